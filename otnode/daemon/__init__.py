@@ -1,0 +1,1 @@
+"""The asyncio shell round the agent: config, ZeroMQ, keys, state file and control."""

@@ -1,0 +1,1 @@
+"""A problem becomes many nodes: the launcher, scenarios, the simulator and deployments."""

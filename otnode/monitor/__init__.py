@@ -1,0 +1,1 @@
+"""The optional spectator: collects what nodes report and serves it as a live page."""

@@ -1,0 +1,245 @@
+"""The problem: nodes with supplies, joined by arcs with costs and bounds."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from otnode.errors import ProblemError, did_you_mean, first_fault
+
+FORMAT = 1
+MAX_ID_LENGTH = 256
+# Products and squares of numbers in this range stay finite in double precision.
+MAX_MAGNITUDE = 1e50
+
+
+def _id_as_text(value: object) -> object:
+    return str(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else value
+
+
+def _no_booleans(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def _within_range(value: float) -> float:
+    if abs(value) > MAX_MAGNITUDE:
+        raise ValueError(f"{value:g} is beyond the limit of ±{MAX_MAGNITUDE:g}; use larger units")
+    return value
+
+
+def _infinite_is_unlimited(value: object) -> object:
+    return None if isinstance(value, float) and value > MAX_MAGNITUDE else value
+
+
+def known_format(version: int) -> int:
+    """Refuse a file that a later release wrote."""
+    if version != FORMAT:
+        raise ValueError(f"this otnode reads format {FORMAT}, not {version}; upgrade otnode to open it")
+    return version
+
+
+NodeId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), BeforeValidator(_id_as_text)]
+Number = Annotated[
+    float, Field(allow_inf_nan=False), BeforeValidator(_no_booleans), AfterValidator(_within_range)
+]
+NonNegative = Annotated[
+    float, Field(allow_inf_nan=False, ge=0), BeforeValidator(_no_booleans), AfterValidator(_within_range)
+]
+Bound = Annotated[Number | None, BeforeValidator(_infinite_is_unlimited)]
+Format = Annotated[int, AfterValidator(known_format)]
+ArcKey = tuple[str, str, int]
+"""Tail, head, and the place among the parallel arcs from that tail to that head."""
+
+
+class Model(BaseModel):
+    """Base of everything that is read from a file or the wire: frozen, finite, no unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        validate_by_name=True,
+        serialize_by_alias=True,
+        defer_build=True,
+    )
+
+
+class Arc(Model):
+    """A one-way route. `two_way` is shorthand for this arc and its mirror image."""
+
+    tail: NodeId = Field(alias="from")
+    head: NodeId = Field(alias="to")
+    cost: Number
+    capacity: Bound = None
+    lower: Number = 0.0
+    quadratic: NonNegative = 0.0
+    two_way: bool = False
+
+    @model_validator(mode="after")
+    def _bounds_leave_room(self) -> Self:
+        if self.capacity is not None and self.capacity < self.lower:
+            hint = "; leave the capacity out for an unlimited arc" if self.capacity < 0 else ""
+            raise ValueError(
+                f"the arc {self.tail!r} to {self.head!r} has capacity {self.capacity:g}, "
+                f"below its lower bound {self.lower:g}{hint}"
+            )
+        return self
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.capacity is None else self.capacity
+
+
+class Term(Model):
+    """The arcs that a limit counts. A missing end is the node itself; no `index` means all parallels."""
+
+    tail: NodeId | None = Field(None, alias="from")
+    head: NodeId | None = Field(None, alias="to")
+    index: int | None = Field(None, ge=0)
+    weight: Number = 1.0
+
+    def ends(self, node: str) -> tuple[str, str]:
+        return self.tail or node, self.head or node
+
+    def counts(self, node: str, key: ArcKey) -> bool:
+        return self.ends(node) == key[:2] and self.index in (None, key[2])
+
+
+class Limit(Model):
+    """min ≤ Σ weight·flow ≤ max, over some of one node's own arcs."""
+
+    arcs: tuple[Term, ...] = Field(min_length=1)
+    min: Number | None = None
+    max: Bound = None
+
+    @model_validator(mode="after")
+    def _bounds_leave_room(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("a limit needs 'max', 'min' or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min {self.min:g} is above max {self.max:g}")
+        return self
+
+
+class NodeSpec(Model):
+    """One node's own data. Supply is positive at a source and negative at a sink."""
+
+    id: NodeId
+    supply: Number = 0.0
+    x: Number | None = None
+    y: Number | None = None
+    throughput: Annotated[NonNegative | None, BeforeValidator(_infinite_is_unlimited)] = None
+    limits: tuple[Limit, ...] = ()
+
+    @model_validator(mode="after")
+    def _limits_count_own_arcs(self) -> Self:
+        for place, limit in enumerate(self.limits):
+            for term in limit.arcs:
+                if self.id not in term.ends(self.id):
+                    cause = f"the arc {term.tail!r} to {term.head!r} does not touch node {self.id!r}"
+                    raise ProblemError(("limits", place), cause)
+        return self
+
+
+class Problem(Model):
+    """A whole network. Once built, every arc is one-way: a `two_way` arc has become two in a row.
+
+    >>> Problem(nodes=[{"id": "a", "supply": 2}, {"id": "b", "supply": -2}],
+    ...         arcs=[{"from": "a", "to": "b", "cost": 1.5}])
+    """
+
+    format: Format = FORMAT
+    nodes: tuple[NodeSpec, ...]
+    arcs: tuple[Arc, ...] = ()
+    gamma: NonNegative = 0.0
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            # A later format may have keys that this one lacks; the version is the real cause.
+            if isinstance(fields.get("format"), int):
+                known_format(fields["format"])
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise first_fault(error, keys_of(Problem, NodeSpec, Arc, Limit, Term)) from None
+        except ValueError as error:
+            raise ProblemError(("format",), str(error)) from None
+        self._check_references()
+        object.__setattr__(self, "arcs", one_way(self.arcs))
+        self._check_limits()
+
+    @field_validator("nodes")
+    @classmethod
+    def _not_empty(cls, nodes: tuple[NodeSpec, ...]) -> tuple[NodeSpec, ...]:
+        if not nodes:
+            raise ValueError("a problem needs at least one node")
+        return nodes
+
+    def _check_references(self) -> None:
+        ids: set[str] = set()
+        for place, node in enumerate(self.nodes):
+            if node.id in ids:
+                raise ProblemError(("nodes", place), f"duplicate node id {node.id!r}")
+            ids.add(node.id)
+        for place, arc in enumerate(self.arcs):
+            for key, end in (("from", arc.tail), ("to", arc.head)):
+                if end not in ids:
+                    raise ProblemError(("arcs", place, key), f"unknown node {end!r}{did_you_mean(end, ids)}")
+
+    def _check_limits(self) -> None:
+        if not any(node.limits for node in self.nodes):
+            return
+        keys = set(arc_keys(self.arcs))
+        for place, node in enumerate(self.nodes):
+            for number, limit in enumerate(node.limits):
+                for term in limit.arcs:
+                    tail, head = term.ends(node.id)
+                    if (tail, head, term.index or 0) not in keys:
+                        which = f" with index {term.index}" if term.index else ""
+                        cause = f"there is no arc from {tail!r} to {head!r}{which}"
+                        raise ProblemError(("nodes", place, "limits", number), cause)
+
+    def without_capacities(self) -> "Problem":
+        """The same network with every open arc unlimited. A closed arc stays closed."""
+        arcs = [arc if arc.capacity == 0 else arc.model_copy(update={"capacity": None}) for arc in self.arcs]
+        return Problem(nodes=self.nodes, arcs=arcs, gamma=self.gamma)
+
+
+def one_way(arcs: Iterable[Arc]) -> tuple[Arc, ...]:
+    """Spell out each two-way arc as two arcs in a row."""
+    spelt: list[Arc] = []
+    for arc in arcs:
+        if arc.two_way:
+            spelt.append(arc.model_copy(update={"two_way": False}))
+            spelt.append(arc.model_copy(update={"two_way": False, "tail": arc.head, "head": arc.tail}))
+        else:
+            spelt.append(arc)
+    return tuple(spelt)
+
+
+def arc_keys(arcs: Sequence[Arc]) -> list[ArcKey]:
+    """The name by which both ends know each arc."""
+    seen: Counter[tuple[str, str]] = Counter()
+    keys = []
+    for arc in arcs:
+        keys.append((arc.tail, arc.head, seen[arc.tail, arc.head]))
+        seen[arc.tail, arc.head] += 1
+    return keys
+
+
+def keys_of(*models: type[BaseModel]) -> list[str]:
+    """The keys that files may use for these models, to suggest in place of a misspelt one."""
+    return [field.alias or name for model in models for name, field in model.model_fields.items()]
