@@ -1,0 +1,176 @@
+"""A picture of a result: the network with its flows, and how the solve converged."""
+
+import importlib.util
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from otnode.errors import InputError
+from otnode.formats.layout import Point, positions
+from otnode.formats.text import FilePath, printable
+from otnode.formats.writing import check_output_path, write_atomically
+from otnode.problem import Problem
+from otnode.result import Flow, Result, TracePoint
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PLOT_SUFFIXES = (".png", ".svg")
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+_SOURCE, _SINK, _FLOW, _FULL, _PROOF = "#009e73", "#e69f00", "#0072b2", "#d55e00", "#cc79a7"
+_IDLE = "#c8c8c8"
+_MAX_LABELS = 80
+_MAX_ARROWS = 300
+_MAX_AMOUNTS = 30
+# A flow below this share of the largest is round-off.
+_NEGLIGIBLE = 1e-5
+_STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "otnode"}
+
+
+def require_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("plots need matplotlib; install the 'plot' extra: pip install 'otnode[plot]'")
+
+
+def write_plot(problem: Problem, result: Result, path: FilePath) -> None:
+    """Draw to PNG or SVG. The convergence panel is left out when the result has no trace."""
+    require_matplotlib()
+    check_output_path(path, PLOT_SUFFIXES)
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    picture = io.BytesIO()
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(13 if result.trace else 9, 7), dpi=120, layout="constrained")
+        figure.suptitle(f"{result.status}: cost {result.cost:,.8g} after {result.rounds:,} rounds")
+        if result.trace:
+            network, convergence = figure.subplots(1, 2, width_ratios=(2, 1))
+            _draw_convergence(convergence, result.trace)
+        else:
+            network = figure.subplots()
+        _draw_network(network, problem, result)
+        figure.savefig(picture, format=Path(path).suffix[1:].lower(), metadata={"Date": None})
+    write_atomically(path, picture.getvalue())
+
+
+def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
+    known = {node.id: (node.x, node.y) for node in problem.nodes if node.x is not None and node.y is not None}
+    # The result may have other nodes than the problem, when some joined or left during a run.
+    supplies = {node.id: node.supply for node in result.nodes or problem.nodes}
+    arcs = [arc for arc in result.flows if arc.tail in supplies and arc.head in supplies]
+    pairs = [(arc.tail, arc.head) for arc in arcs or problem.arcs if {arc.tail, arc.head} <= supplies.keys()]
+    at = positions(supplies, pairs, known)
+    size = float(np.clip(4000 / len(at), 6, 260))
+    _draw_lines(axes, pairs, at, _IDLE, [0.6])
+    _draw_flows(axes, arcs, at, size)
+    groups = (("source", _SOURCE, "s", 1), ("sink", _SINK, "D", -1), ("relay", "#8c8c8c", "o", 0))
+    for label, colour, marker, sign in groups:
+        if points := [at[id_] for id_, supply in supplies.items() if np.sign(supply) == sign]:
+            axes.scatter(*np.transpose(points), s=size * 0.7, c=colour, marker=marker, label=label, zorder=3)
+    label, proof = ("cut", result.cut.nodes) if result.cut else ("negative cycle", result.cycle or ())
+    if points := [at[id_] for id_ in proof if id_ in at]:
+        axes.scatter(*np.transpose(points), s=size * 3, c="none", edgecolors=_PROOF, lw=2, label=label)
+    if len(at) <= _MAX_LABELS:
+        offset = (0, np.sqrt(size) * 0.6 + 2)
+        for id_, point in at.items():
+            name = printable(id_ if len(id_) <= 24 else f"{id_[:23]}…")
+            axes.annotate(name, point, offset, textcoords="offset points", ha="center", size=9, zorder=5)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.08)
+    axes.set_axis_off()
+    scale = np.sqrt(60 / size)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False, markerscale=scale)
+
+
+def _draw_lines(
+    axes: "Axes",
+    pairs: Sequence[tuple[str, str]],
+    at: Mapping[str, Point],
+    colour: str,
+    widths: Sequence[float],
+) -> None:
+    from matplotlib.collections import LineCollection
+
+    segments = [(at[tail], at[head]) for tail, head in pairs]
+    axes.add_collection(LineCollection(segments, colors=colour, linewidths=widths, zorder=1))
+
+
+def _draw_flows(axes: "Axes", arcs: Sequence[Flow], at: Mapping[str, Point], node_size: float) -> None:
+    largest = max((abs(arc.flow) for arc in arcs), default=0.0)
+    used = [arc for arc in arcs if abs(arc.flow) > _NEGLIGIBLE * largest and at[arc.tail] != at[arc.head]]
+    full = [arc.capacity is not None and arc.flow >= arc.capacity * (1 - _NEGLIGIBLE) for arc in used]
+    for label, colour, is_full in (("flow", _FLOW, False), ("flow at capacity", _FULL, True)):
+        group = [arc for arc, state in zip(used, full, strict=True) if state == is_full]
+        if not group:
+            continue
+        axes.plot([], [], color=colour, linewidth=2.5, label=label)
+        widths = [0.7 + 3.3 * abs(arc.flow) / largest for arc in group]
+        if len(used) > _MAX_ARROWS:
+            _draw_lines(axes, [(arc.tail, arc.head) for arc in group], at, colour, widths)
+            continue
+        for arc, width in zip(group, widths, strict=True):
+            ends = (at[arc.tail], at[arc.head]) if arc.flow > 0 else (at[arc.head], at[arc.tail])
+            amount = _amount(abs(arc.flow)) if len(used) <= _MAX_AMOUNTS else ""
+            _draw_arrow(axes, ends, 0.18 * arc.index, colour, width, node_size, amount)
+
+
+def _amount(flow: float) -> str:
+    return f"{flow:,.0f}" if 1e3 <= flow < 1e9 else f"{flow:.4g}"
+
+
+def _draw_arrow(
+    axes: "Axes",
+    ends: tuple[Point, Point],
+    bend: float,
+    colour: str,
+    width: float,
+    node_size: float,
+    amount: str,
+) -> None:
+    from matplotlib.patches import FancyArrowPatch
+
+    gap = np.sqrt(node_size) * 0.6
+    arrow = FancyArrowPatch(
+        *ends, arrowstyle="-|>", connectionstyle=f"arc3,rad={bend}", shrinkA=gap, shrinkB=gap, zorder=2
+    )
+    arrow.set(color=colour, linewidth=width, mutation_scale=4 + gap)
+    axes.add_patch(arrow)
+    if amount:
+        start, end = complex(*ends[0]), complex(*ends[1])
+        # Off centre, so that the amounts of two arcs that cross do not meet.
+        spot = start + (end - start) * (0.42 - 0.49j * bend)
+        box = {"boxstyle": "round,pad=0.15", "color": "white"}
+        axes.text(spot.real, spot.imag, amount, size=8, color=colour, ha="center", va="center", bbox=box)
+
+
+def _draw_convergence(axes: "Axes", trace: Sequence[TracePoint]) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+    epochs: dict[int, list[TracePoint]] = {}
+    for point in trace:
+        epochs.setdefault(point.epoch, []).append(point)
+    # An error of exactly 0 has no place on a log scale, so it is drawn just below the others.
+    floor = min((point.error for point in trace if point.error > 0), default=1e-15) / 10
+    rounds_before = 0
+    for points in epochs.values():
+        # Rounds may start again with each epoch; the axis keeps counting.
+        shift = rounds_before if points[0].round <= rounds_before else 0
+        rounds = [point.round + shift for point in points]
+        errors = [max(point.error, floor) for point in points]
+        axes.semilogy(rounds, errors, color=_FLOW, marker="." if len(points) < 30 else "")
+        if rounds_before:
+            axes.axvline(rounds[0], color=_IDLE, linestyle="--")
+        rounds_before = rounds[-1]
+    # The default labels of a log axis are mathtext, which is turned off for the sake of ids.
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set(xlabel="round", ylabel="error", title="Convergence")
+    axes.grid(alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
