@@ -1,0 +1,160 @@
+"""From an outcome to each node's plan, and from plans to a result. Nothing here decides anything."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from otnode.methods.cycles import find_cycle
+from otnode.methods.limits import STUCK, stuck_nodes
+from otnode.methods.patch import SLACK, Patch
+from otnode.methods.reports import Side
+from otnode.methods.settings import Settings
+from otnode.methods.solver import Outcome
+from otnode.problem import Arc, ArcKey
+from otnode.result import Cut, Flow, NodeResult, Plan, Result, Status
+
+WORST_FIRST: tuple[Status, ...] = (
+    "unbalanced",
+    "infeasible",
+    "unfinished",
+    "unbounded",
+    "rounded",
+    "optimal",
+)
+NAMED = 8
+
+
+def flow_on(key: ArcKey, arc: Arc, flow: float) -> Flow:
+    terms = {"cost": arc.cost, "capacity": arc.capacity, "lower": arc.lower, "quadratic": arc.quadratic}
+    return Flow.model_validate({"from": arc.tail, "to": arc.head, "flow": flow, "index": key[2], **terms})
+
+
+def plans(
+    patch: Patch,
+    outcome: Outcome,
+    arcs: Mapping[ArcKey, Arc],
+    supplies: Iterable[tuple[float, float]],
+    epoch: str,
+    members: int,
+) -> list[Plan]:
+    """A plan for each node of the patch, given its declared and its assigned supply."""
+    values, verdict = outcome.flows.tolist(), outcome.verdict
+    flows = {
+        key: flow_on(key, arcs[key], x)
+        for key, x in dict(zip(patch.keys, values, strict=True)).items()
+        if key[2] != SLACK
+    }
+    stuck = stuck_nodes(patch) if verdict.reason == STUCK else []
+    made = []
+    for node, (declared, assigned) in enumerate(supplies):
+        ends = patch.ends_of(node)
+        own = dict(zip(patch.keys[ends], values[ends], strict=True))
+        unshipped = own.pop((patch.ids[node], patch.ids[node], SLACK), 0.0)
+        # A proof of infeasibility is about what a node must ship, and a node with a slack need ship nothing.
+        if verdict.status == "infeasible" and len(own) < ends.stop - ends.start:
+            unshipped = abs(assigned) if (assigned > 0) == (verdict.side == "send") else 0.0
+        plan = Plan(
+            id=patch.ids[node],
+            supply=declared,
+            assigned=assigned - math.copysign(unshipped, assigned) + 0.0,
+            price=outcome.prices[node],
+            status=verdict.status,
+            flows=tuple(flows[key] for key in own),
+            gap=outcome.gap,
+            rounds=outcome.rounds,
+            epoch=epoch,
+            members=members,
+            reason=f"{STUCK}: node {patch.ids[node]}" if node in stuck else verdict.reason,
+            cut_side=verdict.side if outcome.in_cut[node] else None,
+            cycle_from=outcome.predecessors[node],
+        )
+        made.append(plan)
+    return made
+
+
+def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] | None = None) -> Result:
+    """The result of these nodes' plans, which may span several connected parts. `order` sorts the arcs."""
+    by_key = {(flow.tail, flow.head, flow.index): flow for plan in parts for flow in plan.flows}
+    flows = [by_key[key] for key in order if key in by_key] if order is not None else list(by_key.values())
+    worst = min(parts, key=lambda plan: (WORST_FIRST.index(plan.status), -len(plan.reason)))
+    excess = {plan.id: [-plan.assigned] for plan in parts}
+    for flow in flows:
+        excess.get(flow.tail, []).append(flow.flow)
+        excess.get(flow.head, []).append(-flow.flow)
+    supply = math.fsum(plan.assigned for plan in parts if plan.assigned > 0)
+    reach = max([supply, *(abs(flow.flow) for flow in flows)]) or 1.0
+    cost = math.fsum(flow.cost * flow.flow for flow in flows)
+    cut = _cut(parts, worst.epoch, flows) if worst.status == "infeasible" else None
+    cycle = find_cycle({plan.id: plan.cycle_from for plan in parts}) if worst.status == "unbounded" else None
+    return Result(
+        status=worst.status,
+        message=describe_cut(cut) if cut else describe_cycle(cycle) if cycle else worst.reason,
+        cost=cost + 0.0,
+        objective=cost + math.fsum((settings.gamma + f.quadratic) * f.flow * f.flow / 2 for f in flows),
+        imbalance=math.fsum(abs(math.fsum(terms)) for terms in excess.values()) / reach,
+        gap=max(plan.gap for plan in parts),
+        rounds=max(plan.rounds for plan in parts),
+        method=settings.method,
+        gamma=settings.gamma,
+        stale=any(plan.stale for plan in parts),
+        nodes=tuple(NodeResult(id=p.id, supply=p.supply, assigned=p.assigned, price=p.price) for p in parts),
+        flows=tuple(flows),
+        cut=cut,
+        cycle=cycle,
+    )
+
+
+def _cut(parts: Sequence[Plan], epoch: str, flows: Sequence[Flow]) -> Cut | None:
+    part = [plan for plan in parts if plan.epoch == epoch]
+    side = next((plan.cut_side for plan in part if plan.cut_side), None)
+    if side is None:
+        return None
+    inside = [plan for plan in part if plan.cut_side]
+    proof = weigh_cut(inside, side, flows)
+    outside = [plan for plan in part if not plan.cut_side]
+    if 0 < len(outside) < len(inside):
+        other = weigh_cut(outside, "receive" if side == "send" else "send", flows)
+        # With a slack the two sides differ, and only the one that the nodes checked is a proof.
+        if math.isclose(other.shortfall, proof.shortfall, rel_tol=1e-3):
+            return other
+    return proof
+
+
+def weigh_cut(nodes: Sequence[NodeResult], side: Side, flows: Sequence[Flow]) -> Cut:
+    inside = {node.id for node in nodes}
+    border = [flow for flow in flows if (flow.tail in inside) != (flow.head in inside)]
+    along = [flow for flow in border if (flow.tail in inside) == (side == "send")]
+    forced = [flow.lower for flow in border if (flow.tail in inside) != (side == "send")]
+    needed = math.fsum([*(node.assigned if side == "send" else -node.assigned for node in nodes), *forced])
+    possible = math.fsum(1e300 if flow.capacity is None else flow.capacity for flow in along)
+    return Cut(
+        nodes=tuple(node.id for node in nodes),
+        shortfall=needed - possible,
+        direction=side,
+        needed=needed,
+        possible=possible,
+        arcs=tuple(along),
+    )
+
+
+def describe_cut(cut: Cut) -> str:
+    one = len(cut.nodes) == 1
+    who = f"node{'' if one else 's'} {some_of(cut.nodes)} must {cut.direction} {cut.needed:.10g}"
+    way = "outgoing" if cut.direction == "send" else "incoming"
+    if not cut.arcs:
+        return f"{who} but {'it has' if one else 'they have'} no {way} arcs"
+    arcs = some_of(
+        [f"{arc.tail} → {arc.head} ({arc.capacity:.10g})" for arc in cut.arcs if arc.capacity is not None]
+    )
+    return f"{who} but {'its' if one else 'their'} {way} arcs carry only {cut.possible:.10g}: {arcs}"
+
+
+def describe_cycle(cycle: Sequence[str]) -> str:
+    return (
+        f"the cycle {' → '.join([*cycle, cycle[0]])} has a negative cost and no capacity; "
+        "give one of its arcs a capacity, or use --gamma above 0"
+    )
+
+
+def some_of(names: Sequence[str]) -> str:
+    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
+    return ", ".join(names[:NAMED]) + more

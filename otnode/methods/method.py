@@ -1,0 +1,81 @@
+"""All that the rest of otnode knows of a method. A new one is a subclass and a line in `registry`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from otnode.methods.patch import Blocks, Floats, Patch
+from otnode.methods.reports import Brief
+from otnode.methods.settings import Settings
+from otnode.methods.survey import Recollection, Scales
+
+
+@dataclass(frozen=True)
+class Memory(Recollection):
+    """What a node carries into the next epoch. Each method adds its own numbers, by arc or by link."""
+
+
+class Tuner:
+    """The root's half of a method. This one leaves the penalty alone."""
+
+    adapts: ClassVar[bool] = False
+
+    def __init__(self, penalty: float, bounds: tuple[float, float]) -> None:
+        self.penalty = penalty
+        self.bounds = bounds
+
+    def restart(self, progress: Sequence[float], iteration: int, due: int) -> float | None:
+        """Given the sums of `Method.progress` at `iteration`, a penalty to restart with at `due`, if any."""
+        return None
+
+
+class Method(ABC):
+    """An iteration over a patch. Each round is one `send` and one `receive`."""
+
+    tuner: ClassVar[type[Tuner]] = Tuner
+    shares_arcs: ClassVar[bool] = False
+    """Whether every node must learn every arc's bounds in the census."""
+    patience: ClassVar[int] = 1
+    """A factor on the default limit of rounds."""
+
+    flows: Floats
+    """Each end's own view of its arc's flow, after `send`."""
+
+    @abstractmethod
+    def __init__(self, patch: Patch, brief: Brief, settings: Settings, memory: Memory | None) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def first_penalty(scales: Scales, settings: Settings) -> float: ...
+
+    @abstractmethod
+    def send(self) -> Blocks:
+        """Take the local step, and return what the neighbours need."""
+
+    @abstractmethod
+    def receive(self, blocks: Blocks) -> None:
+        """Take in the neighbours' blocks, which have the shapes of ours."""
+
+    @abstractmethod
+    def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:
+        """Prices by node, what limits add to each end's cost, and the limits' multipliers by node."""
+
+    @abstractmethod
+    def errors(self) -> Floats:
+        """How far each node moved in the last round: the paper's Error."""
+
+    @abstractmethod
+    def norms(self) -> Floats:
+        """The length of each node's vector of flows."""
+
+    @abstractmethod
+    def memory(self) -> Memory: ...
+
+    def progress(self, mates: Floats) -> list[float]:
+        """Sums for the tuner, in a check round. `mates` has the other ends' flows."""
+        return []
+
+    def restart(self, penalty: float, shift: float) -> None:
+        """Change the penalty and lower all prices by `shift`, right after `progress`."""
+        raise ValueError("this method never restarts")

@@ -1,0 +1,50 @@
+"""The choices that every node of a network must share."""
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidationError
+
+from otnode.errors import first_fault
+from otnode.problem import Model, NonNegative, keys_of
+
+MethodName = Literal["edge", "consensus"]
+BalanceRule = Literal["strict", "scale", "partial"]
+StopRule = Literal["gap", "residual"]
+
+
+class Settings(Model):
+    """The `[solver]` table of a node's config, and the options of `run` and `solve`."""
+
+    method: MethodName = "edge"
+    gamma: NonNegative = 0.0
+    """Weight of ½·Σx² in the objective of the whole network."""
+    tol: float = Field(1e-6, gt=0, lt=1)
+    """Relative bound on the imbalance and on the distance from the optimal cost."""
+    balance: BalanceRule = "scale"
+    """What to do when total supply and total demand differ."""
+    reassign: Literal["neighbours", "none"] = "neighbours"
+    """Whether the supply of an absent node goes to its heirs or goes away."""
+    delta: float | None = Field(None, ge=1e-100, le=1e100)
+    """The penalty of `consensus`, or the first penalty of `edge`. By default it comes from the data."""
+    stop: StopRule = "gap"
+    max_rounds: int | None = Field(None, ge=1, le=10**12)
+    """Rounds in one epoch. The default grows with the network's diameter."""
+    timeout_s: float | None = Field(None, gt=0)
+    """Seconds for one epoch, by the clock of the tree's root."""
+    integer: bool = False
+
+    def differences(self, other: "Settings") -> str:
+        """Words for the settings that differ, or nothing."""
+        mine, theirs = self.model_dump(), other.model_dump()
+        return ", ".join(
+            f"{key} is {mine[key]} here and {theirs[key]} there" for key in mine if mine[key] != theirs[key]
+        )
+
+
+def file_settings(gamma_of_file: float, options: dict[str, Any]) -> Settings:
+    """Settings for a whole problem, which must balance unless the caller names another rule."""
+    given = {"timeout_s" if key == "timeout" else key: v for key, v in options.items() if v is not None}
+    try:
+        return Settings.model_validate({"gamma": gamma_of_file, "balance": "strict", **given})
+    except ValidationError as error:
+        raise first_fault(error, keys_of(Settings)) from None

@@ -1,0 +1,103 @@
+"""The stopping test: is a plan balanced, and do its prices prove it nearly optimal?
+
+With e = out − in − supply and the reduced cost d = c + (γ + q)·x − (y_tail − y_head), the cost is within
+
+    Σ |d|·room + |Σ (y − ȳ)·e|
+
+of the optimum, where room is how far x could move in the direction that d favours.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from otnode.methods.patch import Floats, Patch
+from otnode.methods.reports import Brief, Progress
+from otnode.methods.survey import Scales
+
+PRICE_ROUND_OFF = 1e-14
+FLOW_ROUND_OFF = 1e-12
+# Lets a problem stop whose optimum is 0.
+FLOOR = 1e-6
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The plan of one check round. Both ends of an arc hold the same flow, bit for bit."""
+
+    flows: Floats
+    prices: Floats
+    mates_prices: Floats
+    tolls: Floats
+    """What the limits at both ends add to each arc's cost."""
+    multipliers: dict[int, Floats]
+
+
+class Sums(NamedTuple):
+    imbalance: float
+    excess: float
+    priced_excess: float
+    price: float
+    slackness: float
+    cost: float
+    size: float
+
+
+class Peaks(NamedTuple):
+    imbalance: float
+    flow: float
+    highest_price: float
+    negated_lowest_price: float
+
+
+def measure(patch: Patch, plan: Snapshot, gamma: float, brief: Brief, reach: float) -> tuple[Sums, Peaks]:
+    x, y = plan.flows, plan.prices
+    excess = patch.excess(x)
+    imbalance = np.abs(excess) + patch.overrun(x)
+    curvature = np.where(patch.shared == np.abs(patch.sign), gamma + patch.quadratic, 0.0)
+    here, there = y[patch.node], patch.shared * plan.mates_prices
+    reduced = patch.cost + curvature * x + plan.tolls - patch.sign * (here - there)
+    room = np.where(reduced > 0, x - patch.lower, np.minimum(patch.upper - x, np.maximum(reach, x)))
+    noise = np.minimum(PRICE_ROUND_OFF * (np.abs(here) + np.abs(there)), brief.price_noise)
+    slackness = patch.share @ (np.maximum(np.abs(reduced) - noise, 0.0) * room)
+    for node, multipliers in plan.multipliers.items():
+        limit = patch.limits[node]
+        slackness += multipliers @ np.abs(limit.bounds - limit.rows @ x[patch.ends_of(node)])
+    costs = patch.cost * x
+    size = patch.share @ (np.abs(costs) + curvature * x * x / 2)
+    sums = Sums(imbalance.sum(), excess.sum(), y @ excess, y.sum(), slackness, patch.share @ costs, size)
+    largest = np.abs(x * (patch.shared == np.abs(patch.sign))).max(initial=0)
+    return sums, Peaks(imbalance.max(), largest, y.max(), -y.min())
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The whole network's sums and peaks, in the terms of the test."""
+
+    progress: Progress
+    reach: float
+    worst_node: float
+    """The largest imbalance at one node beyond round-off, relative to what is to be shipped."""
+    size: float
+
+    @classmethod
+    def of(cls, sums: Sums, peaks: Peaks, scales: Scales, brief: Brief, reach_used: float) -> "Reading":
+        # The floor lets flows that are dying away to zero count as balanced.
+        reach = max(scales.total_supply, peaks.flow) or scales.mean_flow
+        if not scales.total_supply:
+            reach = max(reach, FLOOR * scales.mean_flow)
+        # A slack pins the prices. Without one they are free up to a constant.
+        mean_price = 0.0 if brief.slack_side else sums.price / brief.members
+        gap = sums.slackness * max(reach / reach_used, 1.0) + abs(
+            sums.priced_excess - mean_price * sums.excess
+        )
+        size = sums.size + FLOOR * reach * scales.least_cost or 1e-300
+        # A huge circulation must not hide a small shipment that goes unserved beside it.
+        shipped = scales.total_supply or scales.least_forced or reach
+        worst = max(peaks.imbalance - FLOW_ROUND_OFF * reach, 0.0) / shipped
+        progress = Progress(min(sums.imbalance / reach, 1e9), min(gap / size, 1e9), sums.cost)
+        return cls(progress, reach, worst, size)
+
+    def balanced(self, tol: float) -> bool:
+        return self.progress.imbalance <= tol and self.worst_node <= tol

@@ -1,0 +1,121 @@
+"""The sizes of a network's data, summed on the tree so that penalties and tolerances need no tuning."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from otnode.methods.balance import totals
+from otnode.methods.patch import Floats, Patch
+from otnode.methods.reports import HUGE, ArcBounds, Tally
+
+
+@dataclass(frozen=True)
+class Recollection:
+    """How large the numbers are that a node remembers from its last epoch."""
+
+    penalty: float
+    price: float
+    flow: float
+
+
+def survey(patch: Patch, remembered: Recollection | None = None) -> Tally:
+    costly, forced = patch.cost != 0, patch.lower != 0
+    costs = np.abs(patch.cost[costly])
+    cheapest = np.full(len(patch.ids), math.inf)
+    np.minimum.at(cheapest, patch.node[costly], costs)
+    cheapest = cheapest[np.isfinite(cheapest)]
+    capped = np.isfinite(patch.upper)
+    sums = [
+        patch.share[costly].sum(),
+        patch.share[costly] @ costs,
+        patch.share[costly] @ np.log(costs),
+        len(cheapest),
+        np.log(cheapest).sum(),
+        patch.share[forced].sum(),
+        patch.share @ np.abs(patch.lower),
+        (patch.share * capped * (patch.cost < 0)).sum(),
+        (patch.share * (patch.cost < 0)) @ np.where(capped, np.abs(patch.upper), 0.0),
+        patch.share.sum(),
+        patch.share @ patch.quadratic,
+        remembered is not None,
+        math.log(remembered.penalty) if remembered else 0.0,
+    ]
+    peaks = [
+        _negated_least(costs),
+        costs.max(initial=0),
+        _negated_least(np.abs(patch.lower[forced])),
+        ((patch.cost < 0) & ~capped & (patch.quadratic == 0)).any(),
+        bool(patch.limits),
+        remembered.price if remembered else 0.0,
+        remembered.flow if remembered else 0.0,
+    ]
+    return Tally.of(sums, peaks)
+
+
+def shared_bounds(patch: Patch) -> list[ArcBounds]:
+    """The arcs that leave this patch's nodes, for a method that tells every node of every arc."""
+    ends = zip(patch.keys, patch.sign.tolist(), patch.lower.tolist(), patch.upper.tolist(), strict=True)
+    return [
+        ArcBounds(*key, lower, upper if upper < math.inf else None)
+        for key, sign, lower, upper in ends
+        if sign >= 0
+    ]
+
+
+def _negated_least(values: Floats) -> float:
+    return -float(values.min(initial=HUGE))
+
+
+@dataclass(frozen=True)
+class Scales:
+    """A survey of the whole network, read at the root."""
+
+    arcs: float
+    mean_cost: float
+    typical_cost: float
+    """The geometric mean of the nonzero costs."""
+    cheap_cost: float
+    """The geometric mean of each node's cheapest nonzero cost, which forbidden arcs do not inflate."""
+    least_cost: float
+    greatest_cost: float
+    mean_quadratic: float
+    total_supply: float
+    mean_flow: float
+    least_forced: float
+    """The smallest nonzero lower bound, or 0."""
+    tempting: bool
+    """Some arc has a negative cost and no capacity."""
+    limited: bool
+    remembered: Recollection | None
+
+    @classmethod
+    def of(cls, tally: Tally, supplies: Mapping[str, float]) -> "Scales":
+        costly, cost, log_cost, costly_nodes, log_cheapest, forced, lower, *rest = tally.sums
+        paying, paying_capacity, arcs, quadratic, remembering, log_penalty = rest
+        least_cost, greatest_cost, least_forced, tempting, limited, price, flow = tally.peaks
+        sizes = [abs(supply) for supply in supplies.values() if supply]
+        # With nothing to ship, the arcs that pay for being filled set the size of the flows.
+        mean_flow = _mean(math.fsum(sizes) + lower, len(sizes) + forced, _mean(paying_capacity, paying))
+        return cls(
+            arcs=arcs,
+            mean_cost=_mean(cost, costly),
+            typical_cost=math.exp(log_cost / costly) if costly else 1.0,
+            cheap_cost=math.exp(log_cheapest / costly_nodes) if costly else 1.0,
+            least_cost=-least_cost if costly else 1.0,
+            greatest_cost=greatest_cost,
+            mean_quadratic=_mean(quadratic, arcs, 0.0),
+            total_supply=min(totals(supplies)),
+            mean_flow=mean_flow,
+            least_forced=-least_forced if forced else 0.0,
+            tempting=bool(tempting),
+            limited=bool(limited),
+            remembered=Recollection(math.exp(log_penalty / remembering), price, flow)
+            if remembering
+            else None,
+        )
+
+
+def _mean(total: float, count: float, otherwise: float = 1.0) -> float:
+    return total / count if count and total else otherwise
