@@ -79,7 +79,7 @@ def _pivot_distances(neighbours: Neighbours) -> tuple[list[int], NDArray[np.floa
 
 def _directions(count: int) -> Points:
     """Unit steps that all differ, to part nodes which the distances cannot tell apart."""
-    return np.exp(1j * _GOLDEN_ANGLE * np.arange(count)).astype(np.complex128)
+    return np.asarray(np.exp(1j * _GOLDEN_ANGLE * np.arange(count)), dtype=np.complex128)
 
 
 def _outline(hops: NDArray[np.float64]) -> Points:

@@ -69,23 +69,32 @@ def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
     size = float(np.clip(4000 / len(at), 6, 260))
     _draw_lines(axes, pairs, at, _IDLE, [0.6])
     _draw_flows(axes, arcs, at, size)
-    groups = (("source", _SOURCE, "s", 1), ("sink", _SINK, "D", -1), ("relay", "#8c8c8c", "o", 0))
+    groups = (("source", _SOURCE, "s", 1), ("sink", _SINK, "D", -1), ("relay", "#b0b0b0", "o", 0))
     for label, colour, marker, sign in groups:
         if points := [at[id_] for id_, supply in supplies.items() if np.sign(supply) == sign]:
-            axes.scatter(*np.transpose(points), s=size * 0.7, c=colour, marker=marker, label=label, zorder=3)
+            x, y = np.transpose(points)
+            axes.scatter(x, y, s=size * 0.7, c=colour, marker=marker, label=label, zorder=3)
     label, proof = ("cut", result.cut.nodes) if result.cut else ("negative cycle", result.cycle or ())
     if points := [at[id_] for id_ in proof if id_ in at]:
-        axes.scatter(*np.transpose(points), s=size * 3, c="none", edgecolors=_PROOF, lw=2, label=label)
+        x, y = np.transpose(points)
+        axes.scatter(x, y, s=size * 3, c="none", edgecolors=_PROOF, lw=2, label=label)
     if len(at) <= _MAX_LABELS:
-        offset = (0, np.sqrt(size) * 0.6 + 2)
-        for id_, point in at.items():
-            name = printable(id_ if len(id_) <= 24 else f"{id_[:23]}…")
-            axes.annotate(name, point, offset, textcoords="offset points", ha="center", size=9, zorder=5)
+        _draw_ids(axes, at, size)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     axes.set_axis_off()
     scale = np.sqrt(60 / size)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False, markerscale=scale)
+
+
+def _draw_ids(axes: "Axes", at: Mapping[str, Point], node_size: float) -> None:
+    fit_inside = node_size > 150 and max(map(len, at)) <= 2
+    offset = (0, -0.5 if fit_inside else np.sqrt(node_size) * 0.6 + 6)
+    box = None if fit_inside else {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8}
+    for id_, point in at.items():
+        name = printable(id_ if len(id_) <= 24 else f"{id_[:23]}…")
+        label = axes.annotate(name, point, offset, textcoords="offset points", bbox=box, zorder=5)
+        label.set(horizontalalignment="center", verticalalignment="center", fontsize=8)
 
 
 def _draw_lines(

@@ -85,8 +85,8 @@ def _unrecognised(sheet: Sheet) -> InputError:
     row = max(sheet.rows[:MAX_HEADER_ROW], key=lambda row: sum(cell != "" for cell in row.cells))
     return sheet.fault(
         row,
-        f"found no headings of arcs (from, to, cost) or nodes (id, supply) in {headings.listed(row.texts())}; "
-        "add them, or name the columns with --column NAME=ROLE",
+        "found no headings of arcs (from, to, cost) or nodes (id, supply) "
+        f"in {headings.listed(row.texts())}; add them, or name the columns with --column NAME=ROLE",
     )
 
 

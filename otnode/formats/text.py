@@ -142,7 +142,10 @@ def _code_page(sample: bytes, path: FilePath) -> str:
     # A few accents among Latin letters fit many code pages equally; the commonest is the best bet.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xa3\xb3\xb9\xbf][a-z]", evidence):
         return "cp1252"
-    best = from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=0.5).best()
-    if best is None:
+    matches = list(from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=0.5))
+    if not matches:
         raise fault(path, None, "the encoding is unclear; save the file as UTF-8 or give --encoding")
-    return best.encoding
+    # On so little text the ranking is loose. A wrong page shows as symbols in words, as in "Wroc³aw".
+    return min(
+        matches, key=lambda match: sum(not char.isalpha() and char > "~" for char in str(match))
+    ).encoding

@@ -38,7 +38,7 @@ def read_workbook(data: bytes, path: FilePath) -> list[Sheet]:
 
 def _sheets(data: bytes, path: FilePath) -> list[Sheet]:
     sheets: dict[str, Sheet] = {}
-    formulas = set()
+    formulas: set[tuple[str, int, int]] = set()
     for name, number, cells in _grid(data, path, saved_values=False):
         formulas.update((name, number, at) for at, cell in enumerate(cells) if cell.data_type == "f")
         _add_row(sheets, path, name, number, cells)

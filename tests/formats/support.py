@@ -1,0 +1,76 @@
+"""What the format tests share: the documented examples, and an independent solver to judge them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pytest
+from scipy.optimize import linprog
+from scipy.sparse import lil_array
+
+from otnode.errors import InputError
+from otnode.formats.reading import read
+from otnode.problem import Problem, arc_keys
+from otnode.result import Flow, NodeResult, Result
+
+PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
+EXAMPLES: dict[str, str] = dict(re.findall(r"^```\w+ (\S+)\n(.*?)^```", PAGE, re.M | re.S))
+
+
+def save(folder: Path, files: dict[str, Any]) -> list[Path]:
+    for name, content in files.items():
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return [folder / name for name in files]
+
+
+def refusal(*paths: Path, **options: Any) -> str:
+    with pytest.raises(InputError) as caught:
+        read(*paths, **options)
+    assert str(caught.value).isprintable()
+    return str(caught.value)
+
+
+def highs(problem: Problem) -> Result | None:
+    """The optimum at gamma = 0, or None when there is none."""
+    keys = arc_keys(problem.arcs)
+    row = {node.id: place for place, node in enumerate(problem.nodes)}
+    balance = lil_array((len(row), len(keys)))
+    for column, (tail, head, _) in enumerate(keys):
+        balance[row[tail], column] += 1
+        balance[row[head], column] -= 1
+    sums, caps = [], []
+    for node in problem.nodes:
+        if node.throughput is not None:
+            sums.append([float(head == node.id) for _, head, _ in keys])
+            caps.append(node.throughput)
+        for limit in node.limits:
+            weights = [sum(term.weight for term in limit.arcs if term.counts(node.id, key)) for key in keys]
+            for sign, bound in ((1, limit.max), (-1, limit.min)):
+                if bound is not None:
+                    sums.append([sign * weight for weight in weights])
+                    caps.append(sign * bound)
+    answer = linprog(
+        [arc.cost for arc in problem.arcs],
+        A_ub=sums or None,
+        b_ub=caps or None,
+        A_eq=balance,
+        b_eq=[node.supply for node in problem.nodes],
+        bounds=[(arc.lower, arc.capacity) for arc in problem.arcs],
+    )
+    if not answer.success:
+        return None
+    return Result(
+        status="optimal",
+        cost=answer.fun,
+        objective=answer.fun,
+        imbalance=0,
+        gap=0,
+        rounds=0,
+        method="edge",
+        gamma=0,
+        nodes=[NodeResult(id=n.id, supply=n.supply, assigned=n.supply, price=0) for n in problem.nodes],
+        flows=[
+            Flow(tail=tail, head=head, index=index, flow=flow, cost=arc.cost, capacity=arc.capacity)
+            for (tail, head, index), arc, flow in zip(keys, problem.arcs, answer.x, strict=True)
+        ],
+    )
