@@ -36,6 +36,8 @@ def attributed_problem(
         warn(path, None, "no node has a 'demand' or 'supply', so all are 0 (see --column NAME=demand)")
     if edges and "cost" not in edge_names:
         warn(path, None, "no edge has a 'weight' or 'cost', so all are 0 (see --column NAME=cost)")
+    elif free := [edge for edge in edges if edge.attributes.get(edge_names["cost"]) in (None, "")]:
+        warn(path, free[0].place, f"edges with no {edge_names['cost']!r} cost 0; there are {len(free)}")
     draft = Draft(path)
     for node in nodes:
         fields = _numbers(node, node_names, path, options)

@@ -47,7 +47,9 @@ def find_matrix(sheet: Sheet, chosen: Mapping[str, str]) -> Matrix | None:
         if len(margins) != 1 or margins[0][0] == 0:
             continue
         margin_column, row_role = margins[0]
-        for row in reversed(sheet.rows[position + 1 :][-MAX_HEADER_ROW:] + sheet.rows[position + 1 :][:1]):
+        below = sheet.rows[position + 1 :]
+        # The margin row is the first one, or the last but for notes.
+        for row in reversed(below[:1] + below[-MAX_HEADER_ROW:]):
             name_column = next(at for at, cell in enumerate(row.cells) if cell != "")
             if _margin(row.text(name_column), chosen) not in (None, row_role):
                 return Matrix(sheet, header, row, name_column, margin_column, row_role)
@@ -69,7 +71,7 @@ def read_matrix(matrix: Matrix, options: Options) -> Problem:
     draft = Draft(sheet.path)
 
     def add_node(name: str, role: str, row: Row, column: int) -> str:
-        amount = sheet.number(row, column, f"{role} of {name!r:.40}")
+        amount = sheet.number(row, column, role)
         if amount < 0:
             raise sheet.fault(row, f"the {role} of {name!r} is negative; in a cost matrix both are positive")
         id_ = f"{name} ({role})" if name in shared else name
@@ -90,9 +92,7 @@ def read_matrix(matrix: Matrix, options: Options) -> Problem:
 
 def _body(matrix: Matrix) -> list[Row]:
     rows = []
-    for row in matrix.sheet.rows:
-        if row.number <= matrix.header.number or row.cells == matrix.header.cells:
-            continue
+    for row in matrix.sheet.rows_under(matrix.header):
         matrix.sheet.check_width(row, matrix.header)
         is_note = row.number > matrix.margin_row.number and sum(cell != "" for cell in row.cells) == 1
         if is_note or folded(row.text(matrix.name_column)) in ("total", "totals", "sum"):
@@ -107,7 +107,10 @@ def _cost_columns(matrix: Matrix, rows: list[Row], chosen: Mapping[str, str]) ->
     for at, heading in enumerate(matrix.header.texts()):
         if at <= matrix.name_column or at == matrix.margin_column or role_of(heading, chosen) == "ignore":
             continue
-        if heading:
+        texts = [row.text(at) for row in (*rows, matrix.margin_row)]
+        if heading and not any(char.isdigit() for text in texts for char in text):
+            matrix.sheet.warn(matrix.header, f"ignored the column {heading[:40]!r}, which has no numbers")
+        elif heading:
             columns.append(at)
         elif any(row.cell(at) != "" for row in rows):
             raise matrix.sheet.fault(matrix.header, f"column {at + 1} has costs but no name")

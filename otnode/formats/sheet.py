@@ -63,6 +63,15 @@ class Sheet:
     def warn(self, row: Row | None, note: str) -> None:
         warn(self.path, self.place(row), note)
 
+    def rows_under(self, header: Row) -> list[Row]:
+        """The data: no header repeated from page to page, and no row of units such as ",,€,t"."""
+        rows = [row for row in self.rows if row.number > header.number and row.cells != header.cells]
+        first_heading = next(at for at, cell in enumerate(header.cells) if cell != "")
+        unnamed = rows and not rows[0].text(0) and not rows[0].text(first_heading)
+        if unnamed and not any(char.isdigit() for text in rows[0].texts() for char in text):
+            self.warn(rows.pop(0), "ignored this row, which looks like units; nothing is converted")
+        return rows
+
     def texts_in(self, rows: Sequence[Row], columns: Sequence[int]) -> Iterator[str]:
         return (cell for row in rows for at in columns if isinstance(cell := row.cell(at), str))
 

@@ -94,7 +94,9 @@ def _table(sheet: Sheet, kind: str, header: Row, chosen: Mapping[str, str]) -> _
     names, place = header.texts(), sheet.place(header)
     roles = headings.ARC_ROLES if kind == "arcs" else headings.NODE_ROLES
     columns = headings.assign_roles(names, roles, chosen, sheet.path, place)
-    rows = [row for row in sheet.rows if row.number > header.number and row.cells != header.cells]
+    rows = sheet.rows_under(header)
+    if not rows:
+        raise sheet.fault(header, f"the table of {kind} has headings but no rows")
     filled = {at for row in rows for at, cell in enumerate(row.cells) if cell != ""}
     unused = [at for at, name in enumerate(names) if at not in columns.values() and (name or at in filled)]
     if kind == "nodes" and "id" not in columns:

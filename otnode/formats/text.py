@@ -93,7 +93,7 @@ def decode(data: bytes, path: FilePath, encoding: str | None = None) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise fault(path, line, f"this is not {encoding} text; save the file again as UTF-8") from None
+        raise fault(path, line, f"this is not {encoding} text; save it as UTF-8 or give --encoding") from None
     except (LookupError, ValueError):
         raise fault(path, None, f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
     if "\0" in text:
@@ -118,8 +118,8 @@ def _detect(data: bytes, path: FilePath) -> str:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
         line_start = data.rfind(b"\n", 0, error.start) + 1
-        if not data[:line_start].isascii() and _mostly_utf8(data):
-            return "utf-8"  # Damaged or mixed: a code page would garble the ids that are intact.
+        if _is_damaged_utf8(data, line_start):
+            return "utf-8"  # To be refused: a code page would garble the ids that are intact.
         code_page = _code_page(data[line_start : line_start + _SAMPLE_BYTES], path)
         note = f"not UTF-8, so read as {code_page}; if names look wrong, save as UTF-8 or give --encoding"
         warn(path, None, note)
@@ -127,10 +127,13 @@ def _detect(data: bytes, path: FilePath) -> str:
     return "utf-8"
 
 
-def _mostly_utf8(data: bytes) -> bool:
+def _is_damaged_utf8(data: bytes, first_bad_line: int) -> bool:
+    """Text in a code page is hardly ever valid UTF-8 for whole lines, or for accented Latin letters."""
     text = data.decode("utf-8", "replace")
-    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return text.count("\ufffd") * 3 <= beyond_ascii
+    damaged = text.count("\ufffd")
+    intact = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    intact_accents = len(text.encode("latin-1", "ignore")) - len(text.encode("ascii", "ignore"))
+    return intact_accents >= damaged or (intact >= 2 * damaged and not data[:first_bad_line].isascii())
 
 
 def _code_page(sample: bytes, path: FilePath) -> str:

@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from otnode.errors import InputError
+from otnode.errors import InputError, InputWarning
 from otnode.formats.graphs import from_cost_matrix, from_networkx
 from otnode.formats.reading import read
 from tests.formats.support import highs, save
@@ -37,6 +37,14 @@ def test_files_that_networkx_writes_give_the_same_problem_as_the_graph(tmp_path,
     for key in ("links", "edges"):
         paths = save(tmp_path, {"graph.json": json.dumps(nx.node_link_data(graph, edges=key))})
         assert read(*paths) == from_networkx(graph)
+
+
+def test_edge_without_a_weight_is_free_and_mentioned(tmp_path):
+    graph = random_graph(nx.DiGraph)
+    graph.add_edge("é", "new")
+    nx.write_graphml(graph, tmp_path / "graph.graphml")
+    with pytest.warns(InputWarning, match="edges with no 'weight' cost 0; there are 1"):
+        assert read(tmp_path / "graph.graphml") == from_networkx(graph)
 
 
 def test_attribute_names_can_be_chosen_and_hold_numpy_numbers():

@@ -72,6 +72,7 @@ def test_mixed_styles_are_refused(tmp_path, costs, cause):
     ("arcs", "note"),
     [
         ("from,to,cost,capacty\na,b,1000,2\n", "ignored the column 'capacty'.*did you mean 'capacity'"),
+        ("from,to,cost\n,,EUR/t\na,b,1000\n", "row 2: ignored this row, which looks like units"),
         ("from,to,distance\na,b,1000\n", "'distance' is read as the cost"),
         ('from,to,cost\na,b,"1,000"\n', "is read as 1000"),
         ("from,to,cost\na,b,1000\nTotal,,1000\n", "row 3: ignored this row of totals"),
@@ -93,6 +94,12 @@ def test_transposed_matrix_is_the_same_problem(tmp_path):
     rows = [line.split(",") for line in EXAMPLES["matrix.csv"].splitlines()]
     transposed = "\n".join(",".join(column) for column in zip(*rows, strict=True))
     assert highs(read(*save(tmp_path, {"matrix.csv": transposed}))).cost == pytest.approx(275)
+
+
+def test_matrix_may_have_a_column_of_remarks(tmp_path):
+    with pytest.warns(InputWarning, match="ignored the column 'Remarks'"):
+        problem = read(*save(tmp_path, {"matrix.csv": ",b,supply,Remarks\na,3,2,new\ndemand,2,,\n"}))
+    assert [node.id for node in problem.nodes] == ["a", "b"]
 
 
 def test_matrix_may_use_a_name_on_both_sides(tmp_path):

@@ -44,9 +44,10 @@ def test_code_page_is_detected_and_mentioned(tmp_path, encoding, names):
         (b"0" * 2000, None, "larger than the limit"),
         (b"\x89PNG\0\0\0\0", None, "not a text file"),
         ("Zürich Köln\n".encode() + b"Gen\xe8ve", None, "line 2: this is not utf-8"),
+        ("Zürich".encode() + b"\xff", None, "line 1: this is not utf-8"),
         (b"a", "klingon", "unknown encoding"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_unreadable_file_is_refused_with_the_cause(tmp_path, monkeypatch, data, encoding, cause):
     monkeypatch.setattr(text, "MAX_FILE_BYTES", 1000)
