@@ -12,6 +12,7 @@ from otnode.errors import InputError
 from otnode.formats.reading import read
 from otnode.problem import Problem, arc_keys
 from otnode.result import Flow, NodeResult, Result
+from tests.oracle import limit_rows
 
 PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
 EXAMPLES: dict[str, str] = dict(re.findall(r"^```\w+ (\S+)\n(.*?)^```", PAGE, re.M | re.S))
@@ -38,21 +39,11 @@ def highs(problem: Problem) -> Result | None:
     for column, (tail, head, _) in enumerate(keys):
         balance[row[tail], column] += 1
         balance[row[head], column] -= 1
-    sums, caps = [], []
-    for node in problem.nodes:
-        if node.throughput is not None:
-            sums.append([float(head == node.id) for _, head, _ in keys])
-            caps.append(node.throughput)
-        for limit in node.limits:
-            weights = [sum(term.weight for term in limit.arcs if term.counts(node.id, key)) for key in keys]
-            for sign, bound in ((1, limit.max), (-1, limit.min)):
-                if bound is not None:
-                    sums.append([sign * weight for weight in weights])
-                    caps.append(sign * bound)
+    sums, caps = limit_rows(problem)
     answer = linprog(
         [arc.cost for arc in problem.arcs],
-        A_ub=sums or None,
-        b_ub=caps or None,
+        A_ub=sums,
+        b_ub=caps,
         A_eq=balance,
         b_eq=[node.supply for node in problem.nodes],
         bounds=[(arc.lower, arc.capacity) for arc in problem.arcs],
