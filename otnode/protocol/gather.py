@@ -1,0 +1,88 @@
+"""The wave behind `status`: a question floods out over the links, and the nodes' shares echo back.
+
+It does not use the epoch's tree, so it also works while there is none, and can say why.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from otnode.methods.answers import assemble
+from otnode.methods.settings import Settings
+from otnode.protocol.link import Link
+from otnode.protocol.messages import Answer, Ask, Share
+from otnode.protocol.stream import Stream
+from otnode.result import Result
+
+MAX_OPEN = 64
+EXPIRY_S = 30.0
+MAX_NOTES = 20
+
+
+@dataclass
+class Wave:
+    asker: Stream | None
+    awaited: dict[Link, Stream]
+    shares: list[Share]
+    began_at: float
+
+
+class Gather:
+    def __init__(self, own_share: Callable[[float, Sequence[str]], Share], patience_s: float) -> None:
+        """`own_share` takes the time and the neighbours that gave no answer."""
+        self._own_share, self._patience_s = own_share, patience_s
+        self._waves: dict[int, Wave] = {}
+        self._ended: deque[int] = deque(maxlen=1024)
+        self.gathered: list[tuple[int, list[Share]]] = []
+        """Answers to this node's own questions, for the shell to take."""
+
+    def ask(self, query: int, asker: Link | None, links: Sequence[Link], now: float) -> None:
+        if query in self._waves and asker:
+            # Two asks that cross answer each other.
+            self.answer(Answer(query=query, shares=()), asker, now)
+        elif query not in self._ended:
+            others = {link: link.stream for link in links if link is not asker and link.stream}
+            self._waves[query] = Wave(asker.stream if asker else None, others, [], now)
+            if len(self._waves) > MAX_OPEN or not others:
+                self._end(query, now)
+                return
+            for stream in others.values():
+                stream.send_letter(Ask(query=query), now)
+
+    def answer(self, answer: Answer, link: Link, now: float) -> None:
+        wave = self._waves.get(answer.query)
+        if wave and wave.awaited.pop(link, None):
+            wave.shares += answer.shares
+            if not wave.awaited:
+                self._end(answer.query, now)
+
+    def tick(self, now: float) -> None:
+        for query, wave in list(self._waves.items()):
+            lost = (k.stream is not s or now - k.heard_at > self._patience_s for k, s in wave.awaited.items())
+            if all(lost) or now - wave.began_at > EXPIRY_S:
+                self._end(query, now)
+
+    def _end(self, query: int, now: float) -> None:
+        wave = self._waves.pop(query)
+        self._ended.append(query)
+        shares = [self._own_share(now, [link.id for link in wave.awaited]), *wave.shares]
+        if wave.asker:
+            wave.asker.send_letter(Answer(query=query, shares=tuple(shares)), now)
+        else:
+            self.gathered.append((query, shares))
+
+
+def network_result(shares: Sequence[Share], settings: Settings) -> Result:
+    """The shares as one result. It is stale unless all settled in one epoch and no change is pending."""
+    parts = sorted((share.plan for share in shares), key=lambda plan: (len(plan.id), plan.id))
+    whole = len({plan.epoch for plan in parts}) == 1 and len({plan.id for plan in parts}) == parts[0].members
+    result = assemble(parts, settings)
+    notes = [f"{share.plan.id} {note}" for share in shares for note in share.waiting]
+    update: dict[str, object] = {
+        "stale": result.stale or not whole,
+        "waiting": tuple(notes[:MAX_NOTES]) or None,
+    }
+    if not whole or not parts[0].epoch:
+        message = "the network has no plan yet for its present members"
+        update |= {"status": "unfinished", "message": message, "cut": None, "cycle": None}
+    return result.model_copy(update=update)

@@ -1,0 +1,181 @@
+"""What nodes say to each other. `wire` turns these into bytes."""
+
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from otnode.methods.reports import ArcBounds, Brief, Count, Finite, Order, Tally, Words
+from otnode.methods.settings import Settings
+from otnode.problem import Arc, Model, NodeId, Number
+from otnode.result import Plan
+
+Address = Annotated[str, Field(max_length=300)]
+
+
+class Session(NamedTuple):
+    """One attempt at a link. The incarnation is random for each start of a daemon; the serial counts up."""
+
+    incarnation: Count
+    serial: Count
+
+
+class EpochName(NamedTuple):
+    """The larger name wins."""
+
+    counter: Count
+    node: NodeId
+    incarnation: Count
+
+    def __str__(self) -> str:
+        return f"{self.counter}/{self.node}/{self.incarnation % 0x10000:04x}"
+
+
+class Hello(Model):
+    """Offers a link. It is up once each side has seen its own session echoed."""
+
+    id: NodeId
+    to: NodeId | None
+    """None asks whoever listens at an address to say who they are."""
+    session: Session
+    echo: Session | None = None
+    up: bool = False
+    settings: Settings
+    timeout_s: float = Field(ge=0.05)
+    counter: Count
+    seasoned: bool
+    """The sender has been through a census, so the network is already running."""
+    advertise: Address | None = None
+
+
+class Refusal(Model):
+    id: NodeId
+    incarnation: Count
+    """Of the daemon that is refused."""
+    reason: Words
+
+
+class Bundle(Model):
+    """All the arcs in one direction between two nodes. Version 0 comes from a config; each edit adds 1."""
+
+    version: int = Field(ge=-1, lt=2**62)
+    arcs: tuple[Arc, ...]
+
+
+class Bundles(Model):
+    """The arcs of one link, as one of its ends sees them."""
+
+    outgoing: Bundle | None = None
+    incoming: Bundle | None = None
+
+
+class Record(Model):
+    """What others must know of a node to stand in for it. It counts only while that node is absent."""
+
+    id: NodeId
+    version: tuple[Count, Count]
+    """The epoch counter, then a serial number."""
+    supply: Number = 0.0
+    heirs: tuple[NodeId, ...] = ()
+    neighbours: tuple[NodeId, ...] = ()
+    takes_from: tuple[NodeId, ...] = ()
+    forgotten: bool = False
+
+
+class News(Model):
+    """The sender's data, sent as soon as it changes so that it outlives a crash before the next epoch."""
+
+    kind: Literal["news"] = "news"
+    record: Record
+    bundles: Bundles
+
+
+class Open(Model):
+    """Round 0 of an epoch. It fixes the link's arcs, and the rounds that follow it belong to that epoch."""
+
+    kind: Literal["open"] = "open"
+    epoch: EpochName
+    seasoned: bool
+    record: Record
+    bundles: Bundles
+
+
+class Goodbye(Model):
+    kind: Literal["goodbye"] = "goodbye"
+    records: tuple[Record, ...]
+
+
+class Share(Model):
+    """One node's part of the answer to `status`."""
+
+    plan: Plan
+    waiting: tuple[Words, ...] = ()
+
+
+class Ask(Model):
+    kind: Literal["ask"] = "ask"
+    query: Count
+
+
+class Answer(Model):
+    kind: Literal["answer"] = "answer"
+    query: Count
+    shares: tuple[Share, ...]
+
+
+Letter = Annotated[News | Open | Goodbye | Ask | Answer, Field(discriminator="kind")]
+
+
+class Claim(NamedTuple):
+    """The lowest node that the sender has heard of, how far away it is, and whether it lies via you."""
+
+    root: NodeId
+    incarnation: Count
+    depth: Count
+    via_you: bool
+
+
+class Member(NamedTuple):
+    id: NodeId
+    incarnation: Count
+    since: Count
+    """The counter of its first census. Of two daemons with one id, the later must go."""
+    supply: Number
+    takes_from: tuple[NodeId, ...]
+
+
+class Census(NamedTuple):
+    """A subtree's members and the sizes of its data. It is also the echo that ends the election."""
+
+    members: list[Member]
+    records: list[Record]
+    """Of nodes that may be absent."""
+    survey: Tally
+    height: Count
+    arcs: list[ArcBounds]
+
+
+class Charter(NamedTuple):
+    """The root's answer to the census."""
+
+    brief: Brief
+    assigned: dict[NodeId, Finite]
+    """For the subtree that it is sent to."""
+    absent: list[Record]
+    doubles: list[Count]
+    """Incarnations that use another member's id."""
+
+
+class Rider(NamedTuple):
+    """What the tree adds to a round's numbers."""
+
+    tally: Tally | None = None
+    order: Order | None = None
+    claim: Claim | None = None
+    census: Census | None = None
+    charter: Charter | None = None
+
+
+class Round(NamedTuple):
+    number: int
+    values: list[float]
+    rider: Rider | None

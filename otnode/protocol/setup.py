@@ -1,0 +1,26 @@
+"""What an agent is given at its start: its own data and nothing of anyone else's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from otnode.methods.settings import Settings
+from otnode.problem import Arc, NodeSpec
+
+
+@dataclass(frozen=True)
+class Setup:
+    node: NodeSpec
+    arcs: Sequence[Arc] = ()
+    peers: Mapping[str, str] = field(default_factory=dict)
+    """Addresses by id."""
+    bare_peers: Sequence[str] = ()
+    """Addresses whose ids are learnt in the handshake."""
+    settings: Settings = field(default_factory=Settings)
+    takes_from: tuple[str, ...] = ()
+    peer_timeout_s: float = 5.0
+    start_timeout_s: float = 30.0
+    advertise: str | None = None
+
+    @property
+    def tick_s(self) -> float:
+        return min(max(self.peer_timeout_s / 50, 0.02), 0.1)
