@@ -1,0 +1,156 @@
+"""What can be asked of a running node, by its own program or over the wire."""
+
+import asyncio
+import contextlib
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+from otnode.daemon.config import NodeConfig
+from otnode.daemon.requests import (
+    Apply,
+    Fault,
+    Leave,
+    Local,
+    Operation,
+    Ping,
+    Reply,
+    Request,
+    Status,
+    Traffic,
+)
+from otnode.daemon.roster import WatchedList
+from otnode.daemon.shell import Caller, Shell
+from otnode.daemon.sockets import Context
+from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
+from otnode.protocol import views, wire
+from otnode.protocol.messages import Share
+from otnode.protocol.wire import PeerError
+
+MAX_REQUESTS = 64
+TRACE_PAGE = 20_000
+
+
+class Control:
+    def __init__(
+        self,
+        config: NodeConfig,
+        own_list: WatchedList,
+        context: Context | None = None,
+        *,
+        faults: bool = False,
+    ) -> None:
+        self.shell = Shell(config, own_list, self._on_request, context)
+        self.agent, self._faults = self.shell.agent, faults
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._answers: dict[int, list[Share] | None] = {}
+
+    async def gather(self, patience_s: float = 0.0) -> list[Share]:
+        """Every reachable node's share of the result, after waiting up to `patience_s` for ours."""
+        shell, agent = self.shell, self.agent
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(patience_s):
+                await shell.until(lambda: views.is_current(agent, shell.now()))
+        query = secrets.randbits(60)
+        self._answers[query] = None
+        try:
+            agent.ask(query, shell.now())
+            shell.flush()
+            await shell.until(lambda: self._collect(query))
+            if shares := self._answers[query]:
+                return shares
+            raise RunError(f"node {agent.id!r} has stopped")
+        finally:
+            del self._answers[query]
+
+    async def say_goodbye(self, heirs: Sequence[str] = ()) -> list[str]:
+        """Returns the neighbours that were told. The shell is still open."""
+        shell, agent = self.shell, self.agent
+        if heirs:
+            await self._check_heirs(heirs)
+        told = agent.leave(heirs, shell.now())
+        shell.flush()
+        await shell.until(lambda: agent.has_left(shell.now()))
+        return told
+
+    def inject(self, fault: Fault) -> None:
+        probe, epoch = self.agent.probe, self.agent.epoch
+        probe.held = epoch.name if fault.hold and epoch and epoch.paused else None
+        probe.pause_at, probe.pause_after = fault.pause_at, fault.pause_after
+        self.agent.board.severed = frozenset(fault.severed)
+
+    def _collect(self, query: int) -> bool:
+        gathered = self.agent.gather.gathered
+        self._answers.update((asked, shares) for asked, shares in gathered if asked in self._answers)
+        gathered.clear()
+        return self._answers[query] is not None
+
+    async def _check_heirs(self, heirs: Sequence[str]) -> None:
+        """A misspelt heir would send the supply to the balance rule without a word."""
+        known = {self.agent.id, *self.agent.ledger.records, *self.agent.board.links}
+        if not known.issuperset(heirs):
+            known |= {share.plan.id for share in await self.gather()}
+        for heir in heirs:
+            if heir not in known:
+                raise InputError(
+                    f"there is no node {heir!r} to leave the supply to{did_you_mean(heir, known)}"
+                )
+
+    def _on_request(self, caller: Caller, data: bytes) -> None:
+        try:
+            request = wire.unpack_versioned(data, Request)
+        except PeerError as error:
+            self.agent.post.drop(error)
+            self._reply(caller, 0, error=f"node {self.agent.id!r} could not read the request: {error}")
+            return
+        if len(self._tasks) >= MAX_REQUESTS:
+            self._reply(caller, request.serial, error=f"node {self.agent.id!r} has too many requests in hand")
+            return
+        task = asyncio.create_task(self._serve(caller, request))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _serve(self, caller: Caller, request: Request) -> None:
+        operation = request.operation
+        try:
+            if not caller.is_operator and not isinstance(operation, Ping | Local | Status):
+                self.agent.post.drop(
+                    PeerError("forbidden", "a node's key was used for an operator's command")
+                )
+                raise RunError("that needs an operator's key, and this key is a node's")
+            fields = await self._carry_out(operation)
+        except OtnodeError as error:
+            self._reply(caller, request.serial, error=str(error), bad_input=isinstance(error, InputError))
+            return
+        self._reply(caller, request.serial, **fields)
+        if isinstance(operation, Leave) or (isinstance(operation, Fault) and operation.halt):
+            self.shell.close(save=isinstance(operation, Leave))
+
+    async def _carry_out(self, operation: Operation) -> dict[str, Any]:
+        agent, transport = self.agent, self.shell.transport
+        if isinstance(operation, Ping):
+            return {}
+        if isinstance(operation, Local):
+            traffic = Traffic(frames=transport.frames_sent, bytes=transport.bytes_sent)
+            return {"view": views.view(agent, self.shell.now()), "traffic": traffic}
+        if isinstance(operation, Status):
+            return {"shares": await self.gather(operation.patience_s), "settings": agent.setup.settings}
+        if isinstance(operation, Apply):
+            self.shell.change(operation.change)
+            return {}
+        if isinstance(operation, Leave):
+            return {"told": await self.say_goodbye(operation.heirs)}
+        if not self._faults:
+            raise InputError("only a daemon that a test harness started takes that request")
+        if isinstance(operation, Fault):
+            self.inject(operation)
+            return {}
+        points = agent.probe.trace.points() if agent.probe.trace else ()
+        return {"trace": points[operation.start : operation.start + TRACE_PAGE]}
+
+    def _reply(self, caller: Caller, serial: int, **fields: Any) -> None:
+        data = wire.pack_versioned(wire.REPLY, Reply(serial=serial, node=self.agent.id, **fields))
+        if len(data) > wire.MAX_FRAME_BYTES:
+            self._reply(caller, serial, error="the result is too large to send; ask each node with --local")
+        else:
+            self.shell.transport.send(caller.route, data)

@@ -1,0 +1,90 @@
+"""What operators, test harnesses and the monitor exchange with a daemon."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from otnode.methods.reports import Count
+from otnode.methods.settings import Settings
+from otnode.problem import Model, NodeId
+from otnode.protocol.changes import Change
+from otnode.protocol.messages import Address, Share
+from otnode.protocol.views import NodeView
+from otnode.result import TracePoint
+
+
+class Ping(Model):
+    op: Literal["ping"] = "ping"
+
+
+class Local(Model):
+    op: Literal["local"] = "local"
+
+
+class Status(Model):
+    op: Literal["status"] = "status"
+    patience_s: float = Field(0.0, ge=0, le=10)
+    """How long to wait for this node to settle first, so that polling does not flood a busy network."""
+
+
+class Apply(Model):
+    op: Literal["apply"] = "apply"
+    change: Change
+
+
+class Leave(Model):
+    op: Literal["leave"] = "leave"
+    heirs: tuple[NodeId, ...] = ()
+
+
+class Fault(Model):
+    """Only a daemon that a test harness started obeys these."""
+
+    op: Literal["fault"] = "fault"
+    pause_at: Count | None = None
+    pause_after: Count = 0
+    hold: bool = False
+    """Keep an epoch that is paused now paused."""
+    severed: tuple[NodeId, ...] = ()
+    halt: bool = False
+    """Stop at once, with no goodbye."""
+
+
+class TraceFrom(Model):
+    op: Literal["trace"] = "trace"
+    start: Count = 0
+
+
+Operation = Annotated[Ping | Local | Status | Apply | Leave | Fault | TraceFrom, Field(discriminator="op")]
+
+
+class Request(Model):
+    serial: Count
+    operation: Operation
+
+
+class Traffic(Model):
+    frames: int
+    bytes: int
+
+
+class Reply(Model):
+    serial: Count
+    node: NodeId
+    error: str | None = None
+    bad_input: bool = False
+    view: NodeView | None = None
+    traffic: Traffic | None = None
+    settings: Settings | None = None
+    shares: tuple[Share, ...] = ()
+    told: tuple[NodeId, ...] = ()
+    trace: tuple[TracePoint, ...] = ()
+
+
+class Report(Model):
+    """A node's word to the monitor. Each is complete, so any may be lost."""
+
+    serial: Count
+    view: NodeView
+    address: Address
+    peer_timeout_s: float

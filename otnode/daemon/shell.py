@@ -1,0 +1,196 @@
+"""Runs an agent on asyncio: it gives it frames and the time, and carries out what it asks for."""
+
+import asyncio
+import math
+import secrets
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from otnode.daemon.addresses import refuse_open_listener
+from otnode.daemon.config import NodeConfig
+from otnode.daemon.keys import load_key
+from otnode.daemon.logs import EventLog
+from otnode.daemon.reporter import MONITOR, Reporter
+from otnode.daemon.roster import Roster, WatchedList
+from otnode.daemon.sockets import Context, Doorkeeper, new_context
+from otnode.daemon.state_file import StateFile
+from otnode.daemon.transport import Transport
+from otnode.errors import InputError, OtnodeError
+from otnode.protocol import wire
+from otnode.protocol.agent import Agent
+from otnode.protocol.changes import Change
+from otnode.protocol.post import Dial, Route
+from otnode.protocol.wire import PeerError
+
+CHORES_S = 0.5
+SAVE_S = 0.25
+RETRY_SAVE_S = 10.0
+MIN_REDIAL_S = 2.0
+
+
+class Caller(NamedTuple):
+    route: Route
+    is_operator: bool
+
+
+class Shell:
+    def __init__(
+        self,
+        config: NodeConfig,
+        own_list: WatchedList,
+        on_request: Callable[[Caller, bytes], None],
+        context: Context | None = None,
+    ) -> None:
+        """Nodes without keys may share a `context`, which saves two threads each."""
+        self._loop, self._config, self._on_request = asyncio.get_running_loop(), config, on_request
+        refuse_open_listener(config.listen, keys=config.key_file is not None, insecure=config.insecure)
+        self._keys = load_key(config.key_file) if config.key_file else None
+        self._lists = (own_list, WatchedList.open(config.peers_file))
+        self._roster = Roster.of(*(watched.current for watched in self._lists))
+        if self._keys and config.monitor and not self._roster.monitor_key:
+            raise InputError(
+                "key_file and monitor are set, so 'monitor_key' must give the monitor's public key"
+            )
+        with ExitStack() as resources:
+            self._file = StateFile(config.state_dir, config.id) if config.state_dir else None
+            if self._file:
+                resources.callback(self._file.close)
+            state = self._file.load() if self._file else None
+            if context is None or self._keys:
+                context = new_context()
+                resources.callback(context.term)
+            self._doorkeeper = Doorkeeper(context, self._admits) if self._keys else None
+            if self._doorkeeper:
+                resources.callback(self._doorkeeper.stop)
+            self.transport = Transport(context, config.listen, self._keys, self._on_frame, self._key_for)
+            resources.callback(self.transport.close)
+            self.agent = Agent(config.setup(), secrets.randbits(60) + 1, self._loop.time(), state)
+            self._resources = resources.pop_all()
+        self._reporter = Reporter(self.agent, self.transport, config.monitor) if config.monitor else None
+        self._log = EventLog(config.id)
+        self.closed = False
+        self._stirred = asyncio.Event()
+        self._chores_at = self._save_at = self._wake_at = -math.inf
+        self._turned_away = 0
+        self.agent.set_peers(self._roster.listed, self._roster.directory, self._loop.time())
+        secured = " with keys" if self._keys else ""
+        self.agent.post.tell("info", "listening", f"listening on {self.transport.address}{secured}")
+        self._timer: asyncio.Handle = self._loop.call_soon(self._tick)
+
+    def now(self) -> float:
+        return self._loop.time()
+
+    async def until(self, condition: Callable[[], object]) -> None:
+        """Wait until the condition holds or the node has stopped."""
+        while not condition() and not self.closed:
+            await self._stirred.wait()
+
+    def change(self, change: Change) -> None:
+        """Save the change and then make it, so that what is acknowledged survives a crash."""
+        state = self.agent.state(change)
+        if self._file:
+            self._file.save(state)
+        self.agent.apply(change, self.now())
+        self.flush()
+
+    def flush(self) -> None:
+        agent, post = self.agent, self.agent.post
+        if post.frames:
+            for route, data in post.frames:
+                self.transport.send(route, data)
+            post.frames.clear()
+        if post.events or agent.gather.gathered:
+            for event in post.events:
+                self._log.write(event, self.now())
+            post.events.clear()
+            self._stir()
+        if agent.deadline < self._wake_at:
+            self._timer.cancel()
+            self._sleep()
+
+    def close(self, *, save: bool = True) -> None:
+        if self.closed:
+            return
+        self.closed, self._wake_at = True, -math.inf
+        self._timer.cancel()
+        if save:
+            self._save_at = -math.inf
+            self._save(self.now())
+            if self._reporter:
+                self._reporter.tick(self.now())
+        self.flush()
+        self._resources.close()
+        self._stir()
+
+    def _stir(self) -> None:
+        self._stirred.set()
+        self._stirred.clear()
+
+    def _sleep(self) -> None:
+        self._wake_at = self.agent.deadline
+        self._timer = self._loop.call_at(self._wake_at, self._tick)
+
+    def _tick(self) -> None:
+        now, self._wake_at = self.now(), -math.inf
+        try:
+            self.agent.tick(now)
+            if now >= self._chores_at:
+                self._chores_at = now + CHORES_S
+                self.transport.sweep(max(self._config.peer_timeout_s, MIN_REDIAL_S))
+                self._review_keys(now)
+            self._save(now)
+            if self._reporter:
+                self._reporter.tick(now)
+            self.flush()
+            self._stir()
+        finally:
+            self._sleep()
+
+    def _on_frame(self, route: Route, data: bytes, key: str | None) -> None:
+        if self._reporter and route == self._reporter.route:
+            return
+        # A key that was removed from the list may still hold a connection, so each frame is checked.
+        if wire.kind_of(data) == wire.REQUEST and (key is None or self._admits(key)):
+            self._on_request(Caller(route, key is None or key in self._roster.operators), data)
+        elif key is None or key in self._roster.ids:
+            self.agent.receive(route, data, self._loop.time(), key and self._roster.ids[key])
+        else:
+            self.agent.post.drop(PeerError("unlisted", "its key is not in the peer list"))
+        self.flush()
+
+    def _admits(self, key: str) -> bool:
+        roster = self._roster
+        return key in roster.ids or key in roster.operators or bool(self._keys and key == self._keys.public)
+
+    def _key_for(self, dial: Dial) -> str | None:
+        return self._roster.monitor_key if dial.peer == MONITOR else self._roster.keys.get(dial.peer or "")
+
+    def _review_keys(self, now: float) -> None:
+        post = self.agent.post
+        while self._doorkeeper and self._turned_away < self._doorkeeper.turned_away:
+            self._turned_away += 1
+            post.drop(PeerError("unlisted", "its key is not in the peer list"))
+        for watched in self._lists:
+            try:
+                if not watched.refresh():
+                    continue
+            except OtnodeError as error:
+                post.tell("error", "peers", f"keeping the earlier peer list: {error}")
+                continue
+            before, self._roster = self._roster, Roster.of(*(each.current for each in self._lists))
+            post.tell("info", "peers", "the peer list has changed")
+            self.agent.set_peers(self._roster.listed, self._roster.directory, now)
+            for link in self.agent.board.up():
+                if self._keys and self._roster.keys.get(link.id) != before.keys.get(link.id):
+                    self.agent.board.take_down(link, "its key is no longer in the peer list", now, flap=False)
+
+    def _save(self, now: float) -> None:
+        if self._file is None or not self.agent.ledger.unsaved or now < self._save_at:
+            return
+        try:
+            self._file.save(self.agent.state())
+            self.agent.ledger.unsaved, self._save_at = False, now + SAVE_S
+        except OtnodeError as error:
+            self._save_at = now + RETRY_SAVE_S
+            self.agent.post.tell("warning", "state", f"carrying on without saving: {error}")

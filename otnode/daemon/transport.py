@@ -1,0 +1,185 @@
+"""Frames in and out over ZeroMQ: one ROUTER that others dial, and a DEALER for each address that we dial."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import zmq
+from zmq.backend import Socket as RawSocket
+
+from otnode.daemon.addresses import Endpoint
+from otnode.daemon.keys import KeyPair
+from otnode.daemon.sockets import Context, Socket, open_dealer, open_router, resolve_soon
+from otnode.errors import InputError
+from otnode.protocol.post import Dial, Route
+
+log = logging.getLogger("otnode")
+
+# Plain ints and the backend's own methods: pyzmq's enums and wrappers cost more than a round's maths.
+EVENTS, READABLE, MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+NO_WAIT, NO_WAIT_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_send = RawSocket.send
+FRAMES_AT_ONCE = 100
+FAREWELL_MS = 200
+
+
+@dataclass(eq=False)
+class Channel:
+    dial: Dial | None
+    heard_at: float
+    socket: Socket | None = None
+    key: str | None = None
+    waiting: bytes | None = None
+    """The last frame sent while the name was being looked up."""
+    resolving: bool = False
+    answered: bool = False
+
+
+class Transport:
+    def __init__(
+        self,
+        context: Context,
+        listen: str,
+        keys: KeyPair | None,
+        on_frame: Callable[[Route, bytes, str | None], None],
+        key_for: Callable[[Dial], str | None] = lambda dial: None,
+    ) -> None:
+        """`on_frame` gets the route, the frame and the sender's proven key. `key_for` gives a server's."""
+        self._context, self._keys, self._on_frame, self._key_for = context, keys, on_frame, key_for
+        self._loop = asyncio.get_running_loop()
+        self._listener = open_router(context, listen, keys)
+        self._router = Channel(None, 0.0, self._listener)
+        self.address = self._listener.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._dials: dict[Dial, Channel] = {}
+        self._turns: Counter[Dial] = Counter()
+        self._touched: dict[Channel, None] = {}
+        self._pumping = False
+        self.frames_sent = self.bytes_sent = 0
+        self._watch(self._router)
+
+    def send(self, route: Route, data: bytes) -> None:
+        """Never blocks. What cannot go now is dropped, and the protocol sends it again."""
+        channel = self._router if isinstance(route, bytes) else self._dials.get(route) or self._dial(route)
+        if channel.socket is None:
+            channel.waiting = data
+            return
+        try:
+            if isinstance(route, bytes):
+                _send(channel.socket, route, NO_WAIT_MORE)
+            _send(channel.socket, data, NO_WAIT)
+            self.frames_sent += 1
+            self.bytes_sent += len(data)
+        except zmq.Again:
+            pass
+        # The descriptor is edge-triggered, and a send can swallow the edge.
+        if not self._touched and not self._pumping:
+            self._loop.call_soon(self._pump)
+        self._touched[channel] = None
+
+    def sweep(self, silence_s: float) -> None:
+        """Close silent dials. The next send looks the name up again and starts a fresh handshake."""
+        now = self._loop.time()
+        for dial, channel in list(self._dials.items()):
+            if channel.answered:
+                channel.heard_at, channel.answered = now, False
+            rekeyed = self._keys and channel.socket and channel.key != self._key_for(dial)
+            if rekeyed or (now - channel.heard_at > silence_s and not channel.resolving):
+                self._close(self._dials.pop(dial), 0)
+
+    def close(self) -> None:
+        for channel in (self._router, *self._dials.values()):
+            self._close(channel, FAREWELL_MS)
+        self._dials.clear()
+
+    def _dial(self, dial: Dial) -> Channel:
+        channel = Channel(dial, self._loop.time(), key=self._key_for(dial) if self._keys else None)
+        if self._router.socket is None:
+            return channel
+        self._dials[dial] = channel
+        try:
+            endpoint = Endpoint.parse(dial.address)
+        except InputError:
+            return channel
+        if self._keys and channel.key is None:
+            return channel
+        if endpoint.ip:
+            self._connect(channel, [endpoint])
+        else:
+            channel.resolving = True
+            resolve_soon(endpoint, partial(self._connect, channel))
+        return channel
+
+    def _connect(self, channel: Channel, found: list[Endpoint]) -> None:
+        channel.resolving, dial = False, channel.dial
+        if dial is None or self._dials.get(dial) is not channel:
+            return
+        if not found:
+            log.debug("%s does not resolve yet", dial.address)
+            del self._dials[dial]
+            return
+        # A name with several addresses gets the next one each time that its socket is made anew.
+        turn = self._turns[dial] % len(found)
+        endpoint = found[turn]
+        if len(found) > 1:
+            self._turns[dial] = turn + 1
+        try:
+            channel.socket = open_dealer(self._context, endpoint, self._keys, channel.key)
+            channel.socket.connect(str(endpoint))
+        except zmq.ZMQError as error:
+            log.warning("cannot dial %s: %s", dial.address, error)
+            if channel.socket:
+                channel.socket.close()
+            channel.socket = None
+            return
+        channel.heard_at = self._loop.time()
+        self._watch(channel)
+        if channel.waiting:
+            self.send(dial, channel.waiting)
+
+    def _watch(self, channel: Channel) -> None:
+        assert channel.socket
+        self._loop.add_reader(channel.socket.fileno(), self._pump, channel)
+        self._loop.call_soon(self._pump, channel)
+
+    def _close(self, channel: Channel, linger_ms: int) -> None:
+        if channel.socket:
+            self._loop.remove_reader(channel.socket.fileno())
+            channel.socket.close(linger_ms)
+            channel.socket = None
+
+    def _pump(self, ready: Channel | None = None) -> None:
+        touched = self._touched
+        if ready:
+            touched[ready] = None
+        self._pumping = True
+        try:
+            for _ in range(FRAMES_AT_ONCE):
+                if not touched:
+                    return
+                channel = next(iter(touched))
+                del touched[channel]
+                if channel.socket and channel.socket.get(EVENTS) & READABLE:  # type: ignore[operator]
+                    touched[channel] = None
+                    self._receive(channel, channel.socket)
+        finally:
+            self._pumping = False
+            if touched:
+                self._loop.call_soon(self._pump)
+
+    def _receive(self, channel: Channel, socket: Socket) -> None:
+        route: Route = channel.dial or socket.recv(NO_WAIT)
+        key = channel.key
+        if self._keys and channel.dial is None:
+            frame = socket.recv(NO_WAIT, copy=False)
+            data, key = frame.bytes, str(frame.get("User-Id"))
+        else:
+            data = socket.recv(NO_WAIT)
+        while socket.get(MORE):
+            # Every message of ours has one part, so this one is malformed.
+            socket.recv(NO_WAIT)
+            data = b""
+        channel.answered = True
+        self._on_frame(route, data, key)
