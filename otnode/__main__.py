@@ -1,0 +1,3 @@
+from otnode.cli.main import main
+
+main()

@@ -1,0 +1,78 @@
+"""`otnode.solve` and `otnode.run`."""
+
+import time
+from collections.abc import Callable
+from typing import TypedDict, Unpack
+
+from otnode.errors import InputError
+from otnode.methods.reports import Progress
+from otnode.methods.settings import BalanceRule, MethodName, StopRule, file_settings
+from otnode.methods.tracing import Trace
+from otnode.methods.whole import Watch, solve_whole
+from otnode.problem import Problem
+from otnode.result import Result
+
+
+class Options(TypedDict, total=False):
+    """The flags of `otnode run` and `otnode solve`, with the same defaults."""
+
+    method: MethodName | None
+    gamma: float | None
+    tol: float | None
+    delta: float | None
+    stop: StopRule | None
+    max_rounds: int | None
+    timeout: float | None
+    balance: BalanceRule | None
+    integer: bool | None
+
+
+OnProgress = Callable[[int, Progress], None]
+
+
+def solve(
+    problem: Problem,
+    *,
+    ignore_capacities: bool = False,
+    trace: bool = False,
+    on_progress: OnProgress | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Run the daemons' iteration in this process, vectorised.
+
+    A problem with no solution is a result too: look at its `status`. `trace` fills `result.trace` with
+    every round. `on_progress` is called at each check with the round and how good the plan is.
+    """
+    problem = _prepared(problem, ignore_capacities)
+    settings, began = file_settings(problem.gamma, dict(options)), time.monotonic()
+    watch = Watch(
+        out_of_time=lambda: settings.timeout_s is not None and time.monotonic() - began > settings.timeout_s,
+        on_progress=on_progress or Watch.on_progress,
+        trace=Trace(len(problem.nodes)) if trace else None,
+    )
+    return solve_whole(problem, settings, watch)
+
+
+def run(
+    problem: Problem,
+    *,
+    processes: int | None = None,
+    ignore_capacities: bool = False,
+    trace: bool = False,
+    on_progress: OnProgress | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """As `solve`, but by one daemon per node, talking over ZeroMQ on this machine."""
+    from otnode.fleet.launch import run_once
+
+    problem = _prepared(problem, ignore_capacities)
+    return run_once(problem, dict(options), processes, trace, on_progress)
+
+
+def _prepared(problem: Problem, ignore_capacities: bool) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not {type(problem).__name__}; "
+            "make one with otnode.read, otnode.from_networkx, otnode.from_cost_matrix or otnode.Problem"
+        )
+    return problem.without_capacities() if ignore_capacities else problem

@@ -1,0 +1,156 @@
+"""Scenarios: a file of faults and changes, played on a cluster one after another."""
+
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from otnode.daemon.config import one_or_more
+from otnode.errors import InputError, did_you_mean
+from otnode.fleet.cluster import Cluster
+from otnode.formats.toml import load_toml
+from otnode.methods.reports import Progress
+from otnode.problem import FORMAT, Arc, Bound, Format, Model, NodeId, NonNegative, Number, Problem
+from otnode.result import Result
+
+Action = Literal["leave", "crash", "freeze", "thaw", "restart", "join", "set", "cut", "heal", "forget"]
+Ids = Annotated[tuple[NodeId, ...], BeforeValidator(one_or_more)]
+ARC_TERMS = {"index", "cost", "capacity", "lower", "quadratic", "remove"}
+KEYS: dict[str, tuple[set[str], set[str]]] = {
+    "leave": ({"node"}, {"to"}),
+    "join": ({"node", "arcs"}, {"supply", "takes_from", "x", "y"}),
+    "set": ({"node", "supply"}, set()),
+    "set arc": ({"arc"}, ARC_TERMS),
+    "cut": ({"link"}, set()),
+    "heal": ({"link"}, set()),
+}
+"""The keys that an action needs, and those that it may have. The others need only a node."""
+
+
+class Step(Model):
+    action: Action
+    at_round: int | None = Field(None, ge=1)
+    """A round of the epoch that the step before began. The step is taken then, or on settling if sooner."""
+    node: NodeId | None = None
+    to: Ids = ()
+    link: tuple[NodeId, NodeId] | None = None
+    supply: Number | None = None
+    takes_from: Ids = ()
+    x: Number | None = None
+    y: Number | None = None
+    arcs: tuple[Arc, ...] = ()
+    arc: tuple[NodeId, NodeId] | None = None
+    index: int | None = None
+    cost: Number | None = None
+    capacity: Bound = None
+    lower: Number | None = None
+    quadratic: NonNegative | None = None
+    remove: bool = False
+
+    @model_validator(mode="after")
+    def _keys_suit_the_action(self) -> Self:
+        needed, optional = KEYS.get(
+            "set arc" if self.action == "set" and self.arc else self.action, ({"node"}, set())
+        )
+        if missing := needed - self.model_fields_set:
+            raise ValueError(f"{self.action} needs {min(missing)!r}")
+        if extra := self.model_fields_set - needed - optional - {"action", "at_round"}:
+            raise ValueError(f"{min(extra)!r} has no meaning for this {self.action}")
+        return self
+
+    def given(self, names: set[str]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in sorted(names & self.model_fields_set)}
+
+    def __str__(self) -> str:
+        if self.arc:
+            terms = ", ".join(f"{name} {value}" for name, value in self.given(ARC_TERMS).items())
+            return f"set the arc {self.arc[0]} → {self.arc[1]}: {terms}"
+        if self.action == "set":
+            return f"set the supply of {self.node} to {self.supply:g}"
+        heirs = f" to {', '.join(self.to)}" if self.to else ""
+        return f"{self.action} {self.node or ' – '.join(self.link or ())}{heirs}"
+
+
+class Scenario(Model):
+    format: Format = FORMAT
+    peer_timeout_s: float = Field(2.0, ge=0.1)
+    steps: tuple[Step, ...] = Field(min_length=1)
+
+    def check(self, problem: Problem) -> None:
+        """Find a misspelt node before anything is started."""
+        known = {node.id for node in problem.nodes}
+        for number, step in enumerate(self.steps, start=1):
+            known |= {step.node} if step.action == "join" and step.node else set()
+            ends = (end for arc in step.arcs for end in (arc.tail, arc.head))
+            for node in (step.node, *step.to, *step.takes_from, *(step.link or ()), *(step.arc or ()), *ends):
+                if node is not None and node not in known:
+                    raise InputError(
+                        f"step {number} ({step}): unknown node {node!r}{did_you_mean(node, known)}"
+                    )
+
+    def cluster_options(self) -> dict[str, Any]:
+        """What `play` needs of its cluster."""
+        apart = {step.node for step in self.steps if step.action in ("crash", "freeze", "restart")}
+        return {"apart": apart, "peer_timeout_s": self.peer_timeout_s, "pause_at": self.steps[0].at_round}
+
+
+def load_scenario(path: Path, problem: Problem) -> Scenario:
+    scenario = load_toml(path, Scenario)
+    try:
+        scenario.check(problem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scenario
+
+
+class Stage(Model):
+    """What followed the start, or one step."""
+
+    step: str
+    seconds: float
+    """From the step until the network had settled again, or was interrupted."""
+    result: Result | None
+    interrupted_at: int | None = None
+    """The round at which the next step was taken, if that came before a plan."""
+
+    def to_dict(self) -> dict[str, Any]:
+        outcome = self.result.to_dict() if self.result else {"interrupted_at": self.interrupted_at}
+        return {"step": self.step, "seconds": self.seconds, **outcome}
+
+
+def play(
+    scenario: Scenario, cluster: Cluster, on_progress: Callable[[int, Progress], None] | None = None
+) -> Iterator[Stage]:
+    """Play on a cluster that was made with `scenario.cluster_options()`."""
+    pauses = [step.at_round for step in scenario.steps] + [None]
+    for number, step in enumerate([None, *scenario.steps]):
+        began = time.monotonic()
+        if step:
+            try:
+                _take(step, cluster, pauses[number])
+            except InputError as error:
+                raise InputError(f"step {number} ({step}): {error}") from None
+        result = cluster.wait(on_progress=on_progress)
+        yield Stage(
+            step=str(step or "start"),
+            seconds=round(time.monotonic() - began, 3),
+            result=None if result.stale else result,
+            interrupted_at=pauses[number] if result.stale else None,
+        )
+
+
+def _take(step: Step, cluster: Cluster, next_pause: int | None) -> None:
+    node = step.node or ""
+    with cluster.stepping(next_pause):
+        if step.action == "leave":
+            cluster.leave(node, step.to)
+        elif step.action == "join":
+            cluster.join(node, step.arcs, **step.given(KEYS["join"][1]))
+        elif step.arc:
+            cluster.set_arc(*step.arc, **step.given(ARC_TERMS))
+        elif step.supply is not None:
+            cluster.set_supply(node, step.supply)
+        else:
+            getattr(cluster, step.action)(*(step.link or [node]))
