@@ -42,7 +42,7 @@ class Consensus(Method):
         self._owner = np.array([node for node, _ in patch.links], np.intp)
         self._first_link = np.searchsorted(self._owner, np.arange(len(patch.ids)))
         # A slack is private and has no column. It is held near its last value, as a lone node's flows are.
-        self._on_arc = np.array([key[2] != SLACK for key in patch.keys], bool)
+        self._on_arc = patch.on_arc
         columns = np.array([self._columns[key] for key in patch.keys if key[2] != SLACK], np.intp)
         self._own = (patch.node[self._on_arc], columns)
         self._degree = np.maximum(np.bincount(self._owner, minlength=len(patch.ids)), 1)[:, None]

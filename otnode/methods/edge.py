@@ -1,29 +1,25 @@
-"""`edge`: each arc is shared by its two ends only. Peaceman–Rachford with a Halpern anchor and restarts.
+"""`edge`: each arc is shared by its two ends only. Peaceman–Rachford with a trailing anchor and restarts.
 
     local:   X = clip((r·v − c/2 − σ·t) / (r + γ/2)),  t such that Σ σ·X = supply
     send:    2X − v; call what arrives T
-    update:  v ← (j·T + v₀) / (j + 1),  j counting from the last restart
+    update:  d = (T − a) / (j + 4),  v ← T − 2d,  a ← a + d,  j counting from the last restart
 
-v packs the arc's flow z and its dual λ as z − λ/r, so a restart can unpack it and change r.
+Errors travel along the arcs in use as waves that never die down by themselves; the pull towards the anchor
+a damps them. v packs the arc's flow z and its dual λ as z − λ/r, so a restart can unpack it and change r.
 """
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from otnode.methods.local_step import LocalStep
-from otnode.methods.method import Memory, Method, Tuner
+from otnode.methods.method import Memory, Method
 from otnode.methods.patch import Blocks, Floats, Patch
-from otnode.methods.reports import Brief, coarse
+from otnode.methods.penalties import EdgeTuner, Motion, factors, renotched
+from otnode.methods.reports import Brief, Restart
 from otnode.methods.settings import Settings
 from otnode.methods.survey import Scales
 from otnode.problem import ArcKey
-
-SUFFICIENT, NECESSARY, LONG = 0.2, 0.8, 0.2
-MAX_CHANGE = 10.0
-NOISE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -32,61 +28,39 @@ class EdgeMemory(Memory):
     prices: dict[str, float]
 
 
-class EdgeTuner(Tuner):
-    adapts = True
-
-    def __init__(self, penalty: float, bounds: tuple[float, float]) -> None:
-        super().__init__(penalty, bounds)
-        self._restarted_at = 0
-        self._at_restart = self._last = math.inf
-
-    def restart(self, progress: Sequence[float], iteration: int, due: int) -> float | None:
-        residual, flow_moved, dual_moved, size = (math.sqrt(abs(square)) for square in progress)
-        last, self._last = self._last, residual
-        if iteration <= self._restarted_at + 1:
-            self._at_restart = residual
-            return None
-        if not (
-            residual < SUFFICIENT * self._at_restart
-            or last * (1 + 1e-9) < residual < NECESSARY * self._at_restart
-            or due - self._restarted_at > LONG * due
-        ):
-            return None
-        self._restarted_at = due
-        # Movement of round-off size says nothing about the balance between flows and prices.
-        ratio = max(dual_moved / self.penalty, NOISE * size) / (max(flow_moved, NOISE * size) or 1.0) or 1.0
-        change = min(max(math.sqrt(ratio), 1 / MAX_CHANGE), MAX_CHANGE)
-        self.penalty = coarse(min(max(self.penalty * change, self.bounds[0]), self.bounds[1]))
-        return self.penalty
-
-
 class Edge(Method):
     tuner = EdgeTuner
+    _v: Floats
+    _anchor: Floats
 
     def __init__(self, patch: Patch, brief: Brief, settings: Settings, memory: Memory | None) -> None:
         self._patch = patch
         self._cost = patch.share * patch.cost
-        self._curvature = patch.share * (settings.gamma + patch.quadratic)
+        self._curvature = patch.share * patch.curvature(settings.gamma)
         self._step = LocalStep(patch, brief.penalty + self._curvature)
-        self._z, self._dual = np.zeros(len(patch.node)), np.zeros(len(patch.node))
+        self._z, self._dual, self._notches = np.zeros((3, len(patch.node)))
+        self._origin: tuple[Floats, Floats] | None = None
         if isinstance(memory, EdgeMemory):
             self._recall(memory)
         self.flows = np.clip(self._z, patch.lower, patch.upper)
         self._anchor_at(brief.penalty)
-        self._before = self._arrived = self._v
+        self._before = self._sent = self._arrived = self._v
 
     @staticmethod
     def first_penalty(scales: Scales, settings: Settings) -> float:
-        return min(scales.typical_cost, 100 * scales.cheap_cost) / scales.mean_flow + settings.gamma
+        return 3 * min(scales.typical_cost, 100 * scales.cheap_cost) / scales.mean_flow + settings.gamma
 
     def send(self) -> Blocks:
-        self.flows = self._step.solve(self._penalty * self._v - self._cost)
-        return [self.flows + self.flows - self._v]
+        self.flows = flows = self._step.solve(self._r * self._v - self._cost)
+        self._sent = flows + flows - self._v
+        return [self._sent]
 
     def receive(self, blocks: Blocks) -> None:
         self._before, self._arrived = self._v, blocks[0]
         self._j += 1
-        self._v = self._arrived + (self._anchor - self._arrived) / (self._j + 1)
+        ahead = (self._arrived - self._anchor) / (self._j + 4.0)
+        self._v = self._arrived - ahead - ahead
+        self._anchor = self._anchor + ahead
 
     def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:
         return -self._step.t, self._step.tolls.copy(), dict(self._step.multipliers)
@@ -98,22 +72,21 @@ class Edge(Method):
         return np.sqrt(self._patch.by_node(self.flows**2))
 
     def progress(self, mates: Floats) -> list[float]:
-        # A restart takes v to (v + T)/2. The mean of that at the two ends is the mean of their flows.
-        self._z = (self.flows + mates) / 2
-        self._dual = self._penalty * (self._z - (self._before + self._arrived) / 2)
-        vectors = (
-            self._before - self._arrived,
-            self._z - self._restart_z,
-            self._dual - self._restart_dual,
-            self._before,
-        )
-        return [float(vector @ vector) for vector in vectors]
+        # Only numbers that both ends hold are used, so that both reach the same penalty, bit for bit.
+        here, there = self._sent - self.flows, self._arrived - mates
+        self._z, self._dual = (self.flows + mates) / 2, self._r * (here - there) / 2
+        z, dual = self._origin = self._origin or (self._z, self._dual)
+        changes = (self.flows - mates, here + there, self._z - z, (self._dual - dual) / self._r)
+        self._motion = Motion(*(self._factors * change * change for change in changes))
+        prices = np.maximum(np.abs(self._dual), np.abs(self._step.t[self._patch.node])) / self._r
+        return self._motion.sums(self._factors.dot(self._z**2), self._factors.dot(prices**2))
 
-    def restart(self, penalty: float, shift: float) -> None:
-        self._dual = self._dual - self._patch.sign * shift
-        self._step.t += shift
-        self._step.reweigh(penalty + self._curvature)
-        self._anchor_at(penalty)
+    def restart(self, restart: Restart) -> None:
+        self._notches = renotched(self._notches, self._motion, restart)
+        self._dual = self._dual - self._patch.sign * self._patch.shared * restart.shift
+        self._step.t += restart.shift
+        self._origin = (self._z, self._dual)
+        self._anchor_at(restart.penalty)
 
     def memory(self) -> EdgeMemory:
         pairs = zip(self._z.tolist(), self._dual.tolist(), strict=True)
@@ -135,6 +108,7 @@ class Edge(Method):
             self._z[end], self._dual[end] = memory.ends.get(key, (0.0, fresh[end]))
 
     def _anchor_at(self, penalty: float) -> None:
-        self._penalty, self._j = penalty, 0
-        self._restart_z, self._restart_dual = self._z, self._dual
-        self._v = self._anchor = self._z - self._dual / penalty
+        self._penalty, self._j, self._factors = penalty, 0, factors(self._notches)
+        self._r = penalty * self._factors
+        self._step.reweigh(self._r + self._curvature)
+        self._v = self._anchor = self._z - self._dual / self._r

@@ -81,7 +81,7 @@ class Iteration(Stage):
         shortfalls = self._shortfalls(order)
         self.judged = self.latest
         if order.restart:
-            self.method.restart(*order.restart)
+            self.method.restart(order.restart)
         return Tally.of([*sums, error, *shortfalls, *self.progress], peaks)
 
     def _shortfalls(self, order: Order) -> list[float]:

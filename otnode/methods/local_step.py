@@ -19,6 +19,8 @@ ROUND_OFF = 1e-14
 # Below this many nodes, plain Python beats another pass of numpy calls.
 FEW_NODES = 4
 VECTOR_PASSES = 12
+End = tuple[float, float, float, float]
+"""σ, weight, lower, upper."""
 
 
 class LocalStep:
@@ -33,23 +35,23 @@ class LocalStep:
         self._least = np.minimum(patch.sign * patch.lower, patch.sign * upper)
         self._most = np.maximum(patch.sign * patch.lower, patch.sign * upper)
         self._limited = {node: LimitedStep(patch, node) for node in patch.limits}
+        self._alone = len(patch.ids) == 1
         self.reweigh(weight)
 
     def reweigh(self, weight: Floats) -> None:
         self.weight = weight
-        self._columns = [weight.tolist(), self._least.tolist(), self._most.tolist()]
+        if self._alone:
+            self._ends = self._terms(slice(None))
 
     def solve(self, pull: Floats) -> Floats:
         patch = self.patch
-        signed = patch.sign * pull
-        if len(self.t) == 1:
-            t = walk(signed.tolist(), *self._columns, patch.supply.item(), self.t.item())
-            self.t[0] = t
-            flows = (pull - patch.sign * t) / self.weight
+        if self._alone:
+            self.t[0], carried = walk(pull.tolist(), self._ends, patch.supply.item(), self.t.item())
+            flows = np.array(carried)
         else:
-            self._walk_all(signed)
+            self._walk_all(pull)
             flows = (pull - patch.sign * self.t[patch.node]) / self.weight
-        np.minimum(np.maximum(flows, patch.lower, out=flows), patch.upper, out=flows)
+            np.minimum(np.maximum(flows, patch.lower, out=flows), patch.upper, out=flows)
         for node, limited in self._limited.items():
             ends = patch.ends_of(node)
             step = limited.solve(pull[ends], self.weight[ends], flows[ends], self.t[node])
@@ -57,14 +59,18 @@ class LocalStep:
             self.tolls[ends] = self.multipliers[node] @ patch.limits[node].rows
         return flows
 
-    def _walk_all(self, signed: Floats) -> None:
+    def _terms(self, ends: slice) -> list[End]:
+        columns = (self.patch.sign, self.weight, self.patch.lower, self.patch.upper)
+        return list(zip(*(column[ends].tolist() for column in columns), strict=True))
+
+    def _walk_all(self, pull: Floats) -> None:
         patch = self.patch
         start = self.t.copy()
-        left = self._walk_together(signed) if len(start) > FEW_NODES else np.arange(len(start))
+        left = self._walk_together(patch.sign * pull) if len(start) > FEW_NODES else np.arange(len(start))
         for node in left.tolist():
             ends = patch.ends_of(node)
-            columns = (column[ends] for column in self._columns)
-            self.t[node] = walk(signed[ends].tolist(), *columns, patch.supply.item(node), start.item(node))
+            supply = patch.supply.item(node)
+            self.t[node], _ = walk(pull[ends].tolist(), self._terms(ends), supply, start.item(node))
 
     def _walk_together(self, signed: Floats) -> Indices:
         """`walk` for all nodes at once, a breakpoint a pass. Returns the nodes that have further to go."""
@@ -104,26 +110,54 @@ class LocalStep:
         return nodes
 
 
-def walk(
-    signed: Sequence[float],
-    weights: Sequence[float],
-    least: Sequence[float],
-    most: Sequence[float],
-    supply: float,
-    t: float,
+def walk(pulls: Sequence[float], ends: Sequence[End], supply: float, t: float) -> tuple[float, list[float]]:
+    """The root nearest to `t`, and the flows there. This is most of a daemon's arithmetic in a round."""
+    flows, excess, slope, held = _flows_at(t, pulls, ends, supply)
+    if not excess:
+        return t, flows
+    # In most rounds no breakpoint lies between the last root and this one, and one Newton step is exact.
+    if slope:
+        root = t + excess / slope
+        moved, _, _, still_held = _flows_at(root, pulls, ends, supply)
+        if still_held == held:
+            return root, moved
+    size = abs(supply) + sum(abs(end[0] * flow) for end, flow in zip(ends, flows, strict=True))
+    root = _over_breakpoints(t, pulls, ends, excess, ROUND_OFF * (size + abs(t) / ends[0][1])) if ends else t
+    return root, flows if root == t else _flows_at(root, pulls, ends, supply)[0]
+
+
+def _flows_at(
+    t: float, pulls: Sequence[float], ends: Sequence[End], supply: float
+) -> tuple[list[float], float, float, list[int]]:
+    """The flows, Σ σ·X − supply, how fast that falls with t, and which bound holds each end (0 for none)."""
+    flows, held, excess, slope = [], [], -supply, 0.0
+    for pull, (sign, weight, lower, upper) in zip(pulls, ends, strict=False):
+        flow = (pull - sign * t) / weight
+        if flow <= lower:
+            flow = lower
+            held.append(-1)
+        elif flow >= upper:
+            flow = upper
+            held.append(1)
+        else:
+            slope += sign * sign / weight
+            held.append(0)
+        flows.append(flow)
+        excess += sign * flow
+    return flows, excess, slope, held
+
+
+def _over_breakpoints(
+    t: float, pulls: Sequence[float], ends: Sequence[End], excess: float, noise: float
 ) -> float:
-    """The root nearest to `t` of Σ clip((signed − t) / weight, least, most) = supply."""
-    excess, size = -supply, abs(supply)
-    for pull, weight, low, high in zip(signed, weights, least, most, strict=False):
-        carried = (pull - t) / weight
-        carried = low if carried < low else high if carried > high else carried
-        excess += carried
-        size += abs(carried)
     way = 1.0 if excess > 0 else -1.0
     slope, free = 0.0, 0
     bends: list[tuple[float, int, float]] = []
-    for pull, weight, low, high in zip(signed, weights, least, most, strict=False):
-        enter, leave = way * (pull - t - weight * high), way * (pull - t - weight * low)
+    for pull, (sign, weight, lower, upper) in zip(pulls, ends, strict=False):
+        if not sign:
+            continue
+        ahead = sign * pull - t
+        enter, leave = way * (ahead - weight * sign * upper), way * (ahead - weight * sign * lower)
         if enter > leave:
             enter, leave = leave, enter
         if leave <= 0 or enter == leave:
@@ -142,7 +176,7 @@ def walk(
             if gone + need / slope <= bend:
                 break
             need -= slope * (bend - gone)
-        elif need <= ROUND_OFF * (size + abs(t) / weights[0]):
+        elif need <= noise:
             break
         gone, free = bend, free + change
         slope = max(slope + rate, 1e-300) if free else 0.0

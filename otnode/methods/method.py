@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from otnode.methods.patch import Blocks, Floats, Patch
-from otnode.methods.reports import Brief
+from otnode.methods.reports import Brief, Restart
 from otnode.methods.settings import Settings
 from otnode.methods.survey import Recollection, Scales
 
@@ -21,12 +21,12 @@ class Tuner:
 
     adapts: ClassVar[bool] = False
 
-    def __init__(self, penalty: float, bounds: tuple[float, float]) -> None:
+    def __init__(self, penalty: float, ends: float) -> None:
         self.penalty = penalty
-        self.bounds = bounds
+        self.ends = max(ends, 1.0)
 
-    def restart(self, progress: Sequence[float], iteration: int, due: int) -> float | None:
-        """Given the sums of `Method.progress` at `iteration`, a penalty to restart with at `due`, if any."""
+    def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
+        """Given the sums of `Method.progress` at `iteration`, how to restart at `due`, if any."""
         return None
 
 
@@ -76,6 +76,6 @@ class Method(ABC):
         """Sums for the tuner, in a check round. `mates` has the other ends' flows."""
         return []
 
-    def restart(self, penalty: float, shift: float) -> None:
-        """Change the penalty and lower all prices by `shift`, right after `progress`."""
+    def restart(self, restart: Restart) -> None:
+        """Obey the tuner, right after `progress`."""
         raise ValueError("this method never restarts")

@@ -64,6 +64,15 @@ class Patch:
         """1 at an end whose mate is on another node, else 0."""
         return (self.share < 1).astype(float)
 
+    @cached_property
+    def on_arc(self) -> NDArray[np.bool_]:
+        """False at a slack."""
+        return np.asarray((self.share < 1) | (self.sign == 0))
+
+    def curvature(self, gamma: float) -> Floats:
+        """γ + q at each end. What a node keeps costs nothing."""
+        return self.on_arc * (gamma + self.quadratic)
+
     def ends_of(self, node: int) -> slice:
         return slice(self.starts[node], self.starts[node + 1])
 

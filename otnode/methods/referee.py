@@ -5,17 +5,27 @@ from collections.abc import Sequence
 
 from otnode.methods import cuts, rounding
 from otnode.methods.balance import Balance
-from otnode.methods.edge import EdgeTuner
 from otnode.methods.iteration import Check, sides_to_probe
 from otnode.methods.limits import STUCK
+from otnode.methods.penalties import EdgeTuner
 from otnode.methods.registry import METHODS
-from otnode.methods.reports import HUGE, ArcBounds, Brief, Order, Side, StageName, Tally, Verdict, coarse
+from otnode.methods.reports import (
+    HUGE,
+    ArcBounds,
+    Brief,
+    Order,
+    Side,
+    StageName,
+    Tally,
+    Verdict,
+    coarse,
+    usable,
+)
 from otnode.methods.settings import Settings
 from otnode.methods.stopping import Reading
 from otnode.methods.survey import Scales
 
 MAX_CONSENSUS_ARCS = 20_000
-PENALTY_RANGE = 1e15
 ROUNDS_BETWEEN_PROBES = 16
 
 
@@ -31,13 +41,13 @@ class Referee:
         self._settings, self._absorbed = settings, balance.absorbed
         self._scales = scales = Scales.of(survey, balance.assigned)
         method, members = METHODS[settings.method], len(balance.assigned)
-        first = _usable(settings.delta or method.first_penalty(scales, settings))
+        first = usable(settings.delta or method.first_penalty(scales, settings))
         past = scales.remembered
         warm = past is not None and self._fits(first, members)
-        penalty = _usable(past.penalty) if past and warm and method.tuner.adapts else first
-        highest = max(first * PENALTY_RANGE, 1e3 * scales.greatest_cost / scales.mean_flow)
-        self._tuner = method.tuner(penalty, (_usable(first / PENALTY_RANGE), _usable(highest)))
-        self._costless = not (scales.greatest_cost or scales.mean_quadratic or settings.gamma)
+        penalty = usable(past.penalty) if past and warm and method.tuner.adapts else first
+        self._tuner = method.tuner(penalty, 2 * scales.arcs)
+        self._curved = bool(scales.mean_quadratic or settings.gamma)
+        self._costless = not (scales.greatest_cost or self._curved)
         stage: StageName = "feasible" if self._costless else "iterate"
         verdict = self._refusal(balance)
         self.brief = Brief(
@@ -79,7 +89,7 @@ class Referee:
         self._stage, self._age, self._reach = stage, 1, self.brief.reach
         self._levels: list[float] | None = None
         if stage == "round":
-            self._rounding_tuner = EdgeTuner(rounding.PENALTY, (1e-6, 1e6))
+            self._rounding_tuner = EdgeTuner(rounding.PENALTY, 2 * self._scales.arcs)
         elif stage != "cycles":
             self._iterations += 1
 
@@ -138,10 +148,13 @@ class Referee:
         if not 1 <= reading.reach / self._reach * 1.5 <= 3:
             self._reach = coarse(reading.reach)
             order = order._replace(reach=self._reach)
-        if penalty := self._tuner.restart(check.progress, now, due):
+        if restart := self._tuner.restart(check.progress, now, due):
             shift = 0.0 if brief.slack_side else coarse(check.sums.price / brief.members)
-            order = order._replace(restart=(penalty, shift))
-        stalled = progress.imbalance > self._imbalance / 2 and not reading.balanced(self._settings.tol)
+            order = order._replace(restart=restart._replace(shift=shift))
+        # A shortfall inside the tolerance also makes prices run away, and may keep the gap from closing.
+        stalled = progress.imbalance > self._imbalance * (
+            0.99 if reading.balanced(self._settings.tol) else 0.5
+        )
         self._imbalance, self._levels = progress.imbalance, None
         if stalled and now >= self._probed_at + ROUNDS_BETWEEN_PROBES:
             self._probed_at, self._levels = now, cuts.thresholds(lowest, highest).tolist()
@@ -166,8 +179,10 @@ class Referee:
             # Flows must come within a small part of a unit, and so must what any wrong arc could carry.
             tol = min(tol, 1e-8) * 0.01**self._attempts
             flow_tol = max(min(tol, 1e-4 / reading.reach), 1e-15)
-            gap_tol = max(min(tol, 1e-4 * min(self._scales.least_cost, 1.0) / reading.size), 1e-12)
-            return reading.balanced(flow_tol) and gap <= gap_tol
+            floor = 1e-12 if self._curved else 1e-15
+            wasted = max(1e-4 * min(self._scales.least_cost, 1.0), floor * reading.size)
+            priced = self._stage == "feasible" or reading.slackness <= wasted
+            return reading.balanced(flow_tol) and gap <= max(tol, 1e-12) and priced
         if self._settings.stop == "residual":
             return error < tol and self._age > 1
         return reading.balanced(tol) and gap <= tol
@@ -187,7 +202,7 @@ class Referee:
     def _judge_rounding(self, tally: Tally) -> Order:
         (faults, *progress), (moved,) = tally
         if not faults:
-            if (self._settings.gamma or self._scales.mean_quadratic) and moved > rounding.MARGIN:
+            if self._curved and moved > rounding.MARGIN:
                 reason = "with a quadratic term, whole units are a rounding of the optimum, not an optimum"
                 return Order(keep=0.0, verdict=Verdict("rounded", reason))
             return Order(keep=0.0, verdict=Verdict("optimal"))
@@ -195,8 +210,7 @@ class Referee:
             self._attempts += 1
             self._iterations += self.brief.period
             return Order(stage="feasible" if self._costless else "iterate")
-        penalty = self._rounding_tuner.restart(progress, self._age, self._age + self.brief.period)
-        return Order(restart=(penalty, 0.0)) if penalty else Order()
+        return Order(restart=self._rounding_tuner.restart(progress, self._age, self._age + self.brief.period))
 
 
 def too_large_to_share(arcs: float) -> str:
@@ -204,7 +218,3 @@ def too_large_to_share(arcs: float) -> str:
         f"consensus keeps a copy of every flow for every link, and {arcs:,.0f} arcs is too many for that "
         "here; use --method edge"
     )
-
-
-def _usable(penalty: float) -> float:
-    return coarse(min(max(penalty, 1e-100), 1e100))

@@ -9,6 +9,7 @@ from pydantic import Field
 from otnode.result import Status
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 Words = Annotated[str, Field(max_length=2000)]
 Side = Literal["send", "receive"]
@@ -50,6 +51,17 @@ class Progress(NamedTuple):
     cost: Finite = 0.0
 
 
+class Restart(NamedTuple):
+    """A new penalty for `edge`, with the network's mean squares, against which each arc weighs its own."""
+
+    penalty: Annotated[float, Field(gt=0, lt=HUGE)]
+    shift: Finite
+    """An amount to take off every price."""
+    residual: Positive
+    flow_moved: Positive
+    dual_moved: Positive
+
+
 class Order(NamedTuple):
     """The root's answer to a tally. Every node applies it in the same round."""
 
@@ -58,8 +70,7 @@ class Order(NamedTuple):
     """The plan that was checked is the best so far. Keep it, and measure its prices from this one."""
     reach: Finite | None = None
     """The larger of total supply and the largest flow, when it has changed."""
-    restart: tuple[Annotated[float, Field(gt=0, lt=HUGE)], Finite] | None = None
-    """The new penalty, and an amount to take off every price."""
+    restart: Restart | None = None
     probe: tuple[Finite, Finite] | None = None
     """Look for a cut between these prices."""
     stage: StageName | None = None
@@ -118,3 +129,8 @@ def finite(values: Iterable[float]) -> list[float]:
 def coarse(value: float) -> float:
     """Five digits, so that the order in which a tree adds its sums does not reach the iteration."""
     return float(f"{value:.5g}")
+
+
+def usable(penalty: float) -> float:
+    """Within a range in which dividing the data by it, and squaring, stays finite."""
+    return coarse(min(max(penalty, 1e-100), 1e100))

@@ -17,7 +17,7 @@ from otnode.methods.stage import Stage
 from otnode.problem import Arc, NodeSpec
 
 MARGIN = 1e-3
-PENALTY = 1.5
+PENALTY = 3.0
 LARGEST_WHOLE = 2.0**53
 
 
@@ -76,7 +76,7 @@ class Rounding(Stage):
         moved = np.abs(self.judged - self._fractional).max(initial=0)
         tally = Tally.of([faults, *self._method.progress(self._mates)], [moved])
         if order.restart:
-            self._method.restart(*order.restart)
+            self._method.restart(order.restart)
         return tally
 
 

@@ -55,7 +55,7 @@ def measure(patch: Patch, plan: Snapshot, gamma: float, brief: Brief, reach: flo
     x, y = plan.flows, plan.prices
     excess = patch.excess(x)
     imbalance = np.abs(excess) + patch.overrun(x)
-    curvature = np.where(patch.shared == np.abs(patch.sign), gamma + patch.quadratic, 0.0)
+    curvature = patch.curvature(gamma)
     here, there = y[patch.node], patch.shared * plan.mates_prices
     reduced = patch.cost + curvature * x + plan.tolls - patch.sign * (here - there)
     room = np.where(reduced > 0, x - patch.lower, np.minimum(patch.upper - x, np.maximum(reach, x)))
@@ -65,9 +65,11 @@ def measure(patch: Patch, plan: Snapshot, gamma: float, brief: Brief, reach: flo
         limit = patch.limits[node]
         slackness += multipliers @ np.abs(limit.bounds - limit.rows @ x[patch.ends_of(node)])
     costs = patch.cost * x
-    size = patch.share @ (np.abs(costs) + curvature * x * x / 2)
-    sums = Sums(imbalance.sum(), excess.sum(), y @ excess, y.sum(), slackness, patch.share @ costs, size)
-    largest = np.abs(x * (patch.shared == np.abs(patch.sign))).max(initial=0)
+    size = patch.share.dot(np.abs(costs) + curvature * x * x / 2)
+    sums = Sums(
+        imbalance.sum(), excess.sum(), y.dot(excess), y.sum(), slackness, patch.share.dot(costs), size
+    )
+    largest = np.abs(x * patch.on_arc).max(initial=0)
     return sums, Peaks(imbalance.max(), largest, y.max(), -y.min())
 
 
@@ -80,6 +82,8 @@ class Reading:
     worst_node: float
     """The largest imbalance at one node beyond round-off, relative to what is to be shipped."""
     size: float
+    slackness: float
+    """The part of the gap that comes from flows on arcs that the prices speak against. Not relative."""
 
     @classmethod
     def of(cls, sums: Sums, peaks: Peaks, scales: Scales, brief: Brief, reach_used: float) -> "Reading":
@@ -89,15 +93,14 @@ class Reading:
             reach = max(reach, FLOOR * scales.mean_flow)
         # A slack pins the prices. Without one they are free up to a constant.
         mean_price = 0.0 if brief.slack_side else sums.price / brief.members
-        gap = sums.slackness * max(reach / reach_used, 1.0) + abs(
-            sums.priced_excess - mean_price * sums.excess
-        )
+        slackness = sums.slackness * max(reach / reach_used, 1.0)
+        gap = slackness + abs(sums.priced_excess - mean_price * sums.excess)
         size = sums.size + FLOOR * reach * scales.least_cost or 1e-300
         # A huge circulation must not hide a small shipment that goes unserved beside it.
         shipped = scales.total_supply or scales.least_forced or reach
         worst = max(peaks.imbalance - FLOW_ROUND_OFF * reach, 0.0) / shipped
         progress = Progress(min(sums.imbalance / reach, 1e9), min(gap / size, 1e9), sums.cost)
-        return cls(progress, reach, worst, size)
+        return cls(progress, reach, worst, size, slackness)
 
     def balanced(self, tol: float) -> bool:
         return self.progress.imbalance <= tol and self.worst_node <= tol

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def survey(patch: Patch, remembered: Recollection | None = None) -> Tally:
     np.minimum.at(cheapest, patch.node[costly], costs)
     cheapest = cheapest[np.isfinite(cheapest)]
     capped = np.isfinite(patch.upper)
-    sums = [
+    sums: list[Any] = [
         patch.share[costly].sum(),
         patch.share[costly] @ costs,
         patch.share[costly] @ np.log(costs),

@@ -1,0 +1,72 @@
+"""When `edge` restarts, and how its penalties change then.
+
+Until the right arcs are in use, some prices or some flows creep at a steady pace towards the next change.
+A high penalty speeds up prices and a low one speeds up flows, and different parts of a network need
+different things at once. So an arc's penalty is one that the root sets for all, times a factor of its own.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from otnode.methods.method import Tuner
+from otnode.methods.patch import Floats
+from otnode.methods.reports import Restart, coarse, usable
+
+# Restarts grow rarer, which leaves the iteration ever longer to converge under fixed penalties.
+SPACING = 0.05
+MAX_CHANGE = 5.0
+# An arc's factor moves in notches, so that round-off in the flows does not feed back through it.
+NOTCHES_PER_DOUBLING = 4
+MAX_STEP, MAX_NOTCHES = 3 * NOTCHES_PER_DOUBLING, 10 * NOTCHES_PER_DOUBLING
+NOISE = 1e-14
+TINY = 1e-280
+
+
+class Motion(NamedTuple):
+    """Squares by end, in units of flow, weighed by the arc's factor."""
+
+    disagreement: Floats
+    """Between the two ends' flows. It is what moves the arc's dual."""
+    flow_speed: Floats
+    flow_moved: Floats
+    """Since the last restart, as is `dual_moved`."""
+    dual_moved: Floats
+
+    def sums(self, flow_size: float, price_size: float) -> list[float]:
+        # Flows and prices share the digits of v. Where all that moves is round-off, these floors steer
+        # the penalty to where neither crowds the other out.
+        floors = (price_size, flow_size, flow_size + price_size, flow_size + price_size)
+        return [float(part.sum() + NOISE**2 * floor) for part, floor in zip(self, floors, strict=True)]
+
+
+class EdgeTuner(Tuner):
+    adapts = True
+    _restarted_at = 0
+
+    def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
+        if iteration == 1 or due - self._restarted_at <= SPACING * due + 1.5:
+            return None
+        self._restarted_at = due
+        disagreement, speed, flow_moved, dual_moved = (max(total / self.ends, TINY) for total in progress)
+        change = min(max(disagreement**0.2 / speed**0.2, 1 / MAX_CHANGE), MAX_CHANGE)
+        self.penalty = usable(self.penalty * change)
+        return Restart(
+            self.penalty, 0.0, coarse(disagreement + speed), coarse(flow_moved), coarse(dual_moved)
+        )
+
+
+def renotched(notches: Floats, motion: Motion, means: Restart) -> Floats:
+    """Stiffen the arcs whose duals are on the move, and loosen those whose flows are. Quiet ones stay."""
+    quiet = 0.04 * means.residual
+    now = np.log2(motion.disagreement + quiet) - np.log2(motion.flow_speed + quiet)
+    dual = np.log2(motion.dual_moved + means.dual_moved / 2) - np.log2(means.dual_moved)
+    flow = np.log2(motion.flow_moved + means.flow_moved / 2) - np.log2(means.flow_moved)
+    step = np.rint(NOTCHES_PER_DOUBLING * (0.275 * now + 0.2 * (dual - flow)))
+    moved: Floats = np.clip(notches + np.clip(step, -MAX_STEP, MAX_STEP), -MAX_NOTCHES, MAX_NOTCHES)
+    return moved
+
+
+def factors(notches: Floats) -> Floats:
+    return np.exp2(notches / NOTCHES_PER_DOUBLING)
