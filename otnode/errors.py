@@ -49,7 +49,8 @@ def first_fault(error: ValidationError, known_keys: Iterable[str] = ()) -> Probl
     """The most telling fault that pydantic found, in plain words."""
     faults = error.errors(include_url=False)
     # A misspelt key also shows up as a missing one; the misspelling is the cause.
-    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    # Likewise a later format has keys that this one lacks.
+    fault = min(faults, key=lambda f: (f["loc"] != ("format",), f["type"] != "extra_forbidden"))
     location = fault["loc"]
     raised = fault.get("ctx", {}).get("error")
     if isinstance(raised, ProblemError):

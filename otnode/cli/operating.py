@@ -104,8 +104,6 @@ def set_(
 
     Example: `otnode set tcp://127.0.0.1:7001 --arc a b --cost 2.5 --capacity 10`
     """
-    from otnode.daemon.addresses import Endpoint
-
     terms = {"cost": cost, "capacity": capacity, "lower": lower, "quadratic": quadratic, "index": index}
     terms |= {"remove": remove or None}
     given: dict[str, Any] = {name: value for name, value in terms.items() if value is not None}
@@ -116,7 +114,7 @@ def set_(
     with _client(address, key_file, peers_file, server_key) as client:
         done = []
         if arc:
-            client.set_arc(*arc, **given, address=str(Endpoint.parse(peer)) if peer else None)
+            client.set_arc(*arc, **given, address=peer)
             done.append(f"the arc {arc[0]} → {arc[1]} is {'removed' if remove else 'set'}")
         if supply is not None:
             client.set_supply(supply)

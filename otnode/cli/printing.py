@@ -169,9 +169,8 @@ def print_stage(stage: "Stage", to_stderr: bool) -> None:
 
 def print_node(view: "NodeView") -> None:
     plan = view.plan
-    say(
-        f"node {view.id}: {view.phase}, epoch {view.counter}, round {view.round}, supply {amount(view.supply)}"
-    )
+    doing = f"{view.phase}, epoch {view.counter}, round {view.round}"
+    say(f"node {view.id}, supply {amount(view.supply)}: {doing}")
     if plan:
         status = f"{plan.status} (stale)" if plan.stale else plan.status
         say(f"plan: {status}, assigned {amount(plan.assigned)}, price {amount(plan.price)}")

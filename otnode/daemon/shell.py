@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from otnode.daemon.addresses import refuse_open_listener
+from otnode.daemon.addresses import Endpoint, refuse_open_listener
 from otnode.daemon.config import NodeConfig
 from otnode.daemon.keys import load_key
 from otnode.daemon.logs import EventLog
@@ -19,7 +19,7 @@ from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
 from otnode.protocol import wire
 from otnode.protocol.agent import Agent
-from otnode.protocol.changes import Change
+from otnode.protocol.changes import Change, SetArc
 from otnode.protocol.post import Dial, Route
 from otnode.protocol.wire import PeerError
 
@@ -88,6 +88,8 @@ class Shell:
 
     def change(self, change: Change) -> None:
         """Save the change and then make it, so that what is acknowledged survives a crash."""
+        if isinstance(change, SetArc) and change.address:
+            change = change.model_copy(update={"address": str(Endpoint.parse(change.address))})
         state = self.agent.state(change)
         if self._file:
             self._file.save(state)

@@ -67,6 +67,7 @@ class Cluster:
         self._frozen: set[str] = set()
         self._relinking: set[str] = set()
         self._pause = Fault(pause_at=pause_at)
+        self._counters: dict[str, int] = {}
         self.configs: dict[str, NodeConfig] = {}
         self._workers: dict[str, Worker] = {}
         self._clients: dict[str, Client] = {}
@@ -163,15 +164,13 @@ class Cluster:
 
         A paused epoch is held until the block ends, so the fault meets it at exactly its round.
         """
-        counter = max((self.client(node).local().counter for node in self.running), default=0)
-        self._pause = self._pause.model_copy(
-            update={"pause_at": pause_at, "pause_after": counter, "hold": True}
-        )
+        self._counters = {node: self.client(node).local().counter for node in self.running}
+        self._pause = Fault(pause_at=pause_at, hold=True)
         self._inject(self.running)
         try:
             yield
         finally:
-            self._pause = self._pause.model_copy(update={"hold": False})
+            self._pause = Fault(pause_at=pause_at)
         self._inject(self.running)
 
     def leave(self, node: str, to: Sequence[str] = ()) -> None:
@@ -348,7 +347,7 @@ class Cluster:
 
     def _fault(self, node: str) -> Fault:
         severed = tuple(other for cut in self._cuts if node in cut for other in cut - {node})
-        return self._pause.model_copy(update={"severed": severed})
+        return self._pause.model_copy(update={"severed": severed, "pause_after": self._counters.get(node, 0)})
 
     def _inject(self, nodes: Iterable[str]) -> None:
         for node in set(nodes).intersection(self.running):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -27,6 +28,17 @@ KEYS: dict[str, tuple[set[str], set[str]]] = {
     "heal": ({"link"}, set()),
 }
 """The keys that an action needs, and those that it may have. The others need only a node."""
+EFFECTS: dict[str, tuple[set[str], str | None]] = {
+    "leave": ({"running"}, "stopped"),
+    "crash": ({"running", "frozen"}, "stopped"),
+    "freeze": ({"running"}, "frozen"),
+    "thaw": ({"frozen"}, "running"),
+    "restart": ({"running", "frozen", "stopped"}, "running"),
+    "join": ({"running"}, None),
+    "set": ({"running"}, None),
+    "forget": ({"frozen", "stopped"}, None),
+}
+"""The states in which an action's node may be, and the state in which it is left."""
 
 
 class Step(Model):
@@ -78,18 +90,6 @@ class Scenario(Model):
     peer_timeout_s: float = Field(2.0, ge=0.1)
     steps: tuple[Step, ...] = Field(min_length=1)
 
-    def check(self, problem: Problem) -> None:
-        """Find a misspelt node before anything is started."""
-        known = {node.id for node in problem.nodes}
-        for number, step in enumerate(self.steps, start=1):
-            known |= {step.node} if step.action == "join" and step.node else set()
-            ends = (end for arc in step.arcs for end in (arc.tail, arc.head))
-            for node in (step.node, *step.to, *step.takes_from, *(step.link or ()), *(step.arc or ()), *ends):
-                if node is not None and node not in known:
-                    raise InputError(
-                        f"step {number} ({step}): unknown node {node!r}{did_you_mean(node, known)}"
-                    )
-
     def cluster_options(self) -> dict[str, Any]:
         """What `play` needs of its cluster."""
         apart = {step.node for step in self.steps if step.action in ("crash", "freeze", "restart")}
@@ -97,12 +97,35 @@ class Scenario(Model):
 
 
 def load_scenario(path: Path, problem: Problem) -> Scenario:
+    """Read a scenario and walk through it, so that a mistake is found before anything starts."""
     scenario = load_toml(path, Scenario)
-    try:
-        scenario.check(problem)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    states = {node.id: "running" for node in problem.nodes}
+    links = {frozenset((arc.tail, arc.head)) for arc in problem.arcs}
+    for number, step in enumerate(scenario.steps, start=1):
+        if mistake := _rehearse(step, states, links):
+            raise InputError(f"{path}: step {number} ({step}): {mistake}")
     return scenario
+
+
+def _rehearse(step: Step, states: dict[str, str], links: set[frozenset[str]]) -> str:
+    """Note what the step does to `states` and `links`. Returns why it cannot be taken, or nothing."""
+    if step.action == "join" and step.node:
+        if step.node in states:
+            return f"there is already a node {step.node!r}; restart brings one back"
+        states[step.node] = "running"
+    pairs = [(arc.tail, arc.head) for arc in step.arcs] + ([step.arc] if step.arc else [])
+    for node in (step.node, *step.to, *step.takes_from, *(step.link or ()), *chain(*pairs)):
+        if node is not None and node not in states:
+            return f"unknown node {node!r}{did_you_mean(node, states)}"
+    links.update(map(frozenset, pairs))
+    if step.link and frozenset(step.link) not in links:
+        return f"there is no link between {step.link[0]!r} and {step.link[1]!r}"
+    if step.node:
+        allowed, after = EFFECTS[step.action]
+        if states[step.node] not in allowed:
+            return f"node {step.node!r} is {states[step.node]} by then"
+        states[step.node] = after or states[step.node]
+    return "" if "running" in states.values() else "it leaves no node running"
 
 
 class Stage(Model):

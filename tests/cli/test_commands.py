@@ -1,0 +1,99 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import otnode as package
+from otnode.cli.main import COMMANDS, app
+from tests.daemons import otnode, strict_json
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+def two_nodes(folder, source="a", sink="b"):
+    path = folder / "problem.json"
+    nodes = [{"id": source, "supply": 2}, {"id": sink, "supply": -2}]
+    path.write_text(json.dumps({"nodes": nodes, "arcs": [{"from": source, "to": sink, "cost": 1.5}]}))
+    return path
+
+
+@pytest.mark.parametrize("command", ["solve", "run"])
+def test_json_is_all_that_goes_to_standard_output(tmp_path, command):
+    done = otnode(command, two_nodes(tmp_path), "--json", "--output", tmp_path / "plan.json")
+    result = strict_json(done.stdout)
+    assert (done.returncode, result["status"], result["method"], result["gamma"]) == (0, "optimal", "edge", 0)
+    assert (result["cost"], result["objective"]) == pytest.approx((3, 3))
+    assert [node["price"] for node in result["nodes"]] == pytest.approx([1.5, 0])
+    assert {"imbalance", "gap", "rounds", "flows"} < result.keys()
+    assert strict_json((tmp_path / "plan.json").read_text()) == result
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ([], 0, "optimal: cost 6 "),
+        ([CASES / "capacity_infeasible.json"], 3, "must receive 6 but its incoming arcs carry only 4"),
+        ([CASES / "negative_cycle_uncapacitated.json"], 3, "a → b → c → a"),
+        ([CASES / "supply_exceeds_demand.json"], 2, "supply is 10 but total demand is 6; use --balance"),
+        ([CASES / "supply_exceeds_demand.json", "--balance", "partial"], 0, "cost 9 "),
+        (["--max-rounds", "25", "--method", "consensus"], 4, "limit of 25 rounds"),
+    ],
+)
+def test_exit_codes(arguments, code, words):
+    done = otnode("solve", *arguments)
+    assert (done.returncode, done.stderr) == (code, "")
+    assert words in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["solve", CASES / "unknown_node.json"], "unknown_node.json, line"),
+        (["run", "missing.min"], "missing.min"),
+        (["solve", "--gamma", "-1"], "gamma"),
+        (["solve", "--tol", "nan"], "tol"),
+        (["solve", "--output", "plan.txt"], ".json"),
+        (["solve", CASES / "self_loop.json", "--output", CASES / "self_loop.json"], "named twice"),
+        (["run", CASES / "tiny_supplies.json", "--integer"], "not a whole number"),
+        (["status", "7001"], "not an address"),
+        (["generate", "ring", "1"], "2 or more"),
+    ],
+)
+def test_bad_input_is_exit_2_and_one_line(tmp_path, arguments, words):
+    done = otnode(*arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert words in done.stderr
+
+
+def test_ids_stay_text_in_the_terminal_and_in_csv(tmp_path):
+    problem = two_nodes(tmp_path, "[bold]:smile:\x1b[2J", "=1+1")
+    done = otnode("run", problem, "--output", tmp_path / "plan.csv", "-v")
+    assert "[bold]:smile:" in done.stdout
+    assert "\x1b" not in done.stdout + done.stderr
+    with (tmp_path / "plan.csv").open(encoding="utf-8-sig") as file:
+        assert next(csv.DictReader(file))["to"] == "'=1+1"
+
+
+def test_generate_repeats_with_its_seed_and_its_output_solves_with_a_plot_and_a_trace(tmp_path):
+    first, again, other = (
+        CliRunner().invoke(app, ["generate", "grid", "3", "--seed", s]).stdout for s in "112"
+    )
+    assert first == again != other
+    (tmp_path / "grid.json").write_text(first)
+    done = otnode("solve", "grid.json", "--plot", "plan.svg", "--trace", "trace.csv", "--json", cwd=tmp_path)
+    with (tmp_path / "trace.csv").open(encoding="utf-8-sig") as file:
+        assert int(list(csv.DictReader(file))[-1]["round"]) == strict_json(done.stdout)["rounds"]
+    assert "<svg" in (tmp_path / "plan.svg").read_text()
+
+
+@pytest.mark.parametrize("name", [c.__name__.rstrip("_") for group in COMMANDS.values() for c in group])
+def test_each_command_has_an_example_in_its_help(name):
+    assert f"Example: otnode {name}" in CliRunner().invoke(app, [name, "--help"]).stdout
+
+
+def test_version_and_shell_completion():
+    assert otnode("--version").stdout == f"otnode {package.__version__}\n"
+    typed = {"_OTNODE_COMPLETE": "complete_bash", "COMP_WORDS": "otnode sol", "COMP_CWORD": "1"}
+    assert otnode(env=typed).stdout.split() == ["solve"]

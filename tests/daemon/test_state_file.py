@@ -1,0 +1,106 @@
+import errno
+import json
+import os
+
+import pytest
+
+import otnode
+from otnode.daemon.state_file import StateFile
+from tests.daemons import assigned, line
+from tests.nodes import in_loop, settled
+
+
+def lone(tmp_path, **changes):
+    return otnode.Node({"id": "a", "listen": "127.0.0.1:0", "supply": 1, "state_dir": tmp_path}, **changes)
+
+
+async def declared(node):
+    return (await node.status(wait=True)).nodes[0].supply
+
+
+@in_loop
+async def test_a_change_stands_until_the_config_itself_is_edited(tmp_path, caplog):
+    async with lone(tmp_path) as node:
+        await node.set_supply(5)
+    async with lone(tmp_path) as node:
+        assert await declared(node) == 5
+    async with lone(tmp_path, supply=2) as node:
+        assert await declared(node) == 2
+    assert "the config has been edited" in caplog.text
+    async with lone(tmp_path) as node:
+        assert await declared(node) == 1
+
+
+@in_loop
+async def test_inherited_records_and_the_last_plan_outlive_the_whole_fleet(tmp_path, addresses):
+    configs = line(addresses, {"a": 2, "b": 1, "c": -3}, state_dir=tmp_path, start_timeout_s=0.2)
+    async with otnode.Node(configs["b"]) as middle, otnode.Node(configs["c"]):
+        async with otnode.Node(configs["a"]):
+            await settled(middle, "abc")
+        await settled(middle, "bc")
+    async with otnode.Node(configs["c"]) as sink:
+        assert (sink.plan.stale, sink.plan.assigned) == (True, -3)
+        async with otnode.Node(configs["b"]):
+            assert assigned(await settled(sink, "bc")) == {"b": 3, "c": -3}
+
+
+@pytest.mark.parametrize("damage", [b"", b"\0" * 99, b'{"format": 1, "id": "a", "sup', b"[]", b"[" * 99_999])
+@in_loop
+async def test_a_damaged_file_is_set_aside_with_a_warning(tmp_path, caplog, damage):
+    (tmp_path / "node-a.json").write_bytes(damage)
+    async with lone(tmp_path) as node:
+        assert await declared(node) == 1
+    assert (tmp_path / "node-a.damaged-1").read_bytes() == damage
+    assert "set aside" in caplog.text
+
+
+@in_loop
+async def test_a_newer_format_is_refused_and_left_untouched(tmp_path):
+    text = json.dumps({"format": 2, "id": "a", "novelty": True})
+    (tmp_path / "node-a.json").write_text(text)
+    with pytest.raises(otnode.InputError, match="reads format 1, not 2"):
+        async with lone(tmp_path):
+            pass
+    assert (tmp_path / "node-a.json").read_text() == text
+
+
+@in_loop
+async def test_a_full_disk_fails_the_change_and_not_the_daemon(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    async with lone(tmp_path) as node:
+        await node.set_supply(4)
+        with monkeypatch.context() as disk:
+            disk.setattr(os, "fsync", full)
+            with pytest.raises(otnode.RunError, match="no space left"):
+                await node.set_supply(9)
+            assert await declared(node) == 4
+            assert json.loads((tmp_path / "node-a.json").read_text())["supply"] == 4
+        await node.set_supply(6)
+        assert await declared(node) == 6
+
+
+@in_loop
+async def test_the_file_is_not_written_round_by_round(tmp_path, addresses, monkeypatch):
+    saves, save = [], StateFile.save
+    monkeypatch.setattr(StateFile, "save", lambda self, state: (saves.append(state.id), save(self, state)))
+    configs = line(
+        addresses, {"a": 1, "b": -1}, state_dir=tmp_path, solver={"method": "consensus", "delta": 500}
+    )
+    async with otnode.Node(configs["a"]), otnode.Node(configs["b"]) as sink:
+        slow = await settled(sink, "ab")
+        assert slow.rounds > 40
+        assert saves.count("b") <= 3
+
+
+@in_loop
+async def test_any_ids_can_share_a_folder_but_one_id_cannot(tmp_path):
+    async with lone(tmp_path, id="../A") as one, lone(tmp_path, id="../a"):
+        await one.set_supply(7)
+        with pytest.raises(otnode.RunError, match="duplicate id"):
+            async with lone(tmp_path, id="../A"):
+                pass
+    async with lone(tmp_path, id="../A") as one, lone(tmp_path, id="../a") as other:
+        assert (await declared(one), await declared(other)) == (7, 1)
+    assert len(list(tmp_path.glob("*.json"))) == 2

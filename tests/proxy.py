@@ -1,0 +1,48 @@
+"""A TCP proxy on loopback that records what passes, and can reset its connections."""
+
+import asyncio
+import contextlib
+
+from otnode.daemon.addresses import Endpoint
+
+
+class Proxy:
+    def __init__(self, target, reset_after_bytes=None):
+        self._target, self._limit = Endpoint.parse(target), reset_after_bytes
+        self.seen, self.resets, self._writers = bytearray(), 0, set()
+
+    async def __aenter__(self):
+        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
+        self.address = f"tcp://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        return self
+
+    async def __aexit__(self, *exception):
+        self._server.close()
+        for writer in self._writers:
+            writer.transport.abort()
+        await asyncio.sleep(0.01)
+
+    async def _serve(self, reader, writer):
+        try:
+            far_reader, far_writer = await asyncio.open_connection(*self._target)
+        except OSError:
+            writer.close()
+            return
+        both = {writer, far_writer}
+        self._writers |= both
+        await asyncio.gather(self._pump(reader, far_writer, both), self._pump(far_reader, writer, both))
+        self._writers -= both
+
+    async def _pump(self, reader, writer, both):
+        passed = 0
+        with contextlib.suppress(OSError):
+            while data := await reader.read(65536):
+                passed += len(data)
+                if self._limit and passed > self._limit:
+                    # What was just read is lost, as it would be in flight.
+                    self.resets += 1
+                    break
+                self.seen += data
+                writer.write(data)
+        for end in both:
+            end.transport.abort()
