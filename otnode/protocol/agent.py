@@ -13,6 +13,8 @@ from otnode.protocol import arcs, views
 from otnode.protocol.changes import Change, SetArc, SetSupply
 from otnode.protocol.epoch import Epoch, OutOfStep, Probe, Stake
 from otnode.protocol.gather import Gather
+from otnode.protocol.handshake import duplicate_id
+from otnode.protocol.herald import Herald
 from otnode.protocol.ledger import Ledger, State
 from otnode.protocol.link import MAX_HOLD_S, Link
 from otnode.protocol.messages import (
@@ -22,21 +24,21 @@ from otnode.protocol.messages import (
     Goodbye,
     Letter,
     Member,
-    News,
     Open,
-    Record,
+    PeerError,
     Round,
+    refuse_leap,
 )
 from otnode.protocol.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
 from otnode.protocol.post import Post, Route
 from otnode.protocol.setup import Setup
-from otnode.protocol.switchboard import Switchboard, duplicate_id
-from otnode.protocol.wire import PeerError
+from otnode.protocol.switchboard import Switchboard
 from otnode.result import Plan
 
 LEAVE_S = 2.5
 AFTER_FAULT_S = 1.0
-NEWS_BACKLOG = 16
+STALL_S = 2 * MAX_PATIENCE_S
+"""No honest neighbour keeps a live link waiting this long, once it has started."""
 NEVER = 2**62 - 1
 
 
@@ -47,6 +49,7 @@ class Agent:
         self.ledger = Ledger(setup, state)
         self.board = Switchboard(setup, incarnation, self.post, self)
         self.gather = Gather(lambda now, silent: views.share(self, now, silent), setup.peer_timeout_s / 2)
+        self._herald = Herald(self.board)
         self.counter = state.counter if state else 0
         self.seasoned = self._counted = False
         self.epoch: Epoch | None = None
@@ -60,10 +63,7 @@ class Agent:
         self._directory: Mapping[str, str] = {}
         self._last_epoch: EpochName | None = None
         self._memory: Memory | None = None
-        self._since, self._serial = NEVER, 0
-        self._heirs: tuple[str, ...] = ()
-        self._met: set[str] = set()
-        self._owed_news: set[Link] = set()
+        self._since = NEVER
         self._list_peers(now)
         for item in self.ledger.overruled:
             self.post.tell(
@@ -96,10 +96,15 @@ class Agent:
         self.gather.tick(now)
         if self.leaving_until is not None:
             return
-        self._send_news(now)
+        self._herald.send_news(self.ledger, self.counter, now)
         if self.holding:
             self._review_hold(now)
         elif now >= self.pacer.due_at:
+            self._begin(None, now)
+        elif self.epoch and self.epoch.stalled(STALL_S + self.setup.start_timeout_s, overslept_s, now):
+            self.post.tell(
+                "warning", "stalled", f"epoch {self.epoch.name.counter} has stalled; starting anew"
+            )
             self._begin(None, now)
         else:
             self._advance(now)
@@ -117,8 +122,8 @@ class Agent:
             self._list_peers(now)
         else:
             cause = f"{change.id} is forgotten"
-        self._owed_news.update(self.board.up())
-        self._send_news(now)
+        self._herald.owe(self.board.up())
+        self._herald.send_news(self.ledger, self.counter, now)
         self._change(cause, now)
 
     def leave(self, heirs: Sequence[str], now: float) -> list[str]:
@@ -127,12 +132,13 @@ class Agent:
             raise InputError(f"node {self.id!r} cannot be its own heir")
         told = self.board.up()
         if self.leaving_until is None:
-            self._heirs, self.leaving_until = tuple(dict.fromkeys(heirs)), now + LEAVE_S
+            self._herald.heirs, self.leaving_until = tuple(dict.fromkeys(heirs)), now + LEAVE_S
             self.epoch, self.holding, self.board.closed_until = None, True, math.inf
             linked = {link.id for link in told}
-            records = (self._record(), *(r for r in self.ledger.records.values() if r.id not in linked))
+            own = self._herald.record(self.ledger, self.counter)
+            records = (own, *(r for r in self.ledger.records.values() if r.id not in linked))
             for link in told:
-                self._send(link, Goodbye(records=records), now)
+                link.send(Goodbye(records=records), now)
             self.post.tell(
                 "info", "leaving", f"leaving; the supply goes to {', '.join(heirs) or 'the neighbours'}"
             )
@@ -148,16 +154,14 @@ class Agent:
         self._list_peers(now)
 
     def on_up(self, link: Link, now: float) -> None:
-        self._met = (self._met & self.board.links.keys()) | {link.id}
         self.post.tell("debug", "link", f"the link to {link.id} is up")
-        self._owed_news.add(link)
-        self._send_news(now)
+        self._herald.meet(link, self.counter)
+        self._herald.send_news(self.ledger, self.counter, now)
         self._change(f"{link.id} is linked", now)
         if self.holding:
             self._review_hold(now)
 
     def on_down(self, link: Link, peer_lives: bool, now: float) -> None:
-        self._owed_news.discard(link)
         if self.leaving_until is not None:
             return
         cause = f"lost {link.id}: {link.reason}"
@@ -178,21 +182,31 @@ class Agent:
             return
         link.rounds.append(message)
         if len(link.rounds) > 2:
-            self._out_of_step(link, now)
+            self._break_off(link, OutOfStep(link), now)
         else:
             self._advance(now)
 
     def on_letter(self, link: Link, letter: Letter, now: float) -> None:
+        try:
+            self._read(link, letter, now)
+        except PeerError as error:
+            # The stream has moved past this letter, so only a new link can put the two ends back in step.
+            self._break_off(link, error, now)
+
+    def _read(self, link: Link, letter: Letter, now: float) -> None:
         if isinstance(letter, Ask):
             self.gather.ask(letter.query, link, self.board.up(), now)
         elif isinstance(letter, Answer):
             self.gather.answer(letter, link, now)
         elif isinstance(letter, Goodbye):
+            refuse_leap(max((record.version[0] for record in letter.records), default=0), self.counter)
             self.ledger.hold(letter.records)
             self.board.take_down(link, views.LEFT, now, flap=False)
         elif letter.record.id != link.id or not arcs.joins(letter.bundles, link.id, self.id):
-            self._out_of_step(link, now)
+            raise PeerError("inconsistent", f"{link.id} sent data that is not its own")
         else:
+            counter = letter.epoch.counter if isinstance(letter, Open) else 0
+            refuse_leap(max(counter, letter.record.version[0]), self.counter)
             self.ledger.hear(link.id, letter.bundles, letter.record)
             self._list_peers(now)
             if isinstance(letter, Open) and self.leaving_until is None:
@@ -201,7 +215,9 @@ class Agent:
     def _on_open(self, link: Link, letter: Open, now: float) -> None:
         link.opened = letter
         link.rounds.clear()
-        self.counter = max(self.counter, min(letter.epoch.counter, NEVER // 2))
+        self.counter = max(self.counter, letter.epoch.counter)
+        # Passed on at once, or a restarted node two hops from the running network would hold it all up.
+        self.seasoned |= letter.seasoned
         if self.holding:
             self._review_hold(now)
         elif self._last_epoch is None or letter.epoch > self._last_epoch:
@@ -216,11 +232,12 @@ class Agent:
         """A cold start waits for the listed peers, so that it is one epoch and repeats exactly."""
         up = self.board.up()
         opened = [link.opened for link in up if link.opened]
-        running = any(letter.seasoned for letter in opened) or any(k.peer and k.peer.seasoned for k in up)
+        running = self.seasoned or any(link.peer and link.peer.seasoned for link in up)
         if not running and views.missing_peers(self) and now < self.started_at + self.setup.start_timeout_s:
             return
         self.holding = False
         if opened:
+            self.seasoned = running
             self._begin(max(letter.epoch for letter in opened), now)
         elif running:
             # The running neighbour knows of us, and will open an epoch when that suits its network.
@@ -232,12 +249,12 @@ class Agent:
         self._abandon()
         if name is None:
             tombstones = (record.version[0] - 1 for record in self.ledger.records.values())
-            self.counter = min(max([self.counter, *tombstones]), NEVER // 2) + 1
+            self.counter = max([self.counter, *tombstones]) + 1
             name = EpochName(self.counter, self.id, self.incarnation)
         if self.pacer.causes and self.seasoned:
             self.post.tell("info", "epoch", f"epoch {name.counter}: {'; '.join(self.pacer.causes)}")
         self.pacer.began(now)
-        links, record = self.board.up(), self._record()
+        links, record = self.board.up(), self._herald.record(self.ledger, self.counter)
         offers = {peer: self.ledger.offer(peer) for peer in [self.id, *(link.id for link in links)]}
         member = Member(self.id, self.incarnation, self._since, self.ledger.supply, self.setup.takes_from)
         records = [held for held in self.ledger.records.values() if held.id not in offers]
@@ -246,9 +263,7 @@ class Agent:
         self._counted = False
         for link in links:
             link.rounds.clear()
-            self._send(
-                link, Open(epoch=name, seasoned=self.seasoned, record=record, bundles=offers[link.id]), now
-            )
+            link.send(Open(epoch=name, seasoned=self.seasoned, record=record, bundles=offers[link.id]), now)
         self._advance(now)
 
     def _advance(self, now: float) -> None:
@@ -258,9 +273,9 @@ class Agent:
         try:
             epoch.advance(now)
         except OutOfStep as error:
-            self._out_of_step(error.link, now)
+            self._break_off(error.link, error, now)
             return
-        except (ValueError, LookupError, ArithmeticError, AssertionError) as error:
+        except (ValueError, TypeError, LookupError, ArithmeticError, AssertionError, PeerError) as error:
             # Well-formed nonsense from a neighbour can surface anywhere in the maths.
             self.post.drop(PeerError("inconsistent", f"epoch {epoch.name.counter} is abandoned: {error!r}"))
             self.epoch = self._memory = None
@@ -286,7 +301,7 @@ class Agent:
         self.post.tell("error", "refused", duplicate_id(self.id))
         self.board.closed_until = now + MAX_HOLD_S
         for link in self.board.up():
-            self._send(link, Goodbye(records=()), now)
+            link.send(Goodbye(records=()), now)
             self.board.take_down(link, duplicate_id(self.id), now, flap=False)
             link.refused = True
 
@@ -294,8 +309,8 @@ class Agent:
         if self.epoch:
             self._memory, self.epoch = self.epoch.memory(), None
 
-    def _out_of_step(self, link: Link, now: float) -> None:
-        self.post.drop(PeerError("inconsistent", f"{link.id} sent a message that does not fit the epoch"))
+    def _break_off(self, link: Link, error: PeerError, now: float) -> None:
+        self.post.drop(error)
         self.board.take_down(link, "it broke the protocol", now)
 
     def _change(self, cause: str, now: float) -> None:
@@ -310,28 +325,6 @@ class Agent:
             raise InputError(f"node {self.id!r} is leaving")
         known = self.board.links.keys() | self._directory.keys()
         return self.ledger.changed(change, self.counter, {link.id for link in self.board.up()}, known)
-
-    def _record(self) -> Record:
-        self._serial += 1
-        listed = (link.id for link in self.board.links.values() if link.address)
-        return Record(
-            id=self.id,
-            version=(self.counter, self._serial),
-            supply=self.ledger.supply,
-            heirs=self._heirs,
-            neighbours=tuple(sorted(self._met.union(listed))),
-            takes_from=self.setup.takes_from,
-        )
-
-    def _send_news(self, now: float) -> None:
-        for link in sorted(self._owed_news, key=lambda link: link.id):
-            if link.stream and len(link.stream.unacknowledged) < NEWS_BACKLOG:
-                self._owed_news.remove(link)
-                self._send(link, News(record=self._record(), bundles=self.ledger.offer(link.id)), now)
-
-    def _send(self, link: Link, letter: Letter, now: float) -> None:
-        if link.stream:
-            link.stream.send_letter(letter, now)
 
     def _list_peers(self, now: float) -> None:
         shared = {peer: self._directory[peer] for peer in self.ledger.partners() if peer in self._directory}

@@ -45,6 +45,10 @@ def agree(ours: Bundles, theirs: Bundles) -> Bundles:
     )
 
 
+def latest_version(bundles: Bundles) -> int:
+    return max((bundle.version for bundle in (bundles.outgoing, bundles.incoming) if bundle), default=0)
+
+
 def joins(bundles: Bundles, sender: str, receiver: str) -> bool:
     """Whether the sender's arcs really run between the two."""
     ways = ((bundles.outgoing, (sender, receiver)), (bundles.incoming, (receiver, sender)))

@@ -22,7 +22,17 @@ from otnode.problem import Arc, ArcKey, NodeSpec
 from otnode.protocol import arcs
 from otnode.protocol.census import Election
 from otnode.protocol.link import Link
-from otnode.protocol.messages import Bundles, Census, Charter, EpochName, Member, Record, Rider
+from otnode.protocol.messages import (
+    Bundles,
+    Census,
+    Charter,
+    EpochName,
+    Member,
+    PeerError,
+    Record,
+    Rider,
+    refuse_leap,
+)
 from otnode.protocol.packing import Packing
 from otnode.result import Plan
 
@@ -30,10 +40,11 @@ from otnode.result import Plan
 ROUNDS_AT_ONCE = 200
 
 
-class OutOfStep(Exception):
+class OutOfStep(PeerError):
     """A neighbour sent a round that does not fit."""
 
     def __init__(self, link: Link) -> None:
+        super().__init__("inconsistent", f"{link.id} sent a round that does not fit the epoch")
         self.link = link
 
 
@@ -103,6 +114,11 @@ class Epoch:
             and self.name.counter > probe.pause_after
         )
 
+    def stalled(self, patience_s: float, overslept_s: float, now: float) -> bool:
+        """Whether it has gone too long with no round and no plan. Only a forged frame should cause that."""
+        self.moved_at = min(self.moved_at + overslept_s, now)
+        return self.plan is None and now - self.moved_at > patience_s and not self.paused
+
     def advance(self, now: float) -> None:
         """Go as far as the barrier allows."""
         if self._election is None:
@@ -137,6 +153,8 @@ class Epoch:
 
     def _elect(self, riders: dict[str, Rider]) -> None:
         assert self._election
+        for rider in riders.values():
+            refuse_leap(max((record.version[0] for record in rider.records), default=0), self.name.counter)
         self._riders = self._election.hear(riders)
         self.charter = charter = self._election.charter
         if charter is None or charter.doubles or self.round < charter.brief.opening_rounds:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from otnode.methods.answers import assemble
 from otnode.methods.settings import Settings
+from otnode.protocol import wire
 from otnode.protocol.link import Link
 from otnode.protocol.messages import Answer, Ask, Share
 from otnode.protocol.stream import Stream
@@ -17,6 +18,8 @@ from otnode.result import Result
 MAX_OPEN = 64
 EXPIRY_S = 30.0
 MAX_NOTES = 20
+MAX_ANSWER_BYTES = wire.MAX_FRAME_BYTES - 64
+TOO_LARGE = "has more to report than fits in one message; ask each node with --local"
 
 
 @dataclass
@@ -31,45 +34,58 @@ class Gather:
     def __init__(self, own_share: Callable[[float, Sequence[str]], Share], patience_s: float) -> None:
         """`own_share` takes the time and the neighbours that gave no answer."""
         self._own_share, self._patience_s = own_share, patience_s
-        self._waves: dict[int, Wave] = {}
+        self.waves: dict[int, Wave] = {}
         self._ended: deque[int] = deque(maxlen=1024)
         self.gathered: list[tuple[int, list[Share]]] = []
         """Answers to this node's own questions, for the shell to take."""
 
     def ask(self, query: int, asker: Link | None, links: Sequence[Link], now: float) -> None:
-        if query in self._waves and asker:
+        wave, nothing = self.waves.get(query), Answer(query=query, shares=())
+        if asker and wave and wave.awaited.get(asker) is asker.stream:
             # Two asks that cross answer each other.
-            self.answer(Answer(query=query, shares=()), asker, now)
-        elif query not in self._ended:
+            self.answer(nothing, asker, now)
+        elif asker and (wave or query in self._ended):
+            # This link came up after the wave had passed.
+            asker.send(nothing, now)
+        else:
             others = {link: link.stream for link in links if link is not asker and link.stream}
-            self._waves[query] = Wave(asker.stream if asker else None, others, [], now)
-            if len(self._waves) > MAX_OPEN or not others:
+            self.waves[query] = Wave(asker.stream if asker else None, others, [], now)
+            if len(self.waves) > MAX_OPEN or not others:
                 self._end(query, now)
                 return
             for stream in others.values():
                 stream.send_letter(Ask(query=query), now)
 
     def answer(self, answer: Answer, link: Link, now: float) -> None:
-        wave = self._waves.get(answer.query)
+        wave = self.waves.get(answer.query)
         if wave and wave.awaited.pop(link, None):
             wave.shares += answer.shares
             if not wave.awaited:
                 self._end(answer.query, now)
 
     def tick(self, now: float) -> None:
-        for query, wave in list(self._waves.items()):
+        for query, wave in list(self.waves.items()):
             lost = (k.stream is not s or now - k.heard_at > self._patience_s for k, s in wave.awaited.items())
             if all(lost) or now - wave.began_at > EXPIRY_S:
                 self._end(query, now)
 
     def _end(self, query: int, now: float) -> None:
-        wave = self._waves.pop(query)
+        wave = self.waves.pop(query)
         self._ended.append(query)
         shares = [self._own_share(now, [link.id for link in wave.awaited]), *wave.shares]
-        if wave.asker:
-            wave.asker.send_letter(Answer(query=query, shares=tuple(shares)), now)
-        else:
+        if wave.asker is None:
             self.gathered.append((query, shares))
+            return
+        answer = Answer(query=query, shares=tuple(shares))
+        if sum(map(_most_bytes, shares)) > MAX_ANSWER_BYTES and len(wire.pack(answer)) > MAX_ANSWER_BYTES:
+            plan = shares[0].plan.model_copy(update={"flows": (), "stale": True})
+            answer = Answer(query=query, shares=(Share(plan=plan, waiting=(TOO_LARGE,)),))
+        wave.asker.send_letter(answer, now)
+
+
+def _most_bytes(share: Share) -> int:
+    """Saves packing every answer twice."""
+    return 2**16 + 2**12 * len(share.plan.flows)
 
 
 def network_result(shares: Sequence[Share], settings: Settings) -> Result:

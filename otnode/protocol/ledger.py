@@ -9,7 +9,8 @@ from otnode.methods.rounding import why_not_whole
 from otnode.problem import FORMAT, Format, Model, NodeId, NodeSpec, Number
 from otnode.protocol import arcs
 from otnode.protocol.changes import Change, Forget, SetArc, SetSupply
-from otnode.protocol.messages import Address, Bundle, Bundles, Record
+from otnode.protocol.link import MAX_LINKS
+from otnode.protocol.messages import Address, Bundle, Bundles, Record, refuse_leap
 from otnode.protocol.reassignment import MAX_RECORDS, latest
 from otnode.protocol.setup import Setup
 from otnode.result import Plan
@@ -53,9 +54,9 @@ class Ledger:
     def node(self) -> NodeSpec:
         return self._setup.node.model_copy(update={"supply": self.supply})
 
-    def partners(self) -> set[str]:
+    def partners(self) -> list[str]:
         """The nodes with which this one has, or had, an arc of its own knowledge."""
-        return (self._configured.keys() | self._edits.keys()) - {self._id}
+        return sorted((self._configured.keys() | self._edits.keys()) - {self._id})
 
     def offer(self, peer: str) -> Bundles:
         sources = [
@@ -68,14 +69,21 @@ class Ledger:
 
     def hear(self, peer: str, theirs: Bundles, record: Record) -> None:
         """Take in a neighbour's own data. Its edits are kept here too, so that they outlive its restart."""
+        ours = self.offer(peer)
+        refuse_leap(arcs.latest_version(theirs), arcs.latest_version(ours))
+        self._heard.pop(peer, None)
         self._heard[peer] = theirs
-        agreed = arcs.agree(self.offer(peer), theirs)
+        if len(self._heard) > MAX_LINKS:
+            del self._heard[next(iter(self._heard))]
+        agreed, room = arcs.agree(ours, theirs), peer in self._edits or len(self._edits) < MAX_LINKS
         for way in WAYS:
-            if (bundle := getattr(agreed, way)) and bundle.version > 0:
+            if room and (bundle := getattr(agreed, way)) and bundle.version > 0:
                 self._put(peer, way, bundle)
         before = self.records.get(peer)
-        self.unsaved |= before is None or before.supply != record.supply
+        self.unsaved |= before is None or before.model_copy(update={"version": record.version}) != record
         self.records[peer] = record
+        if len(self.records) > MAX_RECORDS:
+            self.records = latest(self.records.values())
 
     def hold(self, records: Iterable[Record]) -> None:
         merged = latest([*self.records.values(), *(record for record in records if record.id != self._id)])
@@ -90,8 +98,6 @@ class Ledger:
                 del self.records[record.id]
                 self.unsaved = True
         self.hold(absent)
-        if len(self._heard) > MAX_RECORDS:
-            self._heard = {peer: bundles for peer, bundles in self._heard.items() if peer in self.records}
 
     def changed(
         self, change: Change, counter: int, present: Collection[str], known: Collection[str]
@@ -157,7 +163,8 @@ class Ledger:
                 or f"; the absent nodes are: {', '.join(absent[:20]) or 'none'}"
             )
             raise InputError(f"there is no record of an absent node {change.id!r}{hint}")
-        version = max((counter, 0), self.records[change.id].version)[0] + 1
+        # Another holder's copy may be one counter ahead of ours.
+        version = max(counter + 1, self.records[change.id].version[0]) + 1
         self.records[change.id] = Record(id=change.id, version=(version, 0), forgotten=True)
 
     def _put(self, peer: str, way: str, bundle: Bundle) -> None:

@@ -9,11 +9,14 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from otnode.protocol.messages import Hello, Open, Round, Session
+from otnode.protocol.messages import Hello, Letter, Open, Round, Session
 from otnode.protocol.post import Route
 from otnode.protocol.stream import Stream
 
+MAX_LINKS = 4096
 FIRST_DIAL_S = 0.1
+MAX_DIAL_S = 2.0
+RETURNING_S = 1.0
 FIRST_HOLD_S = 0.1
 MAX_HOLD_S = 60.0
 
@@ -22,7 +25,7 @@ MAX_HOLD_S = 60.0
 class Challenge:
     """Another daemon claims this link's id. If the present one answers `ping`, the other is a double."""
 
-    hello: Hello
+    incarnation: int
     route: Route
     ping: int
     since: float
@@ -41,6 +44,8 @@ class Link:
     stream: Stream | None = None
     """Present while the link is up."""
     heard_at: float = -math.inf
+    expected_until: float = -math.inf
+    """The peer is known to be alive, so the link should be up by then."""
     challenge: Challenge | None = None
     doubles: deque[int] = field(default_factory=lambda: deque(maxlen=8))
     reason: str = ""
@@ -54,6 +59,18 @@ class Link:
     """A plan has settled since the link came up."""
     opened: Open | None = None
     rounds: deque[Round] = field(default_factory=deque)
+
+    def send(self, letter: Letter, now: float) -> None:
+        if self.stream:
+            self.stream.send_letter(letter, now)
+
+    def excuse(self, seconds: float, now: float) -> None:
+        """Take some time off everything that the peer has kept us waiting for."""
+        self.heard_at = min(self.heard_at + seconds, now)
+        if self.challenge:
+            self.challenge.since += seconds
+        if self.stream:
+            self.stream.moved_at = min(self.stream.moved_at + seconds, now)
 
     def hold_down(self, timeout_s: float, now: float) -> None:
         """Wait twice as long after each short life. The wait stays short while plans still get made."""

@@ -10,6 +10,22 @@ from otnode.problem import Arc, Model, NodeId, Number
 from otnode.result import Plan
 
 Address = Annotated[str, Field(max_length=300)]
+MAX_WORDS = 1000
+MAX_LEAP = 2**40
+
+
+class PeerError(Exception):
+    """The other side's fault. `kind` is the name under which the message is counted as dropped."""
+
+    def __init__(self, kind: str, detail: str = "") -> None:
+        super().__init__(detail or kind)
+        self.kind = kind
+
+
+def refuse_leap(theirs: int, ours: int) -> None:
+    """No honest counter or version gets this far ahead. To adopt one would leave no room to count on."""
+    if theirs > ours + MAX_LEAP:
+        raise PeerError("future", "its counter or version lies far in the future")
 
 
 class Session(NamedTuple):
@@ -173,6 +189,10 @@ class Rider(NamedTuple):
     claim: Claim | None = None
     census: Census | None = None
     charter: Charter | None = None
+
+    @property
+    def records(self) -> list[Record]:
+        return (self.census.records if self.census else []) + (self.charter.absent if self.charter else [])
 
 
 class Round(NamedTuple):

@@ -28,8 +28,8 @@ class Stream:
         self._sent = self._received = self._acknowledged = 0
         self.unacknowledged: deque[bytes] = deque()
         self._early: dict[int, tuple[tuple[Any, ...], int]] = {}
-        self._sent_at = self._waiting_since = now
-        self._resend_s = min(FIRST_RESEND_S, beat_s)
+        self._sent_at = self._resent_at = self.moved_at = now
+        self._resend_s = self._first_resend_s = min(FIRST_RESEND_S, beat_s)
 
     def send_round(self, number: int, values: list[float], rider: Rider | None, now: float) -> None:
         self._send(
@@ -50,7 +50,7 @@ class Stream:
         if done > 0:
             for _ in range(done):
                 self.unacknowledged.popleft()
-            self._waiting_since, self._resend_s = now, min(FIRST_RESEND_S, self._beat_s)
+            self.moved_at, self._resend_s = now, self._first_resend_s
 
     def accept(self, frame: tuple[Any, ...], size: int) -> list[tuple[Any, ...]]:
         """The frames that are now next in order, starting with this one."""
@@ -71,10 +71,15 @@ class Stream:
             self._early[seq] = (frame, size)
         return []
 
+    def is_stuck(self, patience_s: float, now: float) -> bool:
+        """Heartbeats may get through while one frame never does, being too large for the path, say."""
+        waiting = len(self.unacknowledged)
+        return waiting > WINDOW or (waiting > 0 and now - self.moved_at > patience_s)
+
     def tick(self, now: float) -> None:
-        if self.unacknowledged and now - self._waiting_since >= self._resend_s:
+        if self.unacknowledged and now - max(self.moved_at, self._resent_at) >= self._resend_s:
             self._resend()
-            self._waiting_since, self._resend_s = now, min(2 * self._resend_s, self._beat_s)
+            self._resent_at, self._resend_s = now, min(2 * self._resend_s, self._beat_s)
         if self._acknowledged < self._received or now - self._sent_at >= self._beat_s:
             self.beat(now)
 
@@ -83,7 +88,7 @@ class Stream:
 
     def _send(self, frame: bytes, now: float) -> None:
         if not self.unacknowledged:
-            self._waiting_since = now
+            self.moved_at = now
         self._sent += 1
         self._sent_at, self._acknowledged = now, self._received
         self.unacknowledged.append(frame)

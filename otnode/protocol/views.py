@@ -8,8 +8,8 @@ from otnode.methods.reports import Finite, Progress, Words, finite
 from otnode.methods.settings import Settings
 from otnode.problem import Model, NodeId
 from otnode.protocol.epoch import Epoch
-from otnode.protocol.link import Link
-from otnode.protocol.messages import Share
+from otnode.protocol.link import MAX_DIAL_S, Link
+from otnode.protocol.messages import MAX_WORDS, Share
 from otnode.result import Flow, Plan
 
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 LEFT = "it left"
 STALL_S = 0.5
-RETURNING_S = 1.0
 
 Phase = Literal["starting", "electing", "solving", "settled", "left"]
 LinkState = Literal["up", "silent", "down", "refused", "held", "left"]
@@ -108,7 +107,7 @@ def phase(agent: "Agent") -> Phase:
 def is_current(agent: "Agent", now: float) -> bool:
     """A neighbour that is about to be linked again is a change on its way."""
     return agent.current and not any(
-        link.challenge or (not link.stream and now - link.heard_at < RETURNING_S > link.held_until - now)
+        link.challenge or (not link.stream and link.held_until < link.expected_until > now)
         for link in agent.board.links.values()
     )
 
@@ -128,7 +127,7 @@ def share(agent: "Agent", now: float, silent: Sequence[str]) -> Share:
         "stale": plan.stale or bool(silent),
     }
     notes = waiting(agent, now) or [f"got no answer from {some_of(silent)}"] * bool(silent)
-    return Share(plan=plan.model_copy(update=update), waiting=tuple(note[:1000] for note in notes[:8]))
+    return Share(plan=plan.model_copy(update=update), waiting=tuple(note[:MAX_WORDS] for note in notes[:8]))
 
 
 def missing_peers(agent: "Agent") -> list[str]:
@@ -153,12 +152,14 @@ def waiting(agent: "Agent", now: float) -> list[str]:
             notes.append(f"has its link to {link.id} refused: {link.reason}")
         elif state == "held":
             notes.append(f"holds the flapping link to {link.id} down for {link.held_until - now:.1f} s more")
+        elif state == "down" and link.peer and link.expected_until < link.heard_at > now - 2 * MAX_DIAL_S:
+            notes.append(f"hears {link.id}, but {link.id} does not hear it; check the way there")
     notes += [f"is refused by {address}: {reason}" for address, reason in board.unnamed.items() if reason]
     if epoch and now - epoch.moved_at > STALL_S and (awaited := [link.id for link in epoch.awaited()]):
         notes.append(
             f"has waited {now - epoch.moved_at:.1f} s for round {epoch.round} from {some_of(awaited)}"
         )
-    return [note[:1000] for note in notes]
+    return [note[:MAX_WORDS] for note in notes]
 
 
 def describe_settling(epoch: Epoch, plan: Plan, now: float) -> str:

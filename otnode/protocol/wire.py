@@ -17,9 +17,12 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 from otnode.methods.reports import Count
 from otnode.protocol.messages import Letter, Rider
+from otnode.protocol.messages import PeerError as PeerError
 
 VERSION = 1
 MAX_FRAME_BYTES = 16 * 2**20
+MAX_GREETING_BYTES = 16 * 2**10
+"""The most that is decoded for a sender that has no link."""
 
 ROUND: Final = 0
 LETTER: Final = 1
@@ -32,21 +35,13 @@ REPLY: Final = 7
 REPORT: Final = 8
 
 Body = TypeVar("Body", bound=BaseModel)
-_Value = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+_Values = Annotated[list[Annotated[float, Field(allow_inf_nan=False, strict=True)]], Field(fail_fast=True)]
 _LINK_FRAMES: dict[int, Any] = {
-    ROUND: tuple[Literal[0], Count, Count, Count, Count, list[_Value], Rider | None],
+    ROUND: tuple[Literal[0], Count, Count, Count, Count, _Values, Rider | None],
     LETTER: tuple[Literal[1], Count, Count, Count, Letter],
     BEAT: tuple[Literal[2], Count, Count, Count, Count],
     LOST: tuple[Literal[3], Count],
 }
-
-
-class PeerError(Exception):
-    """The other side's fault. `kind` is the name under which the message is counted as dropped."""
-
-    def __init__(self, kind: str, detail: str = "") -> None:
-        super().__init__(detail or kind)
-        self.kind = kind
 
 
 def _plain(value: Any) -> Any:
@@ -67,13 +62,28 @@ def kind_of(data: bytes) -> int:
     return data[1] if len(data) > 1 else -1
 
 
+def tag_of(data: bytes) -> int:
+    """A link frame's tag, read from its first bytes."""
+    if len(data) > MAX_FRAME_BYTES:
+        raise PeerError("oversized")
+    head = msgpack.Unpacker(max_buffer_size=16)
+    head.feed(data[2:11])
+    try:
+        tag = head.unpack()
+    except (ValueError, msgpack.OutOfData) as error:
+        raise PeerError("malformed") from error
+    if not isinstance(tag, int):
+        raise PeerError("malformed")
+    return tag
+
+
 @cache
 def _validator(kind: int) -> Any:
     return TypeAdapter(_LINK_FRAMES[kind]).validator.validate_python
 
 
-def _decode(data: bytes) -> Any:
-    if len(data) > MAX_FRAME_BYTES:
+def _decode(data: bytes, most_bytes: int = MAX_FRAME_BYTES) -> Any:
+    if len(data) > most_bytes:
         raise PeerError("oversized")
     return msgpack.unpackb(data)
 
@@ -86,9 +96,9 @@ def unpack_link_frame(data: bytes) -> tuple[Any, ...]:
     return frame
 
 
-def unpack_versioned(data: bytes, model: type[Body]) -> Body:
+def unpack_versioned(data: bytes, model: type[Body], most_bytes: int = MAX_FRAME_BYTES) -> Body:
     try:
-        _, version, body = _decode(data)
+        _, version, body = _decode(data, most_bytes)
         if type(version) is int and version != VERSION:
             raise PeerError(
                 "version", f"protocol version {version} is not the {VERSION} that this otnode speaks"

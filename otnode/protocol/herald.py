@@ -1,0 +1,49 @@
+"""Keeps the neighbours' copies of this node's record up to date, so that they can stand in for it."""
+
+from collections.abc import Iterable
+
+from otnode.protocol.ledger import Ledger
+from otnode.protocol.link import Link
+from otnode.protocol.messages import News, Record
+from otnode.protocol.switchboard import Switchboard
+
+NEWS_BACKLOG = 16
+"""News waits while this many frames are unacknowledged, so a stream of changes cannot fill a link."""
+
+
+class Herald:
+    def __init__(self, board: Switchboard) -> None:
+        self._board = board
+        self.heirs: tuple[str, ...] = ()
+        self._version = (0, 0)
+        self._met: set[str] = set()
+        self._owed: dict[Link, None] = {}
+
+    def meet(self, link: Link, counter: int) -> None:
+        self._met = (self._met & self._board.links.keys()) | {link.id}
+        # An earlier run may have written records under this counter, with higher serials than ours.
+        self._version = (max(counter + 1, self._version[0]), self._version[1])
+        self.owe([link])
+
+    def owe(self, links: Iterable[Link]) -> None:
+        self._owed.update(dict.fromkeys(links))
+
+    def record(self, ledger: Ledger, counter: int) -> Record:
+        setup, links = self._board.setup, self._board.links.values()
+        self._version = (max(counter, self._version[0]), self._version[1] + 1)
+        return Record(
+            id=setup.node.id,
+            version=self._version,
+            supply=ledger.supply,
+            heirs=self.heirs,
+            neighbours=tuple(sorted(self._met.union(link.id for link in links if link.address))),
+            takes_from=setup.takes_from,
+        )
+
+    def send_news(self, ledger: Ledger, counter: int, now: float) -> None:
+        for link in list(self._owed):
+            if link.stream is None:
+                del self._owed[link]
+            elif len(link.stream.unacknowledged) < NEWS_BACKLOG:
+                del self._owed[link]
+                link.send(News(record=self.record(ledger, counter), bundles=ledger.offer(link.id)), now)

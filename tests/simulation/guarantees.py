@@ -1,0 +1,117 @@
+"""What must hold after every step of every agent, whatever has gone wrong round it."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from otnode.methods.answers import assemble
+from otnode.problem import Arc, Problem
+from otnode.protocol.gather import MAX_OPEN
+from otnode.protocol.stream import WINDOW
+from tests import oracle
+
+# Honest nodes cause only these, however their frames are lost, repeated or delayed.
+EVERYDAY_DROPS = {"repeated", "stale"}
+
+
+class Inspector:
+    def __init__(self):
+        self.honest = True
+        """A test that forges frames turns this off. Then only the bounds are checked."""
+        self.limited = False
+        """Whether the settings give a solve too few rounds on purpose."""
+        self.plans_checked = 0
+        self._settled = defaultdict(dict)
+        self._changed_at, self._questions = {}, {}
+
+    def stepped(self, agent):
+        for link in agent.board.links.values():
+            if stream := link.stream:
+                assert len(link.rounds) <= 2, f"{agent.id} hoards rounds from {link.id}"
+                assert len(stream.unacknowledged) <= 2 * WINDOW, f"{agent.id} hoards frames for {link.id}"
+        assert len(agent.gather.waves) <= MAX_OPEN, f"{agent.id} hoards status waves"
+
+    def told(self, agent, event):
+        if not self.honest:
+            return
+        assert event.kind != "stalled", f"{agent.id}: {event.text}"
+        if event.kind == "dropped":
+            assert agent.post.dropped.keys() <= EVERYDAY_DROPS, f"{agent.id} {event.text}"
+        if event.kind == "settled":
+            self._on_plan(agent, agent.plan)
+
+    def changed(self, agent, now):
+        self._changed_at[agent.incarnation] = now
+
+    def asked(self, query, agents):
+        self._questions[query] = {a.id: (a.incarnation, self._changed_at.get(a.incarnation)) for a in agents}
+
+    def answered(self, query, shares, result):
+        """A result that is called current is one whole plan, made after every change before the question."""
+        before = self._questions.pop(query, None)
+        if result.stale or not self.honest:
+            return
+        members = self._settled[shares[0].plan.epoch]
+        assert sorted(node.id for node in result.nodes) == sorted(members), "a current result lacks a member"
+        for share in shares:
+            plan, epoch = members[share.plan.id]
+            assert (share.plan.assigned, share.plan.epoch) == (plan.assigned, plan.epoch)
+            incarnation, changed_at = before.get(plan.id, (None, None))
+            if incarnation == epoch.stake.member.incarnation and changed_at is not None:
+                assert epoch.began_at >= changed_at, f"a current result misses a change at {plan.id}"
+
+    def _on_plan(self, agent, plan):
+        members = self._settled[plan.epoch]
+        assert plan.id not in members, f"{plan.id} settled twice in epoch {plan.epoch}"
+        assert self.limited or plan.status != "unfinished", f"{plan.id} gave up: {plan.reason}"
+        members[plan.id] = (plan, agent.epoch)
+        for link in agent.epoch.links:
+            if link.id in members:
+                theirs, _ = members[link.id]
+                assert (theirs.status, theirs.rounds) == (plan.status, plan.rounds)
+                assert _between(plan, link.id) == _between(theirs, plan.id), (
+                    f"{plan.id} and {link.id} settled on different flows"
+                )
+        if len(members) == plan.members and not self.limited:
+            self._check_whole(members, agent.setup.settings)
+
+    def _check_whole(self, members, settings):
+        """The plan is right for the data that the nodes say they used. `truth` checks that data."""
+        result = assemble([plan for plan, _ in members.values()], settings)
+        nodes = [
+            epoch.stake.node.model_dump() | {"supply": epoch.charter.assigned[node]}
+            for node, (_, epoch) in members.items()
+        ]
+        flows = sorted(result.flows, key=lambda flow: flow.index)
+        arcs = [flow.model_dump(exclude={"flow", "index"}) for flow in flows]
+        assert_right(result, Problem(nodes=nodes, arcs=arcs), settings)
+        self.plans_checked += 1
+
+
+def assert_right(result, problem, settings):
+    """`problem` has the supplies after `scale`, or before `partial`."""
+    if result.status == "unbalanced":
+        assert settings.balance == "strict" and abs(sum(node.supply for node in problem.nodes)) > 1e-9
+        return
+    if not problem.arcs and result.status == "optimal":
+        assert all(abs(node.assigned) <= 1e-9 for node in result.nodes)
+        return
+    # A link without arcs still joins two nodes, and the oracle must see one part as they do.
+    closed = [Arc(tail=a.id, head=b.id, cost=0, capacity=0) for a, b in pairwise(problem.nodes)]
+    joined = Problem(nodes=problem.nodes, arcs=[*problem.arcs, *closed])
+    best = oracle.optimum(joined, None, settings.gamma, partial=settings.balance == "partial")
+    assert result.status == best.status, f"the nodes say {result.status}, and the oracle {best.status}"
+    if best.status == "infeasible":
+        oracle.assert_cut_holds(result, problem)
+    elif best.status == "optimal":
+        oracle.assert_feasible(result, problem, settings.tol)
+        size = sum(
+            abs(f.cost * f.flow) + (settings.gamma + f.quadratic) * f.flow**2 / 2 for f in result.flows
+        )
+        # As in the oracle's own check, cost may be out by ten times the tolerance on imbalance.
+        assert abs(result.objective - best.objective) <= 10 * settings.tol * max(size, 1e-2), (
+            f"the objective is {result.objective}, not {best.objective}"
+        )
+
+
+def _between(plan, other):
+    return [flow for flow in plan.flows if other in (flow.tail, flow.head)]

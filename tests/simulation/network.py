@@ -1,0 +1,267 @@
+"""The simulator's shell round the agent: a clock, a faulty network and a disk, all decided by one seed."""
+
+import heapq
+import math
+import random
+from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
+
+from otnode.protocol import views
+from otnode.protocol.agent import Agent
+from otnode.protocol.gather import network_result
+from otnode.protocol.ledger import State
+from otnode.protocol.post import Dial
+from tests.simulation.guarantees import Inspector
+
+SAVE_S = 0.25
+POLL_S = 0.02
+PATIENCE_S = 100.0
+"""Longer than any hold-down. A network that makes no headway for this long is stuck."""
+
+
+class Weather(NamedTuple):
+    """What happens to each frame. Any spread in the delay reorders them."""
+
+    least_s: float = 0.001
+    spread_s: float = 0.002
+    loss: float = 0.0
+    duplication: float = 0.0
+    straggling: float = 0.0
+    """The chance that a frame is up to three seconds late."""
+
+
+@dataclass(eq=False)
+class Process:
+    """One run of a daemon. Its address is its node's id, unless a test starts a second daemon for an id."""
+
+    address: str
+    agent: Agent
+    running: bool = True
+    paused: bool = False
+    backlog: list = field(default_factory=list)
+    connections: dict = field(default_factory=dict)
+    wake_at: float = math.inf
+    save_at: float = 0.0
+    events: list = field(default_factory=list)
+
+
+class Network:
+    def __init__(self, seed=0, weather=None, *, keys=False, narrate=None):
+        self.now, self.weather = 0.0, weather or Weather()
+        self.setups, self.disks, self.processes = {}, {}, {}
+        self.cuts = set()
+        self.inspector = Inspector()
+        self.tap = None
+        """Called with the sender's address, the receiver's and each frame."""
+        self.on_stop = self.on_plan = lambda process: None
+        self._chance, self._keys, self._narrate = random.Random(f"network {seed}"), keys, narrate
+        self._queue, self._order, self._callers, self._answers = [], count(), [], {}
+
+    def __getitem__(self, address):
+        return self.processes[address].agent
+
+    def say(self, text):
+        if self._narrate:
+            self._narrate(f"{self.now:9.3f}  {text}")
+
+    def start(self, setup, address=None, *, keep_state=True):
+        address = address or setup.node.id
+        assert address not in self.processes, f"{address} is in use"
+        saved = self.disks.pop(address, None)
+        state = None
+        if saved and keep_state:
+            state = State.model_validate_json(saved.model_dump_json(exclude_none=True))
+            self.disks[address] = state
+        self.say(f"START {address}{' from its saved state' * bool(state)}")
+        process = Process(address, Agent(setup, self._chance.getrandbits(60) + 1, self.now, state))
+        self.setups[address], self.processes[address] = setup, process
+        self.flush(process)
+
+    def restart(self, address, *, keep_state=True):
+        if address in self.processes:
+            self.crash(address)
+        self.start(self.setups[address], address, keep_state=keep_state)
+
+    def crash(self, address):
+        self.say(f"CRASH {address}")
+        self._stop(self.processes[address])
+
+    def leave(self, address, heirs=()):
+        self.say(f"LEAVE {address}, heirs {list(heirs)}")
+        self[address].leave(heirs, self.now)
+        self.flush(self.processes[address])
+
+    def pause(self, address):
+        self.say(f"PAUSE {address}")
+        self.processes[address].paused = True
+
+    def resume(self, address):
+        self.say(f"RESUME {address}")
+        process = self.processes[address]
+        process.paused = False
+        # Either the timer or the waiting frames may come first.
+        self._wake(process, self.now + self._chance.choice([0, 1e-6]))
+        for frame in process.backlog:
+            heapq.heappush(self._queue, (self.now, next(self._order), process, frame))
+        process.backlog = []
+
+    def cut(self, first, second, *, one_way=False):
+        self.say(f"CUT {first} {'→' if one_way else '↔'} {second}")
+        self.cuts |= {(first, second)} if one_way else {(first, second), (second, first)}
+
+    def heal(self):
+        self.say("HEAL every cut")
+        self.cuts.clear()
+
+    def change(self, address, change):
+        """As in the daemon, the change is on disk before it is made."""
+        process = self.processes[address]
+        self.disks[address] = process.agent.state(change)
+        self.say(f"SET at {address}: {change.model_dump(exclude_defaults=True)}")
+        process.agent.apply(change, self.now)
+        self.inspector.changed(process.agent, self.now)
+        self.flush(process)
+
+    def ask(self, address):
+        query = next(self._order)
+        self.say(f"STATUS at {address}")
+        self.inspector.asked(query, [process.agent for process in self.processes.values()])
+        self[address].ask(query, self.now)
+        self.flush(self.processes[address])
+        return query
+
+    def status(self, address):
+        query = self.ask(address)
+        self.run_until(lambda: query in self._answers)
+        return self._answers.pop(query)
+
+    def inject(self, address, data, route=b"stranger"):
+        self[address].receive(route, data, self.now)
+        self.flush(self.processes[address])
+
+    def run(self, seconds):
+        end = self.now + seconds
+        while self._queue and self._queue[0][0] <= end:
+            self._step()
+        self.now = end
+
+    def run_until(self, condition, within_s=PATIENCE_S):
+        """Stops at the very step that makes the condition true."""
+        end = self.now + within_s
+        while not condition():
+            assert self._queue and self.now < end, f"still waiting after {within_s} s"
+            self._step()
+
+    def run_until_stragglers_land(self):
+        self.run(max((at for at, _, _, frame in self._queue if frame), default=self.now) - self.now)
+
+    def settle(self, apart=()):
+        """Run until all that can link have linked, and all have a current plan. `apart` need do neither."""
+        furthest, end = 0, self.now + PATIENCE_S
+        while reason := self._unsettled(apart):
+            self.run(POLL_S)
+            reached = max((p.agent.epoch.round for p in self.processes.values() if p.agent.epoch), default=0)
+            if reached > furthest:
+                furthest, end = reached, self.now + PATIENCE_S
+            assert self.now < end, f"the network does not settle: {reason}"
+
+    def can_talk(self, first, second):
+        both_run = first in self.processes and second in self.processes
+        return both_run and (first, second) not in self.cuts and (second, first) not in self.cuts
+
+    def flush(self, process):
+        agent, post = process.agent, process.agent.post
+        if post.frames:
+            for route, data in post.frames:
+                self._send(process, route, data)
+            post.frames.clear()
+        if post.events:
+            for event in post.events:
+                self.say(f"    {process.address}: {event.text}")
+                self.inspector.told(agent, event)
+                if event.kind == "settled":
+                    self.on_plan(process)
+            process.events += post.events
+            post.events.clear()
+        while agent.gather.gathered:
+            query, shares = agent.gather.gathered.pop()
+            self._answers[query] = result = network_result(shares, agent.setup.settings)
+            self.inspector.answered(query, shares, result)
+        self.inspector.stepped(agent)
+        if agent.leaving_until is not None and agent.has_left(self.now):
+            self.disks[process.address] = agent.state()
+            self._stop(process)
+        elif agent.deadline < process.wake_at:
+            self._wake(process, max(agent.deadline, self.now))
+
+    def _step(self):
+        self.now, _, target, frame = heapq.heappop(self._queue)
+        process = self.processes.get(target) if isinstance(target, str) else target
+        if process is None or not process.running:
+            return
+        if process.paused:
+            process.backlog += [frame] if frame else []
+        elif frame:
+            process.agent.receive(frame[0], frame[1], self.now, frame[2])
+            self.flush(process)
+        elif self.now == process.wake_at:
+            self._tick(process)
+
+    def _tick(self, process):
+        agent, process.wake_at = process.agent, math.inf
+        agent.tick(self.now)
+        assert agent.deadline > self.now, f"{agent.id} asks for its next tick at once, and would spin"
+        if agent.ledger.unsaved and self.now >= process.save_at:
+            self.disks[process.address] = agent.state()
+            agent.ledger.unsaved, process.save_at = False, self.now + SAVE_S
+        self.flush(process)
+
+    def _wake(self, process, at):
+        process.wake_at = at
+        heapq.heappush(self._queue, (at, next(self._order), process, None))
+
+    def _send(self, sender, route, data):
+        """A dial reaches whoever has the address by then. An answer reaches only the process that dialled."""
+        if isinstance(route, Dial):
+            if route not in sender.connections:
+                sender.connections[route] = b"%d" % len(self._callers)
+                self._callers.append((sender, route))
+            target, address, route = route.address, route.address, sender.connections[route]
+        elif route.isdigit():
+            target, route = self._callers[int(route)]
+            address = target.address
+        else:
+            return
+        if self.tap:
+            self.tap(sender.address, address, data)
+        least_s, spread_s, loss, duplication, straggling = self.weather
+        roll = self._chance.random
+        if (sender.address, address) in self.cuts or (loss and roll() < loss):
+            return
+        frame = (route, data, sender.agent.id if self._keys else None)
+        for _ in range(2 if duplication and roll() < duplication else 1):
+            delay_s = least_s + roll() * (3.0 if straggling and roll() < straggling else spread_s)
+            heapq.heappush(self._queue, (self.now + delay_s, next(self._order), target, frame))
+
+    def _stop(self, process):
+        self.on_stop(process)
+        process.running = False
+        del self.processes[process.address]
+
+    def _unsettled(self, apart):
+        processes = [process for address, process in self.processes.items() if address not in apart]
+        for process in processes:
+            if not views.is_current(process.agent, self.now):
+                return f"{process.address} has no current plan"
+        addresses = {process.agent.incarnation: process.address for process in processes}
+        for process in processes:
+            for link in process.agent.board.links.values():
+                if link.stream:
+                    if not self.can_talk(process.address, addresses.get(link.peer.session.incarnation)):
+                        return f"{process.address} has not noticed the loss of {link.id}"
+                elif link.id not in apart and self.can_talk(process.address, link.address or link.advertised):
+                    return f"{process.address} has not linked to {link.id}"
+            if any(self.can_talk(process.address, address) for address in process.agent.board.unnamed):
+                return f"{process.address} has not learnt who its bare peer is"
+        return ""

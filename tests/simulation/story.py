@@ -1,0 +1,196 @@
+"""One seed's story: a network starts, faults strike, the faults stop, and then the plans must be right."""
+
+import random
+
+from otnode.errors import InputError
+from otnode.protocol import views
+from otnode.protocol.changes import Forget, SetArc, SetSupply
+from tests.simulation.network import Network, Weather
+from tests.simulation.truth import Truth
+from tests.simulation.world import MOST_NODES, World
+
+
+def play(seed, narrate=None, max_rounds=None):
+    """Raises AssertionError if a guarantee is broken. Returns the finished story."""
+    story = Story(seed, narrate, max_rounds)
+    story.begin()
+    story.strike()
+    story.heal()
+    return story
+
+
+class Story:
+    def __init__(self, seed, narrate, max_rounds):
+        self.chance = chance = random.Random(f"story {seed}")
+        self.world = World(chance, max_rounds)
+        self.network = Network(seed, self._weather(), keys=chance.random() < 0.5, narrate=narrate)
+        self.truth = Truth(self.network)
+        self.results = []
+
+    def begin(self):
+        network, world = self.network, self.world
+        network.say(f"{world.settings!r}, peer timeout {world.timeout_s} s, {network.weather}")
+        for setup in world.setups:
+            self._add(setup)
+            network.run(self.chance.expovariate(len(world.setups) / world.timeout_s))
+
+    def strike(self):
+        chance = self.chance
+        faults = [self.crash, self.crash, self.bounce, self.revive, self.revive, self.leave, self.leave]
+        faults += [self.pause, self.cut, self.partition, self.mend, self.change_weather, self.ask, self.ask]
+        changes = [self.join, self.set_supply, self.set_supply, self.set_arc, self.set_arc, self.forget]
+        # Leaving some kinds out of each story makes rare pairs of the others meet more often.
+        kinds = chance.sample(faults, chance.randint(3, 10)) + chance.sample(changes, chance.randint(0, 6))
+        if chance.random() < 0.3:
+            self._wait_for_plans()
+        for _ in range(chance.randint(2, 12)):
+            self.network.run(self.world.timeout_s * chance.choice([0, 0.01, 0.1, 0.4, 1.5]) * chance.random())
+            if awake := self._awake():
+                chance.choice(kinds)(chance.choice(awake))
+
+    def heal(self):
+        network, chance = self.network, self.chance
+        network.run(chance.random() * self.world.timeout_s / 2)
+        network.say("THE FAULTS STOP")
+        network.weather = Weather()
+        for node, process in list(network.processes.items()):
+            if process.paused:
+                network.resume(node)
+        network.run_until(lambda: all(p.agent.leaving_until is None for p in network.processes.values()))
+        if chance.random() < 0.75:
+            network.heal()
+        returning = chance.choice([1, 1, 0.5, 0, 0])
+        for node in self._dead():
+            if chance.random() < returning:
+                self._restart(node)
+        # A straggler from the bad times may still take a link down.
+        network.run_until_stragglers_land()
+        network.settle()
+        self.results = self.truth.check()
+
+    def crash(self, node):
+        self.network.crash(node)
+
+    def bounce(self, node):
+        self.network.crash(node)
+        self._restart(node)
+
+    def revive(self, _):
+        if dead := self._dead():
+            self._restart(self.chance.choice(dead))
+
+    def leave(self, node):
+        others = [other for other in self.network.setups if other != node]
+        heirs = self.chance.sample(others, self.chance.choice([0, 0, 1, 2]))
+        self.truth.leaving(node, heirs)
+        self.network.leave(node, heirs)
+
+    def pause(self, node):
+        paused = [other for other, process in self.network.processes.items() if process.paused]
+        if paused and self.chance.random() < 0.7:
+            self.network.resume(self.chance.choice(paused))
+        else:
+            self.network.pause(node)
+
+    def cut(self, node):
+        other = self.chance.choice(sorted(self.truth.near[node]))
+        self.network.cut(node, other, one_way=self.chance.random() < 0.5)
+
+    def partition(self, node):
+        side = {node, *(other for other in sorted(self.truth.near[node]) if self.chance.random() < 0.6)}
+        one_way = self.chance.random() < 0.3
+        for inner in sorted(side):
+            for outer in sorted(self.truth.near[inner] - side):
+                self.network.cut(inner, outer, one_way=one_way)
+
+    def mend(self, _):
+        self.network.heal()
+
+    def change_weather(self, _):
+        self.network.weather = self._weather()
+        self.network.say(str(self.network.weather))
+
+    def ask(self, node):
+        self.network.ask(node)
+
+    def join(self, _):
+        if len(self.network.setups) < MOST_NODES:
+            self._add(self.world.newcomer(list(self.network.setups)))
+
+    def set_supply(self, node):
+        supply = self.world.supply()
+        self._change(node, SetSupply(supply=supply))
+        self.truth.set_supply(node, supply)
+
+    def set_arc(self, node):
+        chance, truth = self.chance, self.truth
+        strangers = [other for other in self.network.setups if other != node]
+        far = chance.random() < 0.2
+        other = chance.choice(strangers if far else sorted(truth.near[node]))
+        tail, head = chance.sample([node, other], 2)
+        if len(truth.versions[tail, head][0]) > 1:
+            return
+        terms = self.world.terms()
+        terms = (
+            {"remove": True} if chance.random() < 0.2 else {**terms, "unlimited": terms["capacity"] is None}
+        )
+        change = SetArc(tail=tail, head=head, address=other if far else None, **terms)
+        in_step = truth.in_step(node, other)
+        if self._change(node, change):
+            truth.set_arc(node, change, in_step=in_step)
+
+    def forget(self, node):
+        absent = self.chance.choice(self._dead() or list(self.network.setups))
+        if self._change(node, Forget(id=absent)):
+            self.truth.forgot(node, absent)
+
+    def _change(self, node, change):
+        """Returns whether the node acknowledged it."""
+        try:
+            self.network.change(node, change)
+        except InputError as error:
+            assert not isinstance(change, SetSupply), error
+            self.network.say(f"REFUSED at {node}: {error}")
+            return False
+        if self.chance.random() < 0.3:
+            self.network.ask(self.chance.choice(self._awake()))
+        return True
+
+    def _add(self, setup):
+        arcs = ", ".join(f"{arc.tail}→{arc.head} {arc.cost:g}/{arc.capacity}" for arc in setup.arcs)
+        self.network.say(
+            f"{setup.node.id} has supply {setup.node.supply:g}, takes from {list(setup.takes_from)}, "
+            f"lists {list(setup.peers)} and declares {arcs or 'no arcs'}"
+        )
+        self.truth.add(setup)
+        self.network.start(setup)
+        self.truth.started(setup.node.id, keep_state=False)
+
+    def _restart(self, node):
+        keep_state = self.chance.random() < 0.6
+        self.network.restart(node, keep_state=keep_state)
+        self.truth.started(node, keep_state=keep_state)
+
+    def _wait_for_plans(self):
+        network = self.network
+        weather, network.weather = network.weather, Weather()
+        network.settle()
+        network.weather = weather
+
+    def _awake(self):
+        processes = self.network.processes.items()
+        return [node for node, p in processes if not p.paused and views.phase(p.agent) != "left"]
+
+    def _dead(self):
+        return [node for node in self.network.setups if node not in self.network.processes]
+
+    def _weather(self):
+        chance = self.chance
+        delay_s = self.world.timeout_s * chance.choice([0.004, 0.01, 0.03])
+        return Weather(
+            least_s=delay_s,
+            spread_s=delay_s * chance.choice([0, 1, 3]),
+            loss=chance.choice([0, 0, 0.01, 0.05, 0.3]),
+            duplication=chance.choice([0, 0.02, 0.2]),
+            straggling=chance.choice([0, 0, 0.02]),
+        )

@@ -1,0 +1,211 @@
+"""What has really happened in a story, and so what the final plans must be.
+
+A race may leave more than one right answer: a node can die before anyone hears its last change. Then the
+nodes may use any version that was once true. If a survivor has heard the last, only that will do.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from otnode.problem import Problem
+from tests.simulation.guarantees import assert_right
+from tests.simulation.shares import Will, balanced, inherited
+
+
+@dataclass
+class Departure:
+    id: str
+    at: float
+    supply: float
+    heirs: tuple
+    neighbours: set
+    """The least that its record must name."""
+    witnesses: set
+    """The processes that have heard all this."""
+    forgotten_by: set = field(default_factory=set)
+    maybe_forgotten: bool = False
+
+
+class Truth:
+    def __init__(self, network):
+        self._network = network
+        network.on_stop, network.on_plan = self._stopped, self._planned
+        self.supplies, self._heirs = {}, {}
+        self._once_declared = defaultdict(set)
+        self._departed = {}
+        self.near = defaultdict(set)
+        self._dials = defaultdict(set)
+        self.versions = defaultdict(lambda: [()])
+        """By tail and head: the arcs of the config, and then of each edit."""
+        self._editors = defaultdict(set)
+        self._last_word = {}
+        self.records_determined = 0
+
+    def add(self, setup):
+        for peer in setup.peers:
+            self._join(setup.node.id, peer)
+        for ends in {(arc.tail, arc.head) for arc in setup.arcs}:
+            self.versions[ends][0] = tuple(_terms(a) for a in setup.arcs if (a.tail, a.head) == ends)
+
+    def started(self, node, *, keep_state):
+        setup = self._network.setups[node]
+        if not keep_state or node not in self.supplies:
+            self.supplies[node], self._dials[node] = setup.node.supply, set(setup.peers)
+            for ends, editors in self._editors.items():
+                if node in editors:
+                    editors.add(None)
+                if self._last_word.get(ends) == node:
+                    del self._last_word[ends]
+        assert self._network[node].ledger.supply == self.supplies[node], f"{node} lost its supply"
+        self._once_declared[node].add((self.supplies[node], ()))
+        self._heirs[node] = ()
+        self._departed.pop(node, None)
+
+    def set_supply(self, node, supply):
+        self.supplies[node] = supply
+        self._once_declared[node].add((supply, ()))
+
+    def leaving(self, node, heirs):
+        self._heirs[node] = tuple(heirs)
+        self._once_declared[node].add((self.supplies[node], tuple(heirs)))
+
+    def in_step(self, first, second):
+        """Whether the two are linked and have nothing to tell each other."""
+        if first not in self._network.processes or second not in self._network.processes:
+            return False
+        one, other = self._network[first], self._network[second]
+        linked = second in [link.id for link in one.board.up()]
+        return linked and one.current and other.current and one.epoch.name == other.epoch.name
+
+    def set_arc(self, node, change, *, in_step):
+        ends = (change.tail, change.head)
+        if change.address:
+            self._join(node, change.address)
+            self._dials[node].add(change.address)
+        self.versions[ends].append(() if change.remove else ((change.cost, change.capacity),))
+        self._last_word.pop(ends, None)
+        # An edit beats all that its node knew of. One made blindly at the other end may beat it.
+        if in_step or self._editors[ends] <= {node}:
+            self._last_word[ends] = node
+        self._editors[ends].add(node)
+
+    def forgot(self, node, absent):
+        self._once_declared[absent].add(None)
+        if departure := self._departed.get(absent):
+            departure.maybe_forgotten = True
+            if self._network.processes[node] in departure.witnesses:
+                departure.forgotten_by.add(self._network.processes[node])
+
+    def check(self):
+        """Ask each connected part for its result, and hold that to the oracle. Returns the results."""
+        results = []
+        for part in self._parts():
+            result = self._network.status(part[-1])
+            assert not result.stale, f"the settled part {part} says that it is stale: {result.waiting}"
+            assert sorted(node.id for node in result.nodes) == part
+            self._check_part(part, result)
+            results.append(result)
+        return results
+
+    def _join(self, first, second):
+        self.near[first].add(second)
+        self.near[second].add(first)
+
+    def _stopped(self, process):
+        agent, witnesses = process.agent, set()
+        for node in sorted(self.near[agent.id] & self._network.processes.keys()):
+            theirs, ours = self._network[node].board.links.get(agent.id), agent.board.links.get(node)
+            if not (ours and ours.stream and theirs) or ours.stream.unacknowledged:
+                continue
+            if agent.leaving_until is not None or theirs.stream:
+                witnesses.add(self._network.processes[node])
+        neighbours = self._dials[agent.id] | {witness.address for witness in witnesses}
+        self._departed[agent.id] = Departure(
+            agent.id, self._network.now, self.supplies[agent.id], self._heirs[agent.id], neighbours, witnesses
+        )
+
+    def _planned(self, process):
+        """Whoever plans beside a witness, in an epoch that began after the departure, has heard of it too."""
+        epoch = process.agent.epoch
+        for departure in self._departed.values():
+            epochs = (witness.agent.epoch for witness in departure.witnesses)
+            if any(e and e.name == epoch.name and e.began_at > departure.at for e in epochs) and any(
+                record.id == departure.id for record in epoch.charter.absent
+            ):
+                departure.witnesses.add(process)
+
+    def _linked(self, first, second):
+        """A link that nobody lists any more may or may not have been kept up by an advertised address."""
+        if second in self._dials[first] or first in self._dials[second]:
+            return self._network.can_talk(first, second)
+        return first in self._network.processes and second in [k.id for k in self._network[first].board.up()]
+
+    def _parts(self):
+        left = set(self._network.processes)
+        while left:
+            part, ring = set(), {min(left)}
+            while ring:
+                part |= ring
+                ring = {far for node in ring for far in self.near[node] if self._linked(node, far)} - part
+            left -= part
+            yield sorted(part)
+
+    def _check_part(self, part, result):
+        network = self._network
+        settings = network.setups[part[0]].settings
+        wills = {node: Will(self.supplies[node], takes_from=network.setups[node].takes_from) for node in part}
+        absent = self._absent(part)
+        wanted = balanced(inherited(wills, absent if settings.reassign == "neighbours" else {}), settings)
+        for node in result.nodes:
+            assert node.supply == self.supplies[node.id], f"{node.id} plans with an old supply"
+            assigned = network[node.id].epoch.charter.assigned[node.id]
+            assert math.isclose(assigned, wanted[node.id], abs_tol=1e-9), (
+                f"{node.id} is assigned {assigned}, not {wanted[node.id]}"
+            )
+            if settings.balance != "partial":
+                assert node.assigned == assigned
+        nodes = [{"id": node, "supply": wanted[node]} for node in part]
+        assert_right(result, Problem(nodes=nodes, arcs=self._arcs(part, result)), settings)
+
+    def _absent(self, part):
+        processes = {self._network.processes[node] for node in part}
+        used = {r.id: r for r in self._network[part[0]].epoch.charter.absent if r.id not in part}
+        for node, departure in self._departed.items():
+            record = used.get(node)
+            if departure.forgotten_by & processes:
+                assert record and record.forgotten, f"{node} was forgotten, and still counts"
+            elif departure.witnesses & processes and not departure.maybe_forgotten:
+                assert record and not record.forgotten, f"the record of {node} is lost"
+                assert (record.supply, record.heirs) == (departure.supply, departure.heirs), (
+                    f"an old record of {node} counts: {record}"
+                )
+                assert departure.neighbours <= set(record.neighbours), f"{record} lacks a neighbour"
+                self.records_determined += 1
+        wills = {}
+        for node, record in used.items():
+            said = None if record.forgotten else (record.supply, record.heirs)
+            assert said in self._once_declared[node], f"{record} was never true"
+            assert set(record.neighbours) <= self.near[node], f"{record} names a stranger"
+            if said:
+                wills[node] = Will(*said, record.neighbours, self._network.setups[node].takes_from)
+        return wills
+
+    def _arcs(self, part, result):
+        used = defaultdict(tuple)
+        for flow in sorted(result.flows, key=lambda flow: flow.index):
+            used[flow.tail, flow.head] += (_terms(flow),)
+        joined = [(a, b) for a in part for b in part if a == b or (b in self.near[a] and self._linked(a, b))]
+        assert used.keys() <= set(joined), "the plan uses an arc that has no link"
+        for ends in joined:
+            allowed = self.versions[ends][-1:] if ends in self._last_word else self.versions[ends]
+            assert used[ends] in allowed, f"the arcs {ends} are {used[ends]}, not one of {allowed}"
+        return [
+            {"from": tail, "to": head, "cost": cost, "capacity": capacity}
+            for tail, head in joined
+            for cost, capacity in used[tail, head]
+        ]
+
+
+def _terms(arc):
+    return arc.cost, arc.capacity

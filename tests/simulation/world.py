@@ -1,0 +1,84 @@
+"""The network that a seed starts from: its graph, data, settings, and who lists whom."""
+
+import math
+
+from otnode.methods.settings import Settings
+from otnode.problem import Arc, NodeSpec
+from otnode.protocol.setup import Setup
+
+FEWEST_NODES, MOST_NODES = 3, 30
+
+
+class World:
+    def __init__(self, chance, max_rounds=None):
+        self._chance = chance
+        size = int(math.exp(chance.uniform(math.log(FEWEST_NODES), math.log(MOST_NODES + 1))))
+        # A protocol fault shows at any tolerance, so the large and the slow get one that takes fewer rounds.
+        method = "consensus" if chance.random() < 1.5 / size else "edge"
+        effort = size * (3 if method == "consensus" else 1)
+        self.settings = Settings(
+            method=method,
+            gamma=chance.choice([0, 0, 0.2, 1]),
+            tol=1e-6 if effort <= 6 else chance.choice([1e-6, 1e-4, 1e-3]) if effort <= 12 else 1e-2,
+            balance=chance.choice(["scale"] * 6 + ["partial"] * 3 + ["strict"]),
+            reassign=chance.choice(["neighbours"] * 9 + ["none"]),
+            max_rounds=max_rounds,
+        )
+        self.timeout_s = chance.choice([1.0, 2.0, 5.0])
+        self._capped, self._one_sided = chance.choice([0, 0, 0.3]), chance.choice([0, 0, 0.5, 1])
+        self._spare_ids = [f"n{number}" for number in chance.sample(range(100), 100)]
+        self.setups = self._first_setups([self._spare_ids.pop() for _ in range(size)])
+
+    def supply(self):
+        return self._chance.randint(-24, 24) / 4
+
+    def terms(self):
+        capacity = self._chance.randint(0, 12) if self._chance.random() < self._capped else None
+        return {"cost": self._chance.randint(1, 9), "capacity": capacity}
+
+    def newcomer(self, known):
+        """It alone knows of its links and arcs."""
+        chance, node = self._chance, self._spare_ids.pop()
+        peers = chance.sample(known, chance.randint(1, 2))
+        donors = chance.sample(known, chance.choice([0, 1, 2]))
+        arcs = [arc for peer in peers for arc in self._arcs(node, peer)]
+        return self._setup(node, self.supply(), arcs, peers, tuple(donors))
+
+    def _first_setups(self, ids):
+        chance = self._chance
+        # Early nodes become hubs, which keeps the larger networks shallow.
+        links = [(node, ids[int(place * chance.random() ** 2)]) for place, node in enumerate(ids) if place]
+        for _ in range(chance.randint(0, len(ids) // 2 + 1)):
+            first, second = chance.sample(ids, 2)
+            if (first, second) not in links and (second, first) not in links:
+                links.append((first, second))
+        peers, arcs = {node: [] for node in ids}, {node: [] for node in ids}
+        for link in links:
+            first, second = chance.sample(link, 2)
+            between = self._arcs(first, second)
+            peers[first].append(second)
+            arcs[first] += between
+            if chance.random() >= self._one_sided:
+                peers[second].append(first)
+                arcs[second] += between
+        supplies = [self.supply() if chance.random() < 0.7 else 0.0 for _ in ids]
+        if chance.random() < 0.8:
+            supplies[0] -= sum(supplies)
+        return [self._setup(n, supply, arcs[n], peers[n]) for n, supply in zip(ids, supplies, strict=True)]
+
+    def _arcs(self, first, second):
+        there, back = (first, second), (second, first)
+        ways = self._chance.choices([[there, back], [there], [there, there, back], []], [45, 2, 2, 1])[0]
+        return [Arc(tail=tail, head=head, **self.terms()) for tail, head in ways]
+
+    def _setup(self, node, supply, arcs, peers, takes_from=()):
+        return Setup(
+            NodeSpec(id=node, supply=supply),
+            arcs,
+            {peer: peer for peer in peers},
+            settings=self.settings,
+            takes_from=takes_from,
+            peer_timeout_s=self.timeout_s,
+            start_timeout_s=self._chance.choice([1, 2]) * self.timeout_s,
+            advertise=self._chance.choice([None, node]),
+        )
