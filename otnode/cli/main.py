@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import otnode
-from otnode.cli import daemon, operating, solving, tools
+from otnode.cli import daemon, deploy, monitor, operating, solving, tools
 from otnode.errors import InputWarning, OtnodeError
 
 INTERRUPTED = 130
@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Solve a problem": [solving.run, solving.solve, tools.generate],
-    "Run a network": [daemon.node, tools.keygen],
+    "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
     "Operate it": [operating.status, operating.set_, operating.leave, operating.forget],
 }
 for panel, commands in COMMANDS.items():

@@ -1,0 +1,1 @@
+../otnode/fleet/deploy/files/install.sh

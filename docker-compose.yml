@@ -1,0 +1,305 @@
+# Written by `python -m otnode.fleet.deploy.example`. For a problem of your own, use `otnode deploy`.
+#
+#   docker compose up --build                          six nodes, and the monitor at http://127.0.0.1:8080
+#   docker compose run --rm operator status 1 --wait   the plan
+#   docker compose stop node6                          a leave
+#   docker compose start node6                         a return
+#   docker compose kill node4                          a crash
+#   docker compose --profile join up -d node7          a newcomer
+#   docker compose --profile join down --volumes       the end, keys and state included
+services:
+  keys:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    entrypoint: ["python", "-m", "otnode.fleet.deploy.volumes"]
+    command: ["make", "/fleet/addresses.toml"]
+    user: "0:0"
+    cap_add: ["CHOWN", "DAC_OVERRIDE", "FOWNER"]
+    network_mode: none
+    volumes:
+      - ./deploy/example:/fleet:ro
+      - node1:/volumes/node1
+      - node2:/volumes/node2
+      - node3:/volumes/node3
+      - node4:/volumes/node4
+      - node5:/volumes/node5
+      - node6:/volumes/node6
+      - node7:/volumes/node7
+      - monitor:/volumes/monitor
+      - operator:/volumes/operator
+      - peers:/volumes/peers
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node1:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node1
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node1/node.toml:/etc/otnode/node/node.toml:ro
+      - node1:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "1"
+      otnode.digest: "8fbf9ad2abca95c2"
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node2:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node2
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node2/node.toml:/etc/otnode/node/node.toml:ro
+      - node2:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "2"
+      otnode.digest: "875b76984fb3336c"
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node3:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node3
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node3/node.toml:/etc/otnode/node/node.toml:ro
+      - node3:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "3"
+      otnode.digest: "66b554312286c759"
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node4:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node4
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node4/node.toml:/etc/otnode/node/node.toml:ro
+      - node4:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "4"
+      otnode.digest: dc9f2b7ec7d8e107
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node5:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node5
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node5/node.toml:/etc/otnode/node/node.toml:ro
+      - node5:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "5"
+      otnode.digest: "9ede7b18364e06bb"
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node6:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node6
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node6/node.toml:/etc/otnode/node/node.toml:ro
+      - node6:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "6"
+      otnode.digest: "09f555b38d76e944"
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  node7:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: node7
+    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+    volumes:
+      - ./deploy/example/nodes/node7/node.toml:/etc/otnode/node/node.toml:ro
+      - node7:/var/lib/otnode
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.id: "7"
+      otnode.digest: "88d82ca5dcc385b6"
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+    profiles: ["join"]
+  monitor:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    hostname: monitor
+    command: ["monitor", "--listen", "tcp://0.0.0.0:7000", "--http", "0.0.0.0:8080", "--key-file", "/var/lib/otnode/secret.key", "--peers-file", "/etc/otnode/peers/peers.toml", "--control", "--operator-key-file", "/etc/otnode/operator/secret.key"]
+    restart: on-failure
+    stop_grace_period: "10s"
+    healthcheck:
+      test: ["CMD", "python", "-c", "from urllib.request import urlopen; urlopen('http://127.0.0.1:8080/healthz')"]
+      interval: "30s"
+      timeout: "20s"
+      start_period: "60s"
+    logging:
+      driver: local
+    environment:
+      OTNODE_MONITOR_TOKEN: null
+      no_proxy: "*"
+    ports:
+      - "127.0.0.1:8080:8080"
+    volumes:
+      - monitor:/var/lib/otnode:ro
+      - operator:/etc/otnode/operator:ro
+      - peers:/etc/otnode/peers:ro
+    labels:
+      otnode.digest: e3b0c44298fc1c14
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  operator:
+    build:
+      context: "."
+      dockerfile: deploy/Dockerfile
+    profiles: ["tools"]
+    environment:
+      OTNODE_KEY_FILE: /etc/otnode/operator/secret.key
+      OTNODE_PEERS_FILE: /etc/otnode/peers/peers.toml
+    volumes:
+      - operator:/etc/otnode/operator:ro
+      - peers:/etc/otnode/peers:ro
+    depends_on:
+      keys:
+        condition: service_completed_successfully
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+volumes:
+  node1: {}
+  node2: {}
+  node3: {}
+  node4: {}
+  node5: {}
+  node6: {}
+  node7: {}
+  monitor: {}
+  operator: {}
+  peers: {}
