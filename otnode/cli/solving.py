@@ -3,6 +3,7 @@
 import signal
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,6 +61,13 @@ def run(
     scenario_file: Annotated[
         Path | None, typer.Option("--scenario", metavar="FILE", help="Play these faults and changes.")
     ] = None,
+    monitor: Annotated[
+        bool, typer.Option("--monitor", help="Show it on a live page, and keep it up until Ctrl-C.")
+    ] = False,
+    http: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where to serve that page. Default: 127.0.0.1:8080."),
+    ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show the daemons' logs.")] = False,
     method: o.Method = None,
     gamma: o.Gamma = None,
@@ -84,11 +92,14 @@ def run(
 
     Example: `otnode run roads.min --gamma 0.1`
     """
+    from otnode.cli.monitor import keep_up, monitored_cluster
     from otnode.cli.printing import Outputs, note, print_stage, progress_line
     from otnode.fleet import launch
     from otnode.fleet.cluster import Cluster
     from otnode.fleet.scenario import load_scenario, play
 
+    if http and not monitor:
+        raise typer.BadParameter("--http needs --monitor")
     outputs, solver = Outputs(as_json, output, plot, trace, files), _solver_options(context)
     problem = o.read_problem(files, columns, no_bound, ignore_capacities, encoding, decimal)
     scenario = load_scenario(scenario_file, problem) if scenario_file else None
@@ -98,12 +109,12 @@ def run(
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     with ExitStack() as running:
-        cluster = Cluster(
+        cluster = (partial(monitored_cluster, http=http) if monitor else Cluster)(
             problem,
             processes=processes,
             trace=outputs.need_trace,
             log_level="info" if verbose else "warning",
-            **(scenario.cluster_options() if scenario else launch.UNDISTURBED),
+            **(scenario.cluster_options() if scenario else {} if monitor else launch.UNDISTURBED),
             **solver,
         )
         note(f"Starting {cluster.describe()}")
@@ -115,6 +126,8 @@ def run(
                 print_stage(stage, to_stderr=as_json)
             result = launch.with_trace(cluster.wait(on_progress=show), cluster)
         outputs.deliver(cluster.problem_of(result), result, stages)
+        if monitor:
+            keep_up(cluster)
     raise typer.Exit(result.exit_code)
 
 

@@ -1,5 +1,6 @@
 """Tells the monitor how a node is doing. It never waits, and nothing depends on an answer."""
 
+import asyncio
 import math
 
 from otnode.daemon.requests import Report
@@ -10,26 +11,61 @@ from otnode.protocol.post import Dial
 
 BUSY_S = 0.3
 SETTLED_S = 1.0
+FLEET_REPORTS_PER_S = 50
+"""A large network reports less often, so that neither its monitor nor a shared machine is swamped."""
+FIRST_SAMPLES_S = 0.01
 MONITOR = ""
 """Stands for the monitor where a route names its peer. No node has this id."""
+
+
+def interval_s(members: int, *, solving: bool) -> float:
+    """The longest that a node of such a network goes without a report."""
+    return max(BUSY_S if solving else SETTLED_S, members / FLEET_REPORTS_PER_S)
 
 
 class Reporter:
     def __init__(self, agent: Agent, transport: Transport, monitor: str) -> None:
         self._agent, self._transport = agent, transport
+        self._loop = asyncio.get_running_loop()
         self.route = Dial(monitor, MONITOR)
-        self._serial, self._sent_at = 0, -math.inf
+        self._serial, self._sent_at, self._members = 0, -math.inf, 1
         self._reported: object = None
+        self._sampling = False
 
     def tick(self, now: float) -> None:
-        agent = self._agent
-        state = (views.phase(agent), agent.counter, agent.current, len(agent.board.up()))
-        if state == self._reported and now - self._sent_at < (SETTLED_S if agent.current else BUSY_S):
-            return
-        self._serial, self._sent_at, self._reported = self._serial + 1, now, state
+        agent, phase = self._agent, views.phase(self._agent)
+        state = (phase, agent.counter, agent.current, len(agent.board.up()))
+        due_s = interval_s(self._members, solving=phase == "solving")
+        if state != self._reported or now - self._sent_at >= due_s:
+            self._reported = state
+            self._send(now)
+        if not self._sampling:
+            self._plan_sample(now)
+
+    def _plan_sample(self, now: float) -> None:
+        """The node that opened an epoch draws its curve: densely at first, since most epochs are short."""
+        epoch = self._agent.epoch
+        self._sampling = False
+        if epoch and not epoch.over and epoch.name.incarnation == self._agent.incarnation:
+            self._sampling = True
+            wait_s = min(max((now - epoch.began_at) / 5, FIRST_SAMPLES_S), BUSY_S)
+            self._loop.call_later(wait_s, self._sample, epoch.round)
+
+    def _sample(self, round_before: int) -> None:
+        epoch, now = self._agent.epoch, self._loop.time()
+        self._sampling = False
+        # A node that has stalled or stopped leaves the next sample to its next tick, if it has one.
+        if epoch and epoch.round != round_before:
+            if epoch.solver:
+                self._send(now)
+            self._plan_sample(now)
+
+    def _send(self, now: float) -> None:
+        agent, view = self._agent, views.view(self._agent, now)
+        self._serial, self._sent_at, self._members = self._serial + 1, now, view.members or self._members
         report = Report(
             serial=self._serial,
-            view=views.view(agent, now),
+            view=view,
             address=agent.setup.advertise or self._transport.address,
             peer_timeout_s=agent.setup.peer_timeout_s,
         )

@@ -1,0 +1,105 @@
+"""`monitor`, and the part of `run` that has one."""
+
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from otnode.fleet.cluster import Cluster
+    from otnode.problem import Problem
+
+LISTED_NODES = 12
+
+
+def _key(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text, rich_help_panel="Keys")
+
+
+def monitor(
+    listen: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where the nodes send their reports.")
+    ] = "tcp://127.0.0.1:7000",
+    http: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where to serve the page.")
+    ] = "127.0.0.1:8080",
+    control: Annotated[
+        bool,
+        typer.Option("--control", help="Let the page change nodes. `OTNODE_MONITOR_TOKEN` sets the token."),
+    ] = False,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A host name by which the page may be reached.")
+    ] = None,
+    key_file: Annotated[Path | None, _key("The monitor's secret key.")] = None,
+    peers_file: Annotated[Path | None, _key("The fleet's peer list: the nodes that may report.")] = None,
+    operator_key_file: Annotated[Path | None, _key("The operator's secret key, for the controls.")] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Listen beyond loopback without keys.", rich_help_panel="Keys")
+    ] = False,
+) -> None:
+    """Show a running network on a live web page. Each node needs `monitor` set to this address.
+
+    Example: `otnode monitor --listen tcp://127.0.0.1:7000 --http 127.0.0.1:8080`
+    """
+    from otnode.monitor.extra import require_extra
+
+    require_extra()
+    from otnode.cli.printing import note
+    from otnode.daemon.logs import log_to_stderr
+    from otnode.daemon.service import run_loop
+    from otnode.fleet.processes import allow_many_files
+    from otnode.monitor.server import Monitor, Options, serve
+
+    server = Monitor(
+        Options(
+            listen=listen,
+            http=http,
+            key_file=key_file,
+            peers_file=peers_file,
+            insecure=insecure,
+            control=control,
+            operator_key_file=operator_key_file,
+            allow_hosts=allow_host or (),
+        )
+    )
+
+    def announce() -> None:
+        note(f"Taking reports on {server.address}{' with keys' if key_file else ''}")
+        for line in server.announcement():
+            note(line)
+
+    log_to_stderr()
+    allow_many_files()
+    run_loop(serve(server, announce))
+
+
+def monitored_cluster(problem: "Problem", http: str | None, **options: Any) -> "Cluster":
+    from otnode.monitor.extra import require_extra
+
+    require_extra()
+    from otnode.cli.printing import note
+    from otnode.monitor.local import MonitoredCluster
+
+    # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    return MonitoredCluster(problem, http=http, announce=note, **options)
+
+
+def keep_up(cluster: "Cluster") -> None:
+    """Say how to reach the fleet, and return at Ctrl-C."""
+    from otnode.cli.printing import note
+    from otnode.monitor.local import MonitoredCluster
+
+    assert isinstance(cluster, MonitoredCluster)
+    with suppress(KeyboardInterrupt):
+        running = cluster.running
+        note("For otnode status, set and leave, the nodes listen on:")
+        for node in running[:LISTED_NODES]:
+            note(f"  {node}  {cluster.address(node)}")
+        if len(running) > LISTED_NODES:
+            note(f"  and {len(running) - LISTED_NODES} more; click a node on the page for its address")
+        note(cluster.monitor.announcement()[0])
+        note("The fleet stays up until you press Ctrl-C.")
+        cluster.serve()

@@ -1,0 +1,122 @@
+"""A fleet on this machine with a monitor beside it, as `otnode run --monitor` has."""
+
+import queue
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Any, Self
+
+from otnode.errors import OtnodeError
+from otnode.fleet.cluster import Cluster
+from otnode.methods.reports import Progress
+from otnode.monitor.controls import ProcessOrder
+from otnode.monitor.server import Monitor, Options, in_background
+from otnode.problem import Problem
+from otnode.result import Result
+
+DEFAULT_HTTP = "127.0.0.1:8080"
+IDLE_S = 0.25
+LEAVE_S = 5.0
+
+
+def peer_timeout_s(nodes: int) -> float:
+    """Short, so that a crash shows soon, but long enough for many nodes that share a few processors."""
+    return max(2.0, nodes / 20)
+
+
+class _Disturbed(Exception):
+    """The fleet must be seen to before the wait goes on."""
+
+
+class MonitoredCluster(Cluster):
+    """A cluster whose nodes other people may crash, bring back or send away at any time.
+
+    A cluster belongs to one thread. The monitor's thread leaves jobs for it, which `wait` and `serve` do.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        http: str | None = None,
+        announce: Callable[[str], None] = lambda line: None,
+        **options: Any,
+    ) -> None:
+        super().__init__(problem, **{"peer_timeout_s": peer_timeout_s(len(problem.nodes)), **options})
+        self.monitor = Monitor(Options(http=http or DEFAULT_HTTP, any_port=not http, control=True), self)
+        self._announce = announce
+        self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._waiting = False
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(in_background(self.monitor))
+            self._common["monitor"] = self.monitor.address
+            for line in self.monitor.announcement():
+                self._announce(line)
+            super().__enter__()
+            self._cleanup.push(stack.pop_all())
+        return self
+
+    def submit(self, order: ProcessOrder) -> Future[None]:
+        done: Future[None] = Future()
+        self._jobs.put(partial(self._obey, order, done))
+        return done
+
+    def note_leave(self, node: str) -> None:
+        self._jobs.put(partial(self._let_go, node))
+
+    def check_workers(self) -> None:
+        if not self._waiting:
+            super().check_workers()
+        elif not self._jobs.empty() or any(worker.death() for worker in set(self._workers.values())):
+            raise _Disturbed
+
+    def wait(
+        self, timeout_s: float | None = None, on_progress: Callable[[int, Progress], None] | None = None
+    ) -> Result:
+        while True:
+            self.tend()
+            self._waiting = True
+            try:
+                return super().wait(timeout_s, on_progress)
+            except _Disturbed:
+                continue
+            finally:
+                self._waiting = False
+
+    def serve(self) -> None:
+        """Keep the fleet up until a signal interrupts."""
+        while True:
+            self.tend(IDLE_S)
+
+    def tend(self, patience_s: float = 0.0) -> None:
+        """Do the jobs in hand, after waiting a while for the first."""
+        with suppress(queue.Empty):
+            while True:
+                self._bury()
+                job = self._jobs.get(timeout=patience_s)
+                self._bury()
+                job()
+                patience_s = 0.0
+
+    def _bury(self) -> None:
+        """A process that someone else ended is a leave or a crash like any other."""
+        for node, worker in list(self._workers.items()):
+            if worker.death():
+                self._gone(node, grace_s=0.0)
+
+    def _let_go(self, node: str) -> None:
+        if node in self._workers:
+            self._gone(node, LEAVE_S)
+
+    def _obey(self, order: ProcessOrder, done: Future[None]) -> None:
+        if not done.set_running_or_notify_cancel():
+            return
+        try:
+            (self.crash if order.action == "crash" else self.restart)(order.node)
+        except OtnodeError as error:
+            done.set_exception(error)
+        else:
+            done.set_result(None)

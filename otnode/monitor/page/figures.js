@@ -1,0 +1,38 @@
+// Numbers as people read them, and what a picture's numbers mean.
+
+// Flows below this share of the largest are what the tolerance leaves, not shipments.
+const VISIBLE = 1e-5;
+
+const minus = (text) => text.replaceAll("-", "−");
+export const tiny = (value) => (value === 0 ? "0" : minus(value.toExponential(0)));
+
+export function amount(value, digits = 5) {
+  const size = Math.abs(value);
+  if (size === 0) return "0";
+  if (size >= 1e15 || size < 1e-4) return minus(Number(value.toPrecision(3)).toExponential());
+  const precision = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  return minus(value.toLocaleString("en-US", precision));
+}
+
+export function brief(value) {
+  const size = Math.abs(value);
+  if (size < 1e4 || size >= 1e15) return amount(value, 3);
+  return minus(value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }));
+}
+
+export const signed = (value, format = amount) => (value > 0 ? "+" : "") + format(value);
+export const shorten = (text, most) => (text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+export const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
+export const hasPlan = (picture) => !["waiting", "infeasible", "unbounded", "unbalanced"].includes(picture.status);
+export const arcKey = (arc) => JSON.stringify([arc.from, arc.to, arc.index]);
+
+/** The picture's arcs, each with whether it is `used` and `full`. */
+export function readArcs(picture) {
+  const least = VISIBLE * largest(picture.flows.map((arc) => Math.abs(arc.flow)));
+  return picture.flows.map((arc) => {
+    const real = Math.abs(arc.flow) > least || (arc.flow !== 0 && Number.isInteger(arc.flow));
+    const used = real && hasPlan(picture);
+    const full = used && arc.capacity != null && arc.flow >= arc.capacity - VISIBLE * Math.abs(arc.capacity);
+    return { ...arc, key: arcKey(arc), used, full };
+  });
+}

@@ -1,0 +1,206 @@
+// The drawing of the network.
+
+import { reconcile, rem, setAttributes, setText, svg } from "./dom.js";
+import { brief, shorten, signed } from "./figures.js";
+import { Labels, spotsAlong, spotsAround } from "./labels.js";
+import { chooseLines, shape } from "./lines.js";
+import { Viewport } from "./viewport.js";
+
+// Beyond these, tabbing through nodes is a chore and moving dots are a load. The picker reaches any node.
+const MOST_TAB_STOPS = 30;
+const MOST_ANIMATED = 60;
+const SQUARE = 0.92;
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const isAbsent = (node) => node.state === "left" || node.state === "silent";
+
+export class NetworkMap {
+  #scene = null;
+  #frame = 0;
+
+  constructor(element, onSelect) {
+    this.element = element;
+    this.viewport = new Viewport(element, () => this.#redraw());
+    const names = ["halos", "idle", "busy", "nodes", "labels"];
+    this.layers = Object.fromEntries(names.map((name) => [name, element.appendChild(svg("g"))]));
+    const nodeOf = (event) => event.target.closest(".node")?.dataset.id ?? null;
+    element.addEventListener("click", (event) => this.viewport.dragged || onSelect(nodeOf(event), false));
+    element.addEventListener("keydown", (event) => {
+      if (nodeOf(event) === null || !["Enter", " "].includes(event.key)) return;
+      event.preventDefault();
+      onSelect(nodeOf(event), true);
+    });
+  }
+
+  show(picture, arcs, selected) {
+    this.#scene = { picture, selected, lines: chooseLines(picture, arcs) };
+    this.#redraw();
+  }
+
+  #redraw() {
+    this.#frame ||= requestAnimationFrame(() => {
+      this.#frame = 0;
+      if (this.#scene) this.#draw(this.#scene);
+    });
+  }
+
+  #draw({ picture, selected, lines: chosen }) {
+    const { width, height } = this.element.getBoundingClientRect();
+    const all = [...picture.nodes, ...picture.absent];
+    const margin = Math.min(rem() * (all.length > 60 ? 2 : 4.5), width / 8);
+    const project = this.viewport.projection(all, margin);
+    const placed = all.map((node) => ({ ...node, ...project(node) }));
+    const unit = clamp(spacing(placed) * 0.24, 2.5, Math.min(rem() * 1.9, width / 22));
+    const nodes = new Map(placed.map((node) => [node.id, dress(node, unit, node.id === selected)]));
+    const lines = chosen
+      .filter((line) => nodes.has(line.from) && nodes.has(line.to))
+      .map((line) => route(line, nodes, unit));
+    const busy = lines.filter((line) => line.weight !== undefined);
+    const animated = busy.length <= MOST_ANIMATED && unit > 8;
+    const halos = findHalos(picture, nodes, lines, unit);
+    const labels = label(new Labels(width, height), nodes, lines, halos, unit);
+
+    reconcile(this.layers.halos, halos, () => svg("g", {}, svg("path")), drawHalo);
+    reconcile(this.layers.idle, lines.filter((line) => line.weight === undefined), newLine, drawLine);
+    reconcile(this.layers.busy, busy, newLine, (element, line) => drawLine(element, line, animated));
+    reconcile(this.layers.nodes, [...nodes.values()], newNode, (element, node) => {
+      drawNode(element, node, nodes.size <= MOST_TAB_STOPS);
+    });
+    reconcile(this.layers.labels, labels, () => svg("text", { "aria-hidden": true }), drawLabel);
+  }
+}
+
+/** The typical distance from a node to the nearest other, which sets the size of everything. */
+function spacing(nodes) {
+  const step = Math.ceil(nodes.length / 60);
+  const nearest = nodes
+    .filter((_, place) => place % step === 0)
+    .map((a) => nodes.reduce((least, b) => Math.min(least, Math.hypot(a.x - b.x, a.y - b.y) || least), 1e4));
+  return nearest.sort((a, b) => a - b)[nearest.length >> 1] ?? 1e4;
+}
+
+function dress(node, unit, selected) {
+  const supply = node.assigned || node.supply || 0;
+  const role = supply > 0 ? "source" : supply < 0 ? "sink" : "transit";
+  const radius = role === "transit" && !isAbsent(node) ? unit * (unit > 11 ? 0.85 : 0.62) : Math.max(unit, 6.5);
+  const nameSize = Math.min(radius * 1.05, (radius * 2.5) / node.id.length);
+  const square = role === "source";
+  const rim = (angle) =>
+    square ? radius * Math.min(SQUARE / Math.max(Math.abs(Math.cos(angle)), Math.abs(Math.sin(angle))), 1.19) : radius;
+  return { ...node, key: node.id, role, radius, square, rim, selected, nameSize: nameSize >= 9 ? nameSize : 0, bearings: [] };
+}
+
+function route(line, nodes, unit) {
+  const [tail, head] = [nodes.get(line.from), nodes.get(line.to)];
+  const thickest = clamp(unit * 0.42, 4.5, 14);
+  const least = line.kind.includes("full") ? 4 : thickest / 4;
+  const width = line.weight === undefined ? clamp(unit / 10, 0.8, 2) : Math.max(thickest * line.weight ** 0.6, least);
+  const drawn = shape(line, tail, head, width);
+  const middle = drawn.along(0.5);
+  for (const end of [tail, head]) end.bearings.push(Math.atan2(middle.y - end.y, middle.x - end.x));
+  return { ...line, ...drawn, width };
+}
+
+/** A tinted region for the cut, or for each part of a network that is split. */
+function findHalos(picture, nodes, lines, unit) {
+  const parts = picture.parts.length > 1 ? picture.parts : [];
+  const regions = picture.cut
+    ? [{ ids: picture.cut.nodes, kind: "cut", text: `cut: ${brief(picture.cut.shortfall)} short` }]
+    : parts.map((ids, place) => ({ ids, kind: place % 2 ? "odd" : "even", text: `part ${place + 1}` }));
+  return regions.map((region, key) => {
+    const inside = new Set(region.ids);
+    const members = region.ids.map((id) => nodes.get(id));
+    const dots = members.map(({ x, y }) => `M${x} ${y}h0`);
+    const joins = lines.filter((line) => inside.has(line.from) && inside.has(line.to)).map((line) => line.path);
+    return { ...region, key, members, path: [...dots, ...joins].join(""), width: 3 * unit + 12 };
+  });
+}
+
+function label(labels, nodes, lines, halos, unit) {
+  const size = clamp(unit * 0.72, rem() * 0.76, rem() * 1.3);
+  const roomy = unit > 9;
+  const named = (node) => (node.nameSize ? "" : shorten(node.id, 18));
+  const beside = (node, words, insist) => {
+    const text = [named(node), words].filter(Boolean).join(": ");
+    const kind = isAbsent(node) ? node.state : node.role;
+    if (text) labels.add({ key: `node ${node.id}`, text, kind, size }, spotsAround(node), insist);
+  };
+  const supplyOf = (node) => {
+    if (!node.assigned && !node.supply) return "";
+    const [declared, assigned] = [signed(node.supply, brief), signed(node.assigned, brief)];
+    return declared === assigned || !roomy ? assigned : `${assigned} (own ${declared})`;
+  };
+  const all = [...nodes.values()].sort((a, b) => Math.abs(b.assigned ?? 0) - Math.abs(a.assigned ?? 0));
+  for (const node of all) {
+    if (roomy || node.role !== "transit") labels.reserve(node.x, node.y, node.radius * 0.9);
+  }
+  for (const node of all.filter(isAbsent)) beside(node, node.state, all.length < 60 || node.selected);
+  const present = all.filter((node) => !isAbsent(node));
+  const first = (node) => node.selected || node.role !== "transit";
+  for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected);
+  for (const { key, text, kind, members } of halos) {
+    const spots = members.slice(0, 20).flatMap(spotsAround).map((spot) => ({ ...spot, gap: spot.gap + unit / 2 }));
+    labels.add({ key: `halo ${key}`, text, size, kind: kind === "cut" ? "proof" : "part" }, spots, true);
+  }
+  for (const line of lines.filter((each) => each.label).sort((a, b) => (b.weight ?? 1) - (a.weight ?? 1))) {
+    const fits = line.room > size * (roomy ? 1.2 : 4.5) || line.kind === "proof";
+    if (fits) labels.add({ key: line.key, text: line.label, kind: line.kind, size }, spotsAlong(line));
+  }
+  if (roomy) present.filter((node) => !first(node)).forEach((node) => beside(node, ""));
+  return labels.placed;
+}
+
+function drawHalo(element, { kind, path, width }) {
+  setAttributes(element, { class: `halo ${kind}` });
+  setAttributes(element.firstChild, { d: path, "stroke-width": width });
+}
+
+const newLine = () => svg("g", {}, svg("title"), svg("path", { class: "line" }), svg("path"), svg("path", { class: "tip" }));
+
+function drawLine(element, line, animated) {
+  const [title, stroke, inner, tip] = element.children;
+  const full = line.kind.includes("full");
+  const drifts = animated && line.kind === "used";
+  setAttributes(element, { class: `arc ${line.kind}` });
+  setText(title, line.about);
+  setAttributes(stroke, { d: line.path, "stroke-width": line.width.toFixed(1) });
+  setAttributes(inner, {
+    class: full ? "core" : drifts ? "drift" : "",
+    d: full || drifts ? line.path : "",
+    "stroke-width": (line.width * (full ? 0.33 : 0.45)).toFixed(1),
+  });
+  setAttributes(tip, { d: line.tip });
+}
+
+function newNode(node) {
+  const parts = [["circle", "reach"], ["rect", "chosen"], ["rect", "ring"], ["rect", "body"], ["path", "strike"], ["text", "name"]];
+  return svg("g", { role: "button", "data-id": node.id }, svg("title"), ...parts.map(([tag, name]) => svg(tag, { class: name })));
+}
+
+function drawNode(element, node, tabStop) {
+  const [title, reach, chosen, ring, body, strike, name] = element.children;
+  const outline = (extra) => {
+    const half = node.radius * (node.square ? SQUARE : 1) + extra;
+    return { x: -half, y: -half, width: 2 * half, height: 2 * half, rx: node.square ? node.radius * 0.28 + extra : half };
+  };
+  const corner = node.radius * 0.72;
+  setAttributes(element, {
+    class: `node ${isAbsent(node) ? "" : node.role} ${node.state}${node.selected ? " selected" : ""}`,
+    transform: `translate(${node.x.toFixed(1)} ${node.y.toFixed(1)})`,
+    tabindex: tabStop ? 0 : -1,
+    "aria-pressed": node.selected,
+  });
+  setText(title, `Node ${node.id}, ${node.role}, ${node.state}`);
+  setAttributes(reach, { r: node.radius + 4 });
+  setAttributes(chosen, outline(5));
+  setAttributes(ring, outline(Math.max(node.radius * 0.15, 2)));
+  setAttributes(body, outline(0));
+  setAttributes(strike, { d: node.state === "left" ? `M${-corner} ${corner}L${corner} ${-corner}` : "" });
+  setAttributes(name, { "font-size": node.nameSize.toFixed(1) });
+  setText(name, node.nameSize ? node.id : "");
+}
+
+function drawLabel(element, { text, kind, size, x, y }) {
+  setAttributes(element, { class: `label ${kind}`, x: x.toFixed(1), y: y.toFixed(1), "font-size": size.toFixed(1) });
+  setText(element, text);
+}
