@@ -83,7 +83,7 @@ class Ledger:
         self.unsaved |= before is None or before.model_copy(update={"version": record.version}) != record
         self.records[peer] = record
         if len(self.records) > MAX_RECORDS:
-            self.records = latest(self.records.values())
+            self.records = latest(self.records.values(), MAX_RECORDS)
 
     def hold(self, records: Iterable[Record]) -> None:
         merged = latest([*self.records.values(), *(record for record in records if record.id != self._id)])

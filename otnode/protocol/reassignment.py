@@ -3,8 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+from graphlib import TopologicalSorter
 
 from otnode.protocol.messages import Member, Record
 
@@ -40,10 +39,12 @@ def reassign(members: Sequence[Member], absent: Sequence[Record]) -> dict[str, f
         amounts[owner.id].append(owner.supply)
         for donor in owner.takes_from:
             amounts[donor].append(-owner.supply / len(owner.takes_from))
-    heirs = _heirs({member.id for member in members}, {record.id: record for record in counted})
+    present = {member.id for member in members}
+    heirs = _without_loops(_heirs(present, {record.id: record for record in counted}))
     for node in _givers_first(heirs):
-        for heir in heirs.get(node, ()):
-            amounts[heir].append(math.fsum(amounts[node]) / len(heirs[node]) if heir else 0.0)
+        estate = math.fsum(amounts[node])
+        for heir in filter(None, heirs.get(node, ())):
+            amounts[heir].append(estate / len(heirs[node]))
     return {member.id: _net(amounts[member.id]) for member in members}
 
 
@@ -68,13 +69,21 @@ def _heirs(present: set[str], absent: Mapping[str, Record]) -> dict[str, list[st
             del waiting[node]
 
 
-def _givers_first(heirs: dict[str, list[str]]) -> list[str]:
-    """An order in which each node has inherited before it passes on. A share sent round a loop is blanked."""
-    while True:
-        try:
-            return list(TopologicalSorter({n: filter(None, h) for n, h in heirs.items()}).static_order())[
-                ::-1
-            ]
-        except CycleError as error:
-            for heir, giver in pairwise(error.args[1]):
-                heirs[giver] = ["" if name == heir else name for name in heirs[giver]]
+def _without_loops(heirs: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """Blank each heir whose share would come back to the giver."""
+    downstream: dict[str, set[str]] = {}
+    for start in heirs:
+        found, ring = set[str](), {start}
+        while ring := {heir for node in ring for heir in heirs.get(node, ())} - found:
+            found |= ring
+        downstream[start] = found
+    return {
+        giver: ["" if giver in downstream.get(heir, ()) else heir for heir in named]
+        for giver, named in heirs.items()
+    }
+
+
+def _givers_first(heirs: Mapping[str, list[str]]) -> list[str]:
+    """An order in which each node has inherited before it passes on."""
+    heirs_first = TopologicalSorter({giver: filter(None, named) for giver, named in heirs.items()})
+    return list(heirs_first.static_order())[::-1]

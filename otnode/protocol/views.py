@@ -180,7 +180,8 @@ def _link_state(agent: "Agent", link: Link, now: float) -> LinkState:
         return "silent" if now - link.heard_at > agent.setup.peer_timeout_s * 0.4 else "up"
     if link.refused:
         return "refused"
-    if now < link.held_until and link.heard_at > link.changed_at:
+    # A node that has just crashed for the second time is better called down than flapping.
+    if now < link.held_until and (link.heard_at > link.changed_at or link.flaps > 2):
         return "held"
     return "left" if link.reason == LEFT else "down"
 

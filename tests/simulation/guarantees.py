@@ -95,15 +95,18 @@ def assert_right(result, problem, settings):
     if not problem.arcs and result.status == "optimal":
         assert all(abs(node.assigned) <= 1e-9 for node in result.nodes)
         return
-    # A link without arcs still joins two nodes, and the oracle must see one part as they do.
-    closed = [Arc(tail=a.id, head=b.id, cost=0, capacity=0) for a, b in pairwise(problem.nodes)]
-    joined = Problem(nodes=problem.nodes, arcs=[*problem.arcs, *closed])
-    best = oracle.optimum(joined, None, settings.gamma, partial=settings.balance == "partial")
+    best = _optimum(problem, settings)
+    if result.status == "optimal":
+        # What `partial` leaves of a supply that it keeps in full can be its last bit.
+        nodes = [node.model_copy(update={"assigned": _denoised(node.assigned)}) for node in result.nodes]
+        oracle.assert_feasible(result.model_copy(update={"nodes": nodes}), problem, settings.tol)
+        if best.status == "infeasible":
+            # Then it is infeasible by less than the tolerance. The plan must be the best for what it moves.
+            best = _optimum(problem, settings, _moved(result))
     assert result.status == best.status, f"the nodes say {result.status}, and the oracle {best.status}"
     if best.status == "infeasible":
         oracle.assert_cut_holds(result, problem)
     elif best.status == "optimal":
-        oracle.assert_feasible(result, problem, settings.tol)
         size = sum(
             abs(f.cost * f.flow) + (settings.gamma + f.quadratic) * f.flow**2 / 2 for f in result.flows
         )
@@ -111,6 +114,25 @@ def assert_right(result, problem, settings):
         assert abs(result.objective - best.objective) <= 10 * settings.tol * max(size, 1e-2), (
             f"the objective is {result.objective}, not {best.objective}"
         )
+
+
+def _optimum(problem, settings, supplies=None):
+    # A link without arcs still joins two nodes, and the oracle must see one part as they do.
+    closed = [Arc(tail=a.id, head=b.id, cost=0, capacity=0) for a, b in pairwise(problem.nodes)]
+    joined = Problem(nodes=problem.nodes, arcs=[*problem.arcs, *closed])
+    return oracle.optimum(joined, supplies, settings.gamma, partial=settings.balance == "partial")
+
+
+def _moved(result):
+    moved = {node.id: 0.0 for node in result.nodes}
+    for flow in result.flows:
+        moved[flow.tail] += flow.flow
+        moved[flow.head] -= flow.flow
+    return moved
+
+
+def _denoised(supply):
+    return supply if abs(supply) > 1e-13 else 0.0
 
 
 def _between(plan, other):

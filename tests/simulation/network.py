@@ -4,6 +4,7 @@ import heapq
 import math
 import random
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -11,9 +12,10 @@ from otnode.protocol import views
 from otnode.protocol.agent import Agent
 from otnode.protocol.gather import network_result
 from otnode.protocol.ledger import State
-from otnode.protocol.post import Dial
+from otnode.protocol.post import Dial, Event
 from tests.simulation.guarantees import Inspector
 
+LOST = object()
 SAVE_S = 0.25
 POLL_S = 0.02
 PATIENCE_S = 100.0
@@ -53,7 +55,7 @@ class Network:
         self.cuts = set()
         self.inspector = Inspector()
         self.tap = None
-        """Called with the sender's address, the receiver's and each frame."""
+        """Called with the sender's address, the receiver's and each frame. It may return another, or LOST."""
         self.on_stop = self.on_plan = lambda process: None
         self._chance, self._keys, self._narrate = random.Random(f"network {seed}"), keys, narrate
         self._queue, self._order, self._callers, self._answers = [], count(), [], {}
@@ -76,6 +78,10 @@ class Network:
         self.say(f"START {address}{' from its saved state' * bool(state)}")
         process = Process(address, Agent(setup, self._chance.getrandbits(60) + 1, self.now, state))
         self.setups[address], self.processes[address] = setup, process
+        # Events are taken as they happen, since one step can both settle an epoch and leave it.
+        process.agent.post.tell = partial(self._told, process)
+        for event in process.agent.post.events:
+            self._told(process, *event)
         self.flush(process)
 
     def restart(self, address, *, keep_state=True):
@@ -176,14 +182,6 @@ class Network:
             for route, data in post.frames:
                 self._send(process, route, data)
             post.frames.clear()
-        if post.events:
-            for event in post.events:
-                self.say(f"    {process.address}: {event.text}")
-                self.inspector.told(agent, event)
-                if event.kind == "settled":
-                    self.on_plan(process)
-            process.events += post.events
-            post.events.clear()
         while agent.gather.gathered:
             query, shares = agent.gather.gathered.pop()
             self._answers[query] = result = network_result(shares, agent.setup.settings)
@@ -194,6 +192,14 @@ class Network:
             self._stop(process)
         elif agent.deadline < process.wake_at:
             self._wake(process, max(agent.deadline, self.now))
+
+    def _told(self, process, level, kind, text):
+        event = Event(level, kind, text)
+        self.say(f"    {process.address}: {text}")
+        process.events.append(event)
+        self.inspector.told(process.agent, event)
+        if kind == "settled":
+            self.on_plan(process)
 
     def _step(self):
         self.now, _, target, frame = heapq.heappop(self._queue)
@@ -233,11 +239,11 @@ class Network:
             address = target.address
         else:
             return
-        if self.tap:
-            self.tap(sender.address, address, data)
+        if self.tap and (forged := self.tap(sender.address, address, data)) is not None:
+            data = forged
         least_s, spread_s, loss, duplication, straggling = self.weather
         roll = self._chance.random
-        if (sender.address, address) in self.cuts or (loss and roll() < loss):
+        if data is LOST or (sender.address, address) in self.cuts or (loss and roll() < loss):
             return
         frame = (route, data, sender.agent.id if self._keys else None)
         for _ in range(2 if duplication and roll() < duplication else 1):

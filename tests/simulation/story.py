@@ -3,9 +3,9 @@
 import random
 
 from otnode.errors import InputError
-from otnode.protocol import views
+from otnode.protocol import views, wire
 from otnode.protocol.changes import Forget, SetArc, SetSupply
-from tests.simulation.network import Network, Weather
+from tests.simulation.network import LOST, Network, Weather
 from tests.simulation.truth import Truth
 from tests.simulation.world import MOST_NODES, World
 
@@ -67,6 +67,7 @@ class Story:
         network.run_until_stragglers_land()
         network.settle()
         self.results = self.truth.check()
+        self._assert_links_ride_out_loss()
 
     def crash(self, node):
         self.network.crash(node)
@@ -143,6 +144,19 @@ class Story:
         absent = self.chance.choice(self._dead() or list(self.network.setups))
         if self._change(node, Forget(id=absent)):
             self.truth.forgot(node, absent)
+
+    def _assert_links_ride_out_loss(self):
+        """A stuck link is remade in the end, which would hide a broken resend from the other checks."""
+        network, node = self.network, self.results[0].nodes[0].id
+
+        def lose_one(sender, receiver, data):
+            if wire.kind_of(data) == wire.LETTER:
+                network.tap = None
+                return LOST
+            return None
+
+        network.tap = lose_one
+        assert not network.status(node).stale, f"{node} gave up on a letter that was lost once"
 
     def _change(self, node, change):
         """Returns whether the node acknowledged it."""

@@ -1,0 +1,36 @@
+"""The guarantees hold in random stories, and a seed always tells the same one."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.simulation.__main__ import attempt
+
+EVERYDAY, ALL, CHUNK = 200, 5000, 20
+CHUNKS = [
+    pytest.param(first, marks=[pytest.mark.slow] * (first >= EVERYDAY)) for first in range(0, ALL, CHUNK)
+]
+
+
+@pytest.mark.parametrize("first", CHUNKS)
+def test_every_part_ends_at_the_optimum_whatever_went_wrong(first):
+    for seed, error, _ in map(attempt, range(first, first + CHUNK)):
+        assert not error, f"{error}\nreplay it with: python -m tests.simulation --seed {seed}"
+
+
+def test_a_seed_replays_exactly_whatever_the_hash_seed():
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-m", "tests.simulation", "--seed", "70"],
+            cwd=Path(__file__).parents[2],
+            env=os.environ | {"PYTHONHASHSEED": hash_seed},
+            capture_output=True,
+            check=True,
+        ).stdout
+        for hash_seed in ("1", "2")
+    )
+    assert b"THE FAULTS STOP" in first
+    assert first == second
