@@ -1,4 +1,4 @@
-"""The paper's three central algorithms for a bipartite problem. Each yields its plan after every iteration."""
+"""The paper's three central algorithms for a bipartite problem. Each yields a plan per iteration."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Self

@@ -118,6 +118,6 @@ def draw_plans(runs: Runs, path: Path) -> None:
             axes.spines[:].set_visible(True)
         row[0].set_ylabel(name, fontsize="large")
     picture.colorbar(
-        image, ax=grid, shrink=0.6, label="flow from source (row) to sink (column); white is none"
+        image, ax=grid, shrink=0.6, label="flow from source (row) to sink (column); white is unused"
     )
     drawing.save(picture, path)

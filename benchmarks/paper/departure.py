@@ -1,6 +1,7 @@
 """Experiment 3: on six real daemons, node 6 leaves at round 100 and its supply goes to node 3."""
 
 import itertools
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -31,9 +32,10 @@ class Run(NamedTuple):
     def left_at(self) -> int:
         return self.before[-1].round
 
-    def timeline(self) -> list[tuple[int, TracePoint]]:
-        """Each epoch counts its rounds from 1."""
-        return [(p.round, p) for p in self.before] + [(self.left_at + p.round, p) for p in self.after]
+    def curve(self, value: Callable[[TracePoint], float]) -> tuple[list[float], list[float]]:
+        """Each epoch counts its rounds from 1. The NaN leaves a gap for the election between them."""
+        rounds = [*(p.round for p in self.before), math.nan, *(self.left_at + p.round for p in self.after)]
+        return rounds, [*map(value, self.before), math.nan, *map(value, self.after)]
 
 
 Runs = dict[tuple[MethodName, float], Run]
@@ -88,14 +90,14 @@ def print_plans(runs: Runs) -> None:
 
 
 def draw_error(axes: Axes, run: Run) -> None:
-    axes.plot(*zip(*((at, point.error) for at, point in run.timeline()), strict=True), linewidth=1.2)
+    axes.plot(*run.curve(lambda point: point.error), color=drawing.COLOURS[0], linewidth=1.2)
     drawing.error_scale(axes)
 
 
 def draw_norms(axes: Axes, run: Run) -> None:
     for node, colour in zip(PROBLEM.nodes, drawing.COLOURS, strict=True):
-        curve = [(at, point.norms[node.id]) for at, point in run.timeline() if node.id in point.norms]
-        axes.plot(*zip(*curve, strict=True), color=colour, linewidth=1.2, label=f"node {node.id}")
+        curve = run.curve(lambda point, name=node.id: point.norms.get(name, math.nan))
+        axes.plot(*curve, color=colour, linewidth=1.2, label=f"node {node.id}")
 
 
 def draw(runs: Runs, draw_panel: Callable[[Axes, Run], None], label: str, path: Path) -> None:
@@ -103,7 +105,7 @@ def draw(runs: Runs, draw_panel: Callable[[Axes, Run], None], label: str, path: 
     for ((method, gamma), run), axes in zip(runs.items(), grid.flat, strict=True):
         draw_panel(axes, run)
         axes.axvline(run.left_at, color="grey", linestyle="--", linewidth=1, label="node 6 leaves")
-        axes.set(title=f"{method}, γ = {gamma:g}", xlabel="round")
+        axes.set(title=f"{method}, γ = {gamma:g}", xlabel="round", xlim=(0, None))
     for row in grid:
         row[0].set_ylabel(label)
     drawing.legend_above(picture, grid[0, 0])

@@ -78,7 +78,7 @@ def draw(runs: Runs, path: Path) -> None:
                 rounds, errors = zip(*runs[shape, gamma, method][0].curve, strict=True)
                 axes.plot(rounds, errors, color=colour, linewidth=1, label=f"γ = {gamma:g}")
             drawing.error_scale(axes)
-            axes.set(title=f"{shape}, {method}", xlabel="round")
+            axes.set(title=f"{shape}, {method}", xlabel="round", xlim=(0, None))
             axes.locator_params(axis="x", nbins=4)
         row[0].set_ylabel("Error")
     drawing.legend_above(picture, grid[0, 0])
