@@ -16,7 +16,8 @@ import numpy as np
 from otnode.methods.local_step import LocalStep
 from otnode.methods.method import Memory, Method
 from otnode.methods.patch import SLACK, Blocks, Floats, LimitRows, Patch
-from otnode.methods.reports import Brief
+from otnode.methods.penalties import NOISE, ConsensusTuner
+from otnode.methods.reports import Brief, Restart
 from otnode.methods.settings import Settings
 from otnode.methods.survey import Scales
 from otnode.problem import ArcKey
@@ -31,6 +32,7 @@ class ConsensusMemory(Memory):
 
 
 class Consensus(Method):
+    tuner = ConsensusTuner
     shares_arcs = True
     patience = 5
 
@@ -46,13 +48,10 @@ class Consensus(Method):
         columns = np.array([self._columns[key] for key in patch.keys if key[2] != SLACK], np.intp)
         self._own = (patch.node[self._on_arc], columns)
         self._degree = np.maximum(np.bincount(self._owner, minlength=len(patch.ids)), 1)[:, None]
-        self._weight = self._degree + settings.gamma / brief.members / self._delta
-        self._cost = np.where(patch.sign >= 0, patch.cost, 0.0) / self._delta
-        weight = np.where(self._on_arc, self._weight[patch.node, 0], 1.0)
-        weight += np.where(patch.sign >= 0, patch.quadratic, 0.0) / self._delta
+        self._gamma_share = settings.gamma / brief.members
         self._last_ends = patch.starts[1:]
         self._real = np.insert(np.ones(len(patch.node), bool), self._last_ends, False)
-        self._step = LocalStep(_softened(patch), np.insert(weight, self._last_ends, 1.0))
+        self._step = LocalStep(_softened(patch), self._weigh())
 
         self.pi = np.zeros((len(patch.ids), len(brief.arcs)))
         self.alpha = np.zeros(len(patch.ids))
@@ -110,6 +109,19 @@ class Consensus(Method):
         lengths: Floats = np.linalg.norm(self.pi, axis=1)
         return lengths
 
+    def progress(self, mates: Floats) -> list[float]:
+        pi, alpha, s = self._before
+        prices = _square(self.alpha - alpha) + _square(self.s - s)
+        price_size = _square(self.alpha) + _square(self.s)
+        return [prices + NOISE**2 * price_size, _square(self.pi - pi) + NOISE**2 * _square(self.pi)]
+
+    def restart(self, restart: Restart) -> None:
+        # α and s are prices over δ.
+        scale, self._delta = self._delta / restart.penalty, restart.penalty
+        self.alpha, self.s, self._link_duals = scale * self.alpha, scale * self.s, scale * self._link_duals
+        self._step.t *= scale
+        self._step.reweigh(self._weigh())
+
     def memory(self) -> ConsensusMemory:
         ids = self._patch.ids
         links = [(ids[node], neighbour) for node, neighbour in self._patch.links]
@@ -122,6 +134,15 @@ class Consensus(Method):
             prices=dict(zip(ids, (-self._delta * self.alpha).tolist(), strict=True)),
             link_duals=dict(zip(links, self._delta * self._link_duals, strict=True)),
         )
+
+    def _weigh(self) -> Floats:
+        """Work out all that depends on δ. Returns the weights of the local step."""
+        patch = self._patch
+        self._weight = self._degree + self._gamma_share / self._delta
+        self._cost = np.where(patch.sign >= 0, patch.cost, 0.0) / self._delta
+        weight = np.where(self._on_arc, self._weight[patch.node, 0], 1.0)
+        weight += np.where(patch.sign >= 0, patch.quadratic, 0.0) / self._delta
+        return np.insert(weight, self._last_ends, 1.0)
 
     def _recall(self, memory: ConsensusMemory) -> None:
         kept = [key for key in self._columns if key in memory.columns]
@@ -136,6 +157,10 @@ class Consensus(Method):
 
     def _over_links(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self._first_link) if len(values) else np.zeros_like(self.pi)
+
+
+def _square(values: Floats) -> float:
+    return float(np.vdot(values, values))
 
 
 def _softened(patch: Patch) -> Patch:

@@ -8,6 +8,7 @@ Errors travel along the arcs in use as waves that never die down by themselves; 
 a damps them. v packs the arc's flow z and its dual λ as z − λ/r, so a restart can unpack it and change r.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,8 @@ from otnode.problem import ArcKey
 
 @dataclass(frozen=True)
 class EdgeMemory(Memory):
-    ends: dict[ArcKey, tuple[float, float]]
+    ends: dict[tuple[ArcKey, float], tuple[float, float]]
+    """The flow and the dual, by arc and σ."""
     prices: dict[str, float]
 
 
@@ -85,6 +87,9 @@ class Edge(Method):
         self._notches = renotched(self._notches, self._motion, restart)
         self._dual = self._dual - self._patch.sign * self._patch.shared * restart.shift
         self._step.t += restart.shift
+        if restart.forget:
+            self._dual, self._notches = np.zeros((2, len(self._z)))
+            self._step.t[:] = 0.0
         self._origin = (self._z, self._dual)
         self._anchor_at(restart.penalty)
 
@@ -94,7 +99,7 @@ class Edge(Method):
             penalty=self._penalty,
             price=float(np.abs(self._dual).max(initial=0)),
             flow=float(np.abs(self._z).max(initial=0)),
-            ends=dict(zip(self._patch.keys, pairs, strict=True)),
+            ends=dict(zip(self._names(), pairs, strict=True)),
             prices=dict(zip(self._patch.ids, (-self._step.t).tolist(), strict=True)),
         )
 
@@ -104,8 +109,11 @@ class Edge(Method):
         self._step.t = -prices
         # A new arc starts empty, with the dual that leaves its node's price where it is.
         fresh = patch.sign * patch.shared * prices[patch.node]
-        for end, key in enumerate(patch.keys):
-            self._z[end], self._dual[end] = memory.ends.get(key, (0.0, fresh[end]))
+        for end, name in enumerate(self._names()):
+            self._z[end], self._dual[end] = memory.ends.get(name, (0.0, fresh[end]))
+
+    def _names(self) -> Iterator[tuple[ArcKey, float]]:
+        return zip(self._patch.keys, self._patch.sign.tolist(), strict=True)
 
     def _anchor_at(self, penalty: float) -> None:
         self._penalty, self._j, self._factors = penalty, 0, factors(self._notches)

@@ -34,6 +34,7 @@ class LocalStep:
         upper = np.where(patch.sign == 0, 0.0, patch.upper)
         self._least = np.minimum(patch.sign * patch.lower, patch.sign * upper)
         self._most = np.maximum(patch.sign * patch.lower, patch.sign * upper)
+        self._fixed = self._least == self._most
         self._limited = {node: LimitedStep(patch, node) for node in patch.limits}
         self._alone = len(patch.ids) == 1
         self.reweigh(weight)
@@ -84,7 +85,9 @@ class LocalStep:
         to_most = way[patch.node] * (ahead - weight * self._most)
         to_least = way[patch.node] * (ahead - weight * self._least)
         enter, leave = np.minimum(to_most, to_least), np.maximum(to_most, to_least)
-        leave[enter == leave] = enter[enter == leave] = -math.inf
+        if (narrow := enter == leave).any():
+            leave[narrow] = np.nextafter(leave[narrow], math.inf)
+            leave[self._fixed] = enter[self._fixed] = -math.inf
 
         nodes, degree, rate = np.arange(len(first)), np.diff(patch.starts), 1 / weight
         need, gone, travelled = np.abs(excess), np.zeros(len(first)), np.zeros(len(first))
@@ -154,14 +157,17 @@ def _over_breakpoints(
     slope, free = 0.0, 0
     bends: list[tuple[float, int, float]] = []
     for pull, (sign, weight, lower, upper) in zip(pulls, ends, strict=False):
-        if not sign:
+        if not sign or lower == upper:
             continue
         ahead = sign * pull - t
         enter, leave = way * (ahead - weight * sign * upper), way * (ahead - weight * sign * lower)
         if enter > leave:
             enter, leave = leave, enter
-        if leave <= 0 or enter == leave:
+        if leave <= 0:
             continue
+        if enter == leave:
+            # Beside a huge cost, round-off can swallow the whole range of an arc that is needed.
+            leave = math.nextafter(leave, math.inf)
         if enter > 0:
             bends.append((enter, 1, 1 / weight))
         else:

@@ -20,6 +20,7 @@ class Tuner:
     """The root's half of a method. This one leaves the penalty alone."""
 
     adapts: ClassVar[bool] = False
+    """Whether changing the penalty is part of the method, so that a user's δ is only the first one."""
 
     def __init__(self, penalty: float, ends: float) -> None:
         self.penalty = penalty
@@ -27,6 +28,10 @@ class Tuner:
 
     def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
         """Given the sums of `Method.progress` at `iteration`, how to restart at `due`, if any."""
+        return None
+
+    def start_over(self, penalty: float, iteration: int) -> Restart | None:
+        """The prices are too large for the costs in use to show in them. How to forget them, if at all."""
         return None
 
 
@@ -72,10 +77,10 @@ class Method(ABC):
     @abstractmethod
     def memory(self) -> Memory: ...
 
+    @abstractmethod
     def progress(self, mates: Floats) -> list[float]:
         """Sums for the tuner, in a check round. `mates` has the other ends' flows."""
-        return []
 
+    @abstractmethod
     def restart(self, restart: Restart) -> None:
         """Obey the tuner, right after `progress`."""
-        raise ValueError("this method never restarts")

@@ -1,8 +1,8 @@
-"""When `edge` restarts, and how its penalties change then.
+"""When the methods restart, and how their penalties change then.
 
 Until the right arcs are in use, some prices or some flows creep at a steady pace towards the next change.
 A high penalty speeds up prices and a low one speeds up flows, and different parts of a network need
-different things at once. So an arc's penalty is one that the root sets for all, times a factor of its own.
+different things at once. So in `edge` an arc's penalty is the root's, times a factor of its own.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ NOTCHES_PER_DOUBLING = 4
 MAX_STEP, MAX_NOTCHES = 3 * NOTCHES_PER_DOUBLING, 10 * NOTCHES_PER_DOUBLING
 NOISE = 1e-14
 TINY = 1e-280
+LOPSIDED = 100.0
+PATIENCE = 1_000
 
 
 class Motion(NamedTuple):
@@ -43,7 +45,13 @@ class Motion(NamedTuple):
 
 class EdgeTuner(Tuner):
     adapts = True
-    _restarted_at = 0
+    _restarted_at = _started_over_at = 0
+
+    def start_over(self, penalty: float, iteration: int) -> Restart | None:
+        if iteration < 4 * self._started_over_at:
+            return None
+        self.penalty, self._started_over_at = usable(penalty), iteration
+        return Restart(self.penalty, forget=True)
 
     def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
         if iteration == 1 or due - self._restarted_at <= SPACING * due + 1.5:
@@ -55,6 +63,24 @@ class EdgeTuner(Tuner):
         return Restart(
             self.penalty, 0.0, coarse(disagreement + speed), coarse(flow_moved), coarse(dual_moved)
         )
+
+
+class ConsensusTuner(Tuner):
+    """Leaves δ alone, as the paper does, unless only prices or only flows have moved for a long time."""
+
+    _leaning, _since, _rescuing = 0, 0, False
+
+    def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
+        prices, flows = progress
+        leaning = (prices > LOPSIDED * flows) - (flows > LOPSIDED * prices)
+        if leaning != self._leaning:
+            self._leaning, self._since = leaning, iteration
+        patience = SPACING / 5 * iteration if self._rescuing else PATIENCE + 20 * (due - iteration)
+        if not leaning or iteration - self._since <= patience:
+            return None
+        self._since, self._rescuing = due, True
+        self.penalty = usable(self.penalty * MAX_CHANGE**leaning)
+        return Restart(self.penalty)
 
 
 def renotched(notches: Floats, motion: Motion, means: Restart) -> Floats:

@@ -7,6 +7,7 @@ from otnode.methods import cuts, rounding
 from otnode.methods.balance import Balance
 from otnode.methods.iteration import Check, sides_to_probe
 from otnode.methods.limits import STUCK
+from otnode.methods.method import Tuner
 from otnode.methods.penalties import EdgeTuner
 from otnode.methods.registry import METHODS
 from otnode.methods.reports import (
@@ -39,13 +40,14 @@ class Referee:
         arcs: Sequence[ArcBounds] = (),
     ) -> None:
         self._settings, self._absorbed = settings, balance.absorbed
-        self._scales = scales = Scales.of(survey, balance.assigned)
+        self._scales = scales = Scales.of(survey, balance.assigned, settings.gamma)
         method, members = METHODS[settings.method], len(balance.assigned)
         first = usable(settings.delta or method.first_penalty(scales, settings))
         past = scales.remembered
         warm = past is not None and self._fits(first, members)
         penalty = usable(past.penalty) if past and warm and method.tuner.adapts else first
-        self._tuner = method.tuner(penalty, 2 * scales.arcs)
+        tuner = Tuner if settings.delta and not method.tuner.adapts else method.tuner
+        self._tuner = tuner(penalty, 2 * scales.arcs)
         self._curved = bool(scales.mean_quadratic or settings.gamma)
         self._costless = not (scales.greatest_cost or self._curved)
         stage: StageName = "feasible" if self._costless else "iterate"
@@ -148,8 +150,11 @@ class Referee:
         if not 1 <= reading.reach / self._reach * 1.5 <= 3:
             self._reach = coarse(reading.reach)
             order = order._replace(reach=self._reach)
-        if restart := self._tuner.restart(check.progress, now, due):
-            shift = 0.0 if brief.slack_side else coarse(check.sums.price / brief.members)
+        if self._drowned(reading, highest - lowest):
+            restart = self._tuner.start_over(reading.size / reading.reach / self._scales.mean_flow, now)
+            order = order._replace(restart=restart)
+        if not order.restart and (restart := self._tuner.restart(check.progress, now, due)):
+            shift = 0.0 if brief.slack_side else coarse(check.sums.mean_price)
             order = order._replace(restart=restart._replace(shift=shift))
         # A shortfall inside the tolerance also makes prices run away, and may keep the gap from closing.
         stalled = progress.imbalance > self._imbalance * (
@@ -160,6 +165,11 @@ class Referee:
             self._probed_at, self._levels = now, cuts.thresholds(lowest, highest).tolist()
             order = order._replace(probe=(lowest, highest))
         return order
+
+    def _drowned(self, reading: Reading, spread: float) -> bool:
+        """Whether all that is left of the gap is round-off in prices that dwarf the costs in use."""
+        worth = spread * reading.reach / reading.size
+        return reading.balanced(1e-12) and worth > 1e9 and reading.progress.gap < 1e-13 * worth
 
     def _cut(self, shortfalls: list[float], sides: tuple[Side, ...]) -> Verdict | None:
         if self._age == 1:

@@ -52,14 +52,16 @@ class Progress(NamedTuple):
 
 
 class Restart(NamedTuple):
-    """A new penalty for `edge`, with the network's mean squares, against which each arc weighs its own."""
+    """A new penalty. For `edge`, also the network's mean squares, against which each arc weighs its own."""
 
     penalty: Annotated[float, Field(gt=0, lt=HUGE)]
-    shift: Finite
-    """An amount to take off every price."""
-    residual: Positive
-    flow_moved: Positive
-    dual_moved: Positive
+    shift: Finite = 0.0
+    """An amount that may be taken off every price."""
+    residual: Positive = 1.0
+    flow_moved: Positive = 1.0
+    dual_moved: Positive = 1.0
+    forget: bool = False
+    """Keep the flows, but find the prices again from zero."""
 
 
 class Order(NamedTuple):

@@ -38,10 +38,16 @@ class Sums(NamedTuple):
     imbalance: float
     excess: float
     priced_excess: float
-    price: float
+    traffic: float
+    priced_traffic: float
     slackness: float
     cost: float
     size: float
+
+    @property
+    def mean_price(self) -> float:
+        """Weighed by the flow through each node: measured from here, prices are finest where it counts."""
+        return self.priced_traffic / self.traffic if self.traffic else 0.0
 
 
 class Peaks(NamedTuple):
@@ -66,9 +72,9 @@ def measure(patch: Patch, plan: Snapshot, gamma: float, brief: Brief, reach: flo
         slackness += multipliers @ np.abs(limit.bounds - limit.rows @ x[patch.ends_of(node)])
     costs = patch.cost * x
     size = patch.share.dot(np.abs(costs) + curvature * x * x / 2)
-    sums = Sums(
-        imbalance.sum(), excess.sum(), y.dot(excess), y.sum(), slackness, patch.share.dot(costs), size
-    )
+    traffic = patch.by_node(patch.shared * np.abs(x))
+    balance = (imbalance.sum(), excess.sum(), y.dot(excess))
+    sums = Sums(*balance, traffic.sum(), y.dot(traffic), slackness, patch.share.dot(costs), size)
     largest = np.abs(x * patch.on_arc).max(initial=0)
     return sums, Peaks(imbalance.max(), largest, y.max(), -y.min())
 
@@ -88,14 +94,12 @@ class Reading:
     @classmethod
     def of(cls, sums: Sums, peaks: Peaks, scales: Scales, brief: Brief, reach_used: float) -> "Reading":
         # The floor lets flows that are dying away to zero count as balanced.
-        reach = max(scales.total_supply, peaks.flow) or scales.mean_flow
-        if not scales.total_supply:
-            reach = max(reach, FLOOR * scales.mean_flow)
+        reach = max(scales.total_supply or FLOOR * scales.least_flow, peaks.flow)
         # A slack pins the prices. Without one they are free up to a constant.
-        mean_price = 0.0 if brief.slack_side else sums.price / brief.members
+        mean_price = 0.0 if brief.slack_side else sums.mean_price
         slackness = sums.slackness * max(reach / reach_used, 1.0)
         gap = slackness + abs(sums.priced_excess - mean_price * sums.excess)
-        size = sums.size + FLOOR * reach * scales.least_cost or 1e-300
+        size = sums.size + FLOOR * max(reach, scales.least_flow) * scales.least_cost or 1e-300
         # A huge circulation must not hide a small shipment that goes unserved beside it.
         shipped = scales.total_supply or scales.least_forced or reach
         worst = max(peaks.imbalance - FLOW_ROUND_OFF * reach, 0.0) / shipped

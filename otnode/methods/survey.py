@@ -22,22 +22,25 @@ class Recollection:
 
 
 def survey(patch: Patch, remembered: Recollection | None = None) -> Tally:
-    costly, forced = patch.cost != 0, patch.lower != 0
+    costly, forced = patch.cost != 0, np.abs(np.clip(0.0, patch.lower, patch.upper))
     costs = np.abs(patch.cost[costly])
     cheapest = np.full(len(patch.ids), math.inf)
     np.minimum.at(cheapest, patch.node[costly], costs)
     cheapest = cheapest[np.isfinite(cheapest)]
     capped = np.isfinite(patch.upper)
+    # How far each arc's cost would take it from zero.
+    paying = np.where(patch.cost < 0, np.where(capped, patch.upper, 0.0), -patch.lower * costly).clip(0)
+    bounds = np.concatenate([patch.lower, patch.upper, *(limit.bounds for limit in patch.limits.values())])
     sums: list[Any] = [
         patch.share[costly].sum(),
         patch.share[costly] @ costs,
         patch.share[costly] @ np.log(costs),
         len(cheapest),
         np.log(cheapest).sum(),
-        patch.share[forced].sum(),
-        patch.share @ np.abs(patch.lower),
-        (patch.share * capped * (patch.cost < 0)).sum(),
-        (patch.share * (patch.cost < 0)) @ np.where(capped, np.abs(patch.upper), 0.0),
+        patch.share @ (forced > 0),
+        patch.share @ forced,
+        patch.share @ (paying > 0),
+        patch.share[paying > 0] @ np.log(paying[paying > 0]),
         patch.share.sum(),
         patch.share @ patch.quadratic,
         remembered is not None,
@@ -46,7 +49,8 @@ def survey(patch: Patch, remembered: Recollection | None = None) -> Tally:
     peaks = [
         _negated_least(costs),
         costs.max(initial=0),
-        _negated_least(np.abs(patch.lower[forced])),
+        _negated_least(forced[forced > 0]),
+        _negated_least(np.abs(bounds[bounds != 0])),
         ((patch.cost < 0) & ~capped & (patch.quadratic == 0)).any(),
         bool(patch.limits),
         remembered.price if remembered else 0.0,
@@ -85,20 +89,24 @@ class Scales:
     total_supply: float
     mean_flow: float
     least_forced: float
-    """The smallest nonzero lower bound, or 0."""
+    """The smallest flow that a bound forces on an arc, or 0."""
+    least_flow: float
+    """The total supply if there is any, else the smallest size that the data suggests for a flow."""
     tempting: bool
     """Some arc has a negative cost and no capacity."""
     limited: bool
     remembered: Recollection | None
 
     @classmethod
-    def of(cls, tally: Tally, supplies: Mapping[str, float]) -> "Scales":
+    def of(cls, tally: Tally, supplies: Mapping[str, float], gamma: float) -> "Scales":
         costly, cost, log_cost, costly_nodes, log_cheapest, forced, lower, *rest = tally.sums
-        paying, paying_capacity, arcs, quadratic, remembering, log_penalty = rest
-        least_cost, greatest_cost, least_forced, tempting, limited, price, flow = tally.peaks
+        paying, log_paying, arcs, quadratic, remembering, log_penalty = rest
+        least_cost, greatest_cost, least_forced, least_bound, tempting, limited, price, flow = tally.peaks
         sizes = [abs(supply) for supply in supplies.values() if supply]
         # With nothing to ship, the arcs that pay for being filled set the size of the flows.
-        mean_flow = _mean(math.fsum(sizes) + lower, len(sizes) + forced, _mean(paying_capacity, paying))
+        mean_flow = _mean(math.fsum(sizes) + lower, len(sizes) + forced, math.exp(log_paying / (paying or 1)))
+        shipped, curvature = min(totals(supplies)), gamma + quadratic
+        least_flow = min(-least_bound, -least_cost / curvature if curvature and costly else 1.0, 1.0)
         return cls(
             arcs=arcs,
             mean_cost=_mean(cost, costly),
@@ -107,9 +115,10 @@ class Scales:
             least_cost=-least_cost if costly else 1.0,
             greatest_cost=greatest_cost,
             mean_quadratic=_mean(quadratic, arcs, 0.0),
-            total_supply=min(totals(supplies)),
+            total_supply=shipped,
             mean_flow=mean_flow,
             least_forced=-least_forced if forced else 0.0,
+            least_flow=shipped or least_flow,
             tempting=bool(tempting),
             limited=bool(limited),
             remembered=Recollection(math.exp(log_penalty / remembering), price, flow)
