@@ -54,10 +54,11 @@ class Reporter:
     def _sample(self, round_before: int) -> None:
         epoch, now = self._agent.epoch, self._loop.time()
         self._sampling = False
+        moved = epoch and epoch.round != round_before
+        if moved and epoch and epoch.solver:
+            self._send(now)
         # A node that has stalled or stopped leaves the next sample to its next tick, if it has one.
-        if epoch and epoch.round != round_before:
-            if epoch.solver:
-                self._send(now)
+        if moved or (epoch and now - epoch.began_at < BUSY_S):
             self._plan_sample(now)
 
     def _send(self, now: float) -> None:

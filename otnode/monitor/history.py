@@ -28,7 +28,7 @@ class Curve:
     def extend(self, round_: int, progress: Progress) -> None:
         points = self.points
         # Every member repeats the figures of the last check, each at a round of its own.
-        if points and (round_ <= points[-1][0] or progress == points[-1][1]):
+        if points and (round_ < points[-1][0] or any(progress == seen for _, seen in points[-2:])):
             return
         if len(points) > 1 and points[-1][0] - points[-2][0] < self.stride:
             points.pop()

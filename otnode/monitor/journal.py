@@ -5,7 +5,7 @@ from collections import deque
 from typing import Literal, NamedTuple
 
 from otnode.monitor.history import Curve, edited_arcs
-from otnode.monitor.roll import GONE, LINKED, Attendance, State
+from otnode.monitor.roll import GONE, LINKED, Attendance, State, natural
 from otnode.monitor.wording import amount, count, nodes_do
 from otnode.protocol.views import NodeView
 
@@ -32,6 +32,8 @@ class Journal:
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._serial, self._parts = 0, 1
         self._states: dict[str, State] = {}
+        self._arrivals: tuple[int, list[str]] = (-1, [])
+        """The last line about new nodes, and whom it names."""
 
     def write(self, kind: Kind, text: str) -> None:
         self._serial += 1
@@ -55,10 +57,8 @@ class Journal:
     def ended(self, curve: Curve, view: NodeView) -> None:
         planned = curve.status in ("optimal", "rounded")
         cost = f", cost {amount(view.progress.cost)}" if curve.status == "optimal" and view.progress else ""
-        effort = f"{count(view.round, 'round')} on {count(curve.members, 'node')}"
-        self.write(
-            "plan" if planned else "fault", f"epoch {curve.counter}: {curve.status} after {effort}{cost}"
-        )
+        outcome = f"epoch {curve.counter}: {curve.status}{cost}, {count(view.round, 'round')}"
+        self.write("plan" if planned else "fault", outcome)
 
     def review(self, attendance: Attendance, reporters: set[str]) -> None:
         """Nodes that made the same move since the last roll call share one line."""
@@ -72,8 +72,7 @@ class Journal:
                 moved.setdefault("back" if before else "new", []).append(node)
         self._states = states
         for move, nodes in moved.items():
-            kind, singular, plural = MOVES[move]
-            self.write(kind, nodes_do(nodes, singular, plural))
+            self._tell_of(move, nodes)
         parts = len(attendance.parts)
         # Parts come and go while links are made, so only a settled network counts.
         if parts not in (0, self._parts) and all(view.current for view in attendance.present.values()):
@@ -82,3 +81,13 @@ class Journal:
                 self.write("fault", f"the network is in {parts} separate parts")
             else:
                 self.write("join", "the network is in one part again")
+
+    def _tell_of(self, move: str, nodes: list[str]) -> None:
+        kind, singular, plural = MOVES[move]
+        # A fleet starts a few nodes at a time, and one line that grows is enough for that.
+        if move == "new" and self._arrivals[0] == self._serial:
+            self.events.pop()
+            nodes = sorted({*nodes, *self._arrivals[1]} & self._states.keys(), key=natural)
+        self.write(kind, nodes_do(nodes, singular, plural))
+        if move == "new":
+            self._arrivals = self._serial, nodes

@@ -12,6 +12,7 @@ from otnode.protocol.wire import PeerError
 MAX_NODES = 5000
 # In report intervals. A neighbour that misses the node too makes the shorter wait enough.
 OVERDUE, LONG_OVERDUE = 1.5, 3.0
+MAX_LENIENCE_S = 15.0
 LINKED = ("up", "silent")
 
 State = Literal["starting", "solving", "settled", "silent", "left"]
@@ -26,7 +27,9 @@ class Entry:
     """The last size that it gave for its network, which sets how often it reports."""
 
     def overdue(self, now: float) -> float:
-        return (now - self.heard_at) / interval_s(self.members, solving=False)
+        # A long peer timeout says that delays are to be expected.
+        lenience_s = min(self.report.peer_timeout_s, MAX_LENIENCE_S) / LONG_OVERDUE
+        return (now - self.heard_at) / max(interval_s(self.members, solving=False), lenience_s)
 
 
 @dataclass(frozen=True)

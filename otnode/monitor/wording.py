@@ -20,6 +20,15 @@ def nodes_do(nodes: Sequence[str], singular: str, plural: str) -> str:
     return f"node {nodes[0]} {singular}" if len(nodes) == 1 else f"nodes {some_of(nodes)} {plural}"
 
 
+def _holdup(attendance: Attendance) -> str:
+    """Many nodes wait for a round. The one worth naming is next to the cause."""
+    for view in attendance.present.values():
+        troubled = any(link.state in ("silent", "refused", "held") for link in view.links)
+        if view.waiting and (troubled or view.phase == "starting"):
+            return f"node {view.id} {view.waiting[0]}"
+    return ""
+
+
 def sentence(status: str, result: Result | None, attendance: Attendance) -> str:
     """The state of the whole network in one sentence."""
     if result is None:
@@ -31,7 +40,7 @@ def sentence(status: str, result: Result | None, attendance: Attendance) -> str:
         nodes += f" in {len(attendance.parts)} separate parts"
     cost = amount(result.cost)
     if status == "solving":
-        stalled = next((f"node {v.id} {v.waiting[0]}" for v in attendance.present.values() if v.waiting), "")
+        stalled = _holdup(attendance)
         if not attendance.parts:
             return f"Starting: {stalled or nodes + ' so far'}."
         return f"Solving on {nodes}: {stalled or f'round {result.rounds:,}'}."

@@ -13,8 +13,21 @@ const scale = (low, high, bottom, top) => (value) =>
 
 export function drawCharts(element, picture) {
   const { width, height } = element.getBoundingClientRect();
-  const epochs = picture.epochs.filter((epoch) => epoch.points.length);
+  const epochs = sideBySide(picture.epochs.filter((epoch) => epoch.points.length));
   fill(element, { epochs, tol: picture.tol ?? 1e-6, width, height }, draw);
+}
+
+/** The parts of a split network share a column, with a curve each. */
+function sideBySide(epochs) {
+  const merged = [];
+  for (const { epoch, marks, points } of epochs) {
+    if (merged.at(-1)?.epoch !== epoch) merged.push({ epoch, marks: [], traces: [], length: 0 });
+    const column = merged.at(-1);
+    column.marks = [...new Set([...column.marks, ...marks])];
+    column.traces.push(points);
+    column.length = Math.max(column.length, points.at(-1)[ROUND]);
+  }
+  return merged;
 }
 
 function draw({ epochs: all, tol, width, height }) {
@@ -25,16 +38,16 @@ function draw({ epochs: all, tol, width, height }) {
   const span = (right - left) / epochs.length;
   const columns = epochs.map((epoch, place) => {
     const start = left + place * span;
-    return { ...epoch, start, x: scale(0, epoch.points.at(-1)[ROUND], start, start + span - 8) };
+    return { ...epoch, start, x: scale(0, epoch.length, start, start + span - 8) };
   });
-  const room = height - 4.9 * line;
+  const room = height - 5.2 * line;
   const upper = { left, right, top: 2.3 * line, bottom: 2.3 * line + room * 0.62 };
-  const lower = { left, right, top: upper.bottom + 1.6 * line, bottom: height - line };
+  const lower = { left, right, top: upper.bottom + 1.9 * line, bottom: height - line };
   const letters = Math.floor(span / (rem() * 0.5));
   return [
     text("title", 0, line * 0.5, "Convergence"),
     ...key(right, line * 0.5),
-    text("title", 0, lower.top - line * 0.65, "Cost"),
+    text("title", 0, lower.top - line * 0.7, "Cost"),
     ...columns.flatMap((column) => [
       rule("boundary", column.start, upper.top - line, column.start, upper.bottom),
       rule("boundary", column.start, lower.top, column.start, lower.bottom),
@@ -59,13 +72,15 @@ function heading({ marks, epoch, start }, y, letters) {
   return svg("g", {}, svg("title", {}, `Epoch ${epoch}: ${words}`), element);
 }
 
-function rounds({ points }, letters) {
-  const words = `${amount(points.at(-1)[ROUND])} rounds`;
-  return words.length <= letters ? words : brief(points.at(-1)[ROUND]);
+function rounds({ length }, letters) {
+  const words = `${amount(length)} rounds`;
+  return words.length <= letters ? words : brief(length);
 }
 
+const tracesOf = (columns) => columns.flatMap(({ traces, x }) => traces.map((points) => ({ points, x })));
+
 function curves(columns, kind, field, y) {
-  return columns.flatMap(({ points, x }) => {
+  return tracesOf(columns).flatMap(({ points, x }) => {
     const places = points.map((point) => [x(point[ROUND]).toFixed(1), y(point[field]).toFixed(1)]);
     const [cx, cy] = places.at(-1);
     return [svg("polyline", { class: `curve ${kind}`, points: places.join(" ") }), svg("circle", { class: `end ${kind}`, cx, cy, r: 3 })];
@@ -86,7 +101,7 @@ function convergence(columns, box, tol) {
   const step = Math.ceil(-lowest / Math.min(Math.max((box.bottom - box.top) / (rem() * 1.5), 1), 4));
   const decades = Array.from({ length: Math.floor(-lowest / step) + 1 }, (_, place) => 10 ** (-place * step));
   return [
-    ...axis(box, y, decades, (value) => (value === 1 ? "1" : tiny(value))),
+    ...axis(box, y, decades, tiny),
     rule("goal", box.left, y(tol), box.right, y(tol)),
     text("", box.left + 4, y(tol) + rem() * 0.55, "tolerance"),
     ...curves(columns, "gap", GAP, y),
@@ -96,9 +111,9 @@ function convergence(columns, box, tol) {
 
 function cost(columns, box) {
   // The first rounds can overshoot wildly, and would flatten the costs that the epochs end on.
-  const ends = columns.map(({ points }) => points.at(-1)[COST]);
+  const ends = tracesOf(columns).map(({ points }) => points.at(-1)[COST]);
   const limit = 2 * Math.max(...ends.map(Math.abs));
-  const values = columns.flatMap(({ points }) => points.map((point) => point[COST]));
+  const values = tracesOf(columns).flatMap(({ points }) => points.map((point) => point[COST]));
   const kept = values.filter((value) => Math.abs(value) <= limit);
   const [low, high] = [Math.min(0, ...kept), Math.max(0, ...kept)];
   const rough = (high - low || 1) / 2;

@@ -4,7 +4,7 @@
 const VISIBLE = 1e-5;
 
 const minus = (text) => text.replaceAll("-", "−");
-export const tiny = (value) => (value === 0 ? "0" : minus(value.toExponential(0)));
+export const tiny = (value) => (value === 0 || value > 0.05 ? amount(value, 2) : minus(value.toExponential(0)));
 
 export function amount(value, digits = 5) {
   const size = Math.abs(value);

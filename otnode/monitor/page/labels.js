@@ -20,14 +20,24 @@ export class Labels {
     }
   }
 
+  reserveLine(line) {
+    const steps = Math.min(Math.ceil(line.room / 10), 80);
+    for (let step = 1; step < steps; step++) {
+      const { x, y } = line.along(step / steps);
+      this.reserve(x, y, line.width * 0.3);
+    }
+  }
+
   /** Each spot is a point, the direction in which the label should lie from it, and how far. */
   add(label, spots, insist = false) {
     const halfWidth = (label.text.length * label.size * LETTER_WIDTH) / 2 + 2;
     const halfHeight = label.size * 0.6;
     const boxes = spots.map(({ x, y, angle, gap }) => {
       const [across, down] = [Math.cos(angle), Math.sin(angle)];
-      const far = gap + Math.abs(across) * halfWidth + Math.abs(down) * halfHeight;
-      return { x: x + far * across, y: y + far * down, halfWidth, halfHeight };
+      // Straight out it is centred on the spot, and on a slant its nearest corner is.
+      const lean = (share) => Math.min(Math.max(share * 3, -1), 1);
+      const centre = { x: x + gap * across + lean(across) * halfWidth, y: y + gap * down + lean(down) * halfHeight };
+      return { ...centre, halfWidth, halfHeight };
     });
     const box = boxes.find((each) => this.#isFree(each)) ?? (insist ? boxes[0] : null);
     if (!box) return;
@@ -63,9 +73,9 @@ export function spotsAround(node) {
     const width = (angles[place + 1] ?? angles[0] + 2 * Math.PI) - angle;
     return { angle: angle + width / 2, width };
   });
-  const widest = gaps.sort((a, b) => b.width - a.width).slice(0, 3).map((gap) => gap.angle);
-  return [...widest, widest[0] + 0.8, widest[0] - 0.8, Math.PI / 2, -Math.PI / 2].map((angle) => {
-    return { x: node.x, y: node.y, angle, gap: node.radius * 1.3 + 2 };
+  const [best, ...rest] = gaps.sort((a, b) => b.width - a.width).slice(0, 4).map((gap) => gap.angle);
+  return [best, best + 0.6, best - 0.6, ...rest].map((angle) => {
+    return { x: node.x, y: node.y, angle, gap: Math.max(node.rim(angle) + 3, node.radius * 1.2) };
   });
 }
 
@@ -73,6 +83,6 @@ export function spotsAround(node) {
 export function spotsAlong(line) {
   return [0.5, 0.36, 0.64].flatMap((share) => {
     const { x, y, angle } = line.along(share);
-    return [1, -1].map((side) => ({ x, y, angle: angle + (side * Math.PI) / 2, gap: line.width / 2 + 1 }));
+    return [1, -1].map((side) => ({ x, y, angle: angle + (side * Math.PI) / 2, gap: line.width / 2 + 2 }));
   });
 }

@@ -7,8 +7,11 @@ const at = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 const towards = (point, angle, far) => ({ x: point.x + far * Math.cos(angle), y: point.y + far * Math.sin(angle) });
 const bearing = (from, to) => Math.atan2(to.y - from.y, to.x - from.x);
 
-/** One line for each arc that matters, one for all the unused arcs of a pair, and one for a broken link. */
-export function chooseLines(picture, arcs) {
+/**
+ * One line for each arc that matters, one for all the unused arcs of a pair, and one for a broken link.
+ * A crowded map has only the net flow between two nodes.
+ */
+export function chooseLines(picture, arcs, crowded) {
   const proof = proofArcs(picture);
   const most = largest(arcs.filter((arc) => arc.used).map((arc) => Math.abs(arc.flow)));
   const pairs = new Map();
@@ -19,10 +22,13 @@ export function chooseLines(picture, arcs) {
   }
   const lines = [];
   for (const [key, group] of pairs) {
-    const shown = group.filter((arc) => arc.used || proof.has(arc.key));
+    const all = group.filter((arc) => arc.used || proof.has(arc.key));
+    const merged = crowded && all.length > 1 && all.every((arc) => arc.used && !arc.full && arc.from !== arc.to);
+    const shown = merged ? netFlow(all) : all;
     shown.forEach((arc, place) => {
       const line = arc.used ? flowLine(arc, most) : proofLine(arc, picture);
-      lines.push({ ...line, key: arc.key, about: describe([arc]), lane: place - (shown.length - 1) / 2, place });
+      const about = describe(merged ? all : [arc]);
+      lines.push({ ...line, key: arc.key, about, lane: place - (shown.length - 1) / 2, place });
     });
     if (shown.length === 0) {
       const { from, to } = group[0];
@@ -45,6 +51,11 @@ export function chooseLines(picture, arcs) {
   return lines;
 }
 
+function netFlow(arcs) {
+  const flow = arcs.reduce((sum, arc) => sum + (arc.from === arcs[0].from ? arc.flow : -arc.flow), 0);
+  return Math.abs(flow) > 1e-3 * Math.abs(arcs[0].flow) ? [{ ...arcs[0], flow }] : [];
+}
+
 function proofArcs({ cut, cycle, flows }) {
   const next = new Map(cycle?.map((node, place) => [node, cycle[(place + 1) % cycle.length]]));
   return new Set([...(cut?.arcs ?? []), ...flows.filter((arc) => next.get(arc.from) === arc.to)].map(arcKey));
@@ -52,8 +63,9 @@ function proofArcs({ cut, cycle, flows }) {
 
 function flowLine(arc, most) {
   const [from, to] = arc.flow < 0 ? [arc.to, arc.from] : [arc.from, arc.to];
+  const weight = Math.min(Math.abs(arc.flow) / most, 1);
   const label = brief(Math.abs(arc.flow)) + (arc.full ? " full" : "");
-  return { from, to, kind: arc.full ? "used full" : "used", pointed: true, weight: Math.abs(arc.flow) / most, label };
+  return { from, to, kind: arc.full ? "used full" : "used", pointed: true, weight, label };
 }
 
 function proofLine(arc, picture) {
@@ -71,7 +83,7 @@ function describe(arcs) {
 
 /** The paths of a line between two drawn nodes, and `along`, which gives a point on it and its heading. */
 export function shape(line, tail, head, width) {
-  const tipLength = line.pointed ? 4.5 + 1.7 * width : 0;
+  const tipLength = line.pointed ? 3.5 + 1.8 * width : 0;
   if (tail === head) return loop(tail, tipLength, line.place ?? 0);
   const length = Math.hypot(head.x - tail.x, head.y - tail.y);
   const side = (line.from < line.to ? 1 : -1) * (line.lane ?? 0);

@@ -1,5 +1,6 @@
 // The drawing of the network.
 
+import { nudgeApart, spacing } from "./crowding.js";
 import { reconcile, rem, setAttributes, setText, svg } from "./dom.js";
 import { brief, shorten, signed } from "./figures.js";
 import { Labels, spotsAlong, spotsAround } from "./labels.js";
@@ -9,6 +10,10 @@ import { Viewport } from "./viewport.js";
 // Beyond these, tabbing through nodes is a chore and moving dots are a load. The picker reaches any node.
 const MOST_TAB_STOPS = 30;
 const MOST_ANIMATED = 60;
+const MOST_LEADING = 6;
+// Radii of a node: above the first there is room for every label, and above the second for long ones.
+const ROOMY_PX = 9;
+const SPACIOUS_PX = 20;
 const SQUARE = 0.92;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -33,7 +38,7 @@ export class NetworkMap {
   }
 
   show(picture, arcs, selected) {
-    this.#scene = { picture, selected, lines: chooseLines(picture, arcs) };
+    this.#scene = { picture, arcs, selected };
     this.#redraw();
   }
 
@@ -44,19 +49,20 @@ export class NetworkMap {
     });
   }
 
-  #draw({ picture, selected, lines: chosen }) {
+  #draw({ picture, arcs, selected }) {
     const { width, height } = this.element.getBoundingClientRect();
     const all = [...picture.nodes, ...picture.absent];
-    const margin = Math.min(rem() * (all.length > 60 ? 2 : 4.5), width / 8);
+    const margin = Math.min(rem() * (all.length > 12 ? 2.8 : 5), width / 8);
     const project = this.viewport.projection(all, margin);
     const placed = all.map((node) => ({ ...node, ...project(node) }));
-    const unit = clamp(spacing(placed) * 0.24, 2.5, Math.min(rem() * 1.9, width / 22));
+    const unit = clamp(spacing(placed) * 0.2, 2.5, Math.min(rem() * 1.9, width / 22));
+    nudgeApart(placed, Math.max(unit * 3.4, 16));
     const nodes = new Map(placed.map((node) => [node.id, dress(node, unit, node.id === selected)]));
-    const lines = chosen
+    const lines = chooseLines(picture, arcs, unit <= ROOMY_PX)
       .filter((line) => nodes.has(line.from) && nodes.has(line.to))
       .map((line) => route(line, nodes, unit));
     const busy = lines.filter((line) => line.weight !== undefined);
-    const animated = busy.length <= MOST_ANIMATED && unit > 8;
+    const animated = busy.length <= MOST_ANIMATED && unit > ROOMY_PX;
     const halos = findHalos(picture, nodes, lines, unit);
     const labels = label(new Labels(width, height), nodes, lines, halos, unit);
 
@@ -70,20 +76,11 @@ export class NetworkMap {
   }
 }
 
-/** The typical distance from a node to the nearest other, which sets the size of everything. */
-function spacing(nodes) {
-  const step = Math.ceil(nodes.length / 60);
-  const nearest = nodes
-    .filter((_, place) => place % step === 0)
-    .map((a) => nodes.reduce((least, b) => Math.min(least, Math.hypot(a.x - b.x, a.y - b.y) || least), 1e4));
-  return nearest.sort((a, b) => a - b)[nearest.length >> 1] ?? 1e4;
-}
-
 function dress(node, unit, selected) {
   const supply = node.assigned || node.supply || 0;
   const role = supply > 0 ? "source" : supply < 0 ? "sink" : "transit";
-  const radius = role === "transit" && !isAbsent(node) ? unit * (unit > 11 ? 0.85 : 0.62) : Math.max(unit, 6.5);
-  const nameSize = Math.min(radius * 1.05, (radius * 2.5) / node.id.length);
+  const radius = role === "transit" && !isAbsent(node) ? unit * (unit > 11 ? 0.85 : 0.62) : Math.max(unit, Math.min(unit * 2, 6.5));
+  const nameSize = Math.min(Math.max(radius * 1.05, radius > 6.4 && unit > 6 ? 9 : 0), (radius * 2.5) / node.id.length);
   const square = role === "source";
   const rim = (angle) =>
     square ? radius * Math.min(SQUARE / Math.max(Math.abs(Math.cos(angle)), Math.abs(Math.sin(angle))), 1.19) : radius;
@@ -92,7 +89,7 @@ function dress(node, unit, selected) {
 
 function route(line, nodes, unit) {
   const [tail, head] = [nodes.get(line.from), nodes.get(line.to)];
-  const thickest = clamp(unit * 0.42, 4.5, 14);
+  const thickest = clamp(unit * 0.42, Math.min(unit * 1.6, 5.5), 14);
   const least = line.kind.includes("full") ? 4 : thickest / 4;
   const width = line.weight === undefined ? clamp(unit / 10, 0.8, 2) : Math.max(thickest * line.weight ** 0.6, least);
   const drawn = shape(line, tail, head, width);
@@ -111,14 +108,17 @@ function findHalos(picture, nodes, lines, unit) {
     const inside = new Set(region.ids);
     const members = region.ids.map((id) => nodes.get(id));
     const dots = members.map(({ x, y }) => `M${x} ${y}h0`);
-    const joins = lines.filter((line) => inside.has(line.from) && inside.has(line.to)).map((line) => line.path);
+    const joins = lines
+      .filter((line) => inside.has(line.from) && inside.has(line.to))
+      .map((line) => [nodes.get(line.from), nodes.get(line.to)])
+      .map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`);
     return { ...region, key, members, path: [...dots, ...joins].join(""), width: 3 * unit + 12 };
   });
 }
 
 function label(labels, nodes, lines, halos, unit) {
   const size = clamp(unit * 0.72, rem() * 0.76, rem() * 1.3);
-  const roomy = unit > 9;
+  const roomy = unit > ROOMY_PX;
   const named = (node) => (node.nameSize ? "" : shorten(node.id, 18));
   const beside = (node, words, insist) => {
     const text = [named(node), words].filter(Boolean).join(": ");
@@ -128,25 +128,33 @@ function label(labels, nodes, lines, halos, unit) {
   const supplyOf = (node) => {
     if (!node.assigned && !node.supply) return "";
     const [declared, assigned] = [signed(node.supply, brief), signed(node.assigned, brief)];
-    return declared === assigned || !roomy ? assigned : `${assigned} (own ${declared})`;
+    return declared === assigned || unit < SPACIOUS_PX ? assigned : `${assigned} (was ${declared})`;
   };
   const all = [...nodes.values()].sort((a, b) => Math.abs(b.assigned ?? 0) - Math.abs(a.assigned ?? 0));
   for (const node of all) {
-    if (roomy || node.role !== "transit") labels.reserve(node.x, node.y, node.radius * 0.9);
+    if (roomy || node.role !== "transit") labels.reserve(node.x, node.y, node.radius * 0.8);
   }
+  if (roomy) lines.filter((line) => line.weight !== undefined).forEach((line) => labels.reserveLine(line));
   for (const node of all.filter(isAbsent)) beside(node, node.state, all.length < 60 || node.selected);
+  const along = (line, insist) =>
+    labels.add({ key: line.key, text: line.label, kind: line.kind, size }, spotsAlong(line), insist);
+  const proof = lines.filter((line) => line.kind === "proof");
+  proof.forEach((line) => along(line, proof.length <= MOST_LEADING));
   const present = all.filter((node) => !isAbsent(node));
-  const first = (node) => node.selected || node.role !== "transit";
-  for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected);
+  // The largest supplies come before the flows, and the rest get whatever room is left.
+  const first = (node, place) => node.selected || (node.role !== "transit" && place < MOST_LEADING);
+  for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected || unit > SPACIOUS_PX);
   for (const { key, text, kind, members } of halos) {
     const spots = members.slice(0, 20).flatMap(spotsAround).map((spot) => ({ ...spot, gap: spot.gap + unit / 2 }));
     labels.add({ key: `halo ${key}`, text, size, kind: kind === "cut" ? "proof" : "part" }, spots, true);
   }
   for (const line of lines.filter((each) => each.label).sort((a, b) => (b.weight ?? 1) - (a.weight ?? 1))) {
-    const fits = line.room > size * (roomy ? 1.2 : 4.5) || line.kind === "proof";
-    if (fits) labels.add({ key: line.key, text: line.label, kind: line.kind, size }, spotsAlong(line));
+    const fits = roomy ? line.room > size * 1.2 : line.room > size * 3 && line.weight > 0.1;
+    if (fits && line.kind !== "proof") along(line, false);
   }
-  if (roomy) present.filter((node) => !first(node)).forEach((node) => beside(node, ""));
+  for (const node of present.filter((each, place) => !first(each, place))) {
+    if (roomy || (node.role !== "transit" && !node.nameSize && labels.width > 600)) beside(node, supplyOf(node));
+  }
   return labels.placed;
 }
 
@@ -193,7 +201,7 @@ function drawNode(element, node, tabStop) {
   setText(title, `Node ${node.id}, ${node.role}, ${node.state}`);
   setAttributes(reach, { r: node.radius + 4 });
   setAttributes(chosen, outline(5));
-  setAttributes(ring, outline(Math.max(node.radius * 0.15, 2)));
+  setAttributes(ring, outline(node.radius < 5 ? -node.radius : Math.max(node.radius * 0.15, 2)));
   setAttributes(body, outline(0));
   setAttributes(strike, { d: node.state === "left" ? `M${-corner} ${corner}L${corner} ${-corner}` : "" });
   setAttributes(name, { "font-size": node.nameSize.toFixed(1) });

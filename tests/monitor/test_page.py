@@ -1,0 +1,155 @@
+"""The page in headless Chromium, against real daemons."""
+
+import re
+from itertools import pairwise
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from otnode import Problem
+from otnode.fleet.cluster import Cluster
+from tests.daemons import PATIENCE_S, eventually
+from tests.monitor.support import ODD_IDS, TOKEN, Command, dealer, frame, serving
+from tests.tools import need
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+expect.set_options(timeout=1000 * PATIENCE_S)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = need("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def complaints():
+    return []
+
+
+@pytest.fixture
+def page(browser, complaints):
+    with browser.new_context(reduced_motion="reduce") as context:
+        page = context.new_page()
+        page.set_default_timeout(1000 * PATIENCE_S)
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(error))
+        page.on("dialog", lambda dialog: complaints.append(dialog.message))
+        yield page
+    assert complaints == []
+
+
+def node(page, name):
+    return page.locator(f'#map .node[data-id="{name}"]')
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def shows_flows(page, *rows):
+    patterns = [re.compile(f"^{re.escape(''.join(row.split()))}(unlimited|full)") for row in rows]
+    expect(page.locator("#flows tr")).to_have_text(patterns)
+    expect(page.locator("#map .arc.used")).to_have_count(len(rows))
+
+
+def test_a_leave_a_crash_and_a_return_are_clicked_and_each_plan_appears(page, tmp_path):
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    with Command(tmp_path, "run", "--monitor", "--http", "127.0.0.1:0", "--processes", 2) as run:
+        site = run.site()
+        page.goto(f"{site.url}#token={site.token}")
+        sentence = page.locator("#sentence")
+        expect(sentence).to_have_text("Settled on 6 nodes: the cheapest plan costs 6.")
+        shows_flows(page, "1 2 2", "4 3 2", "5 4 1", "6 2 1")
+        assert page.url == site.url
+        place = node(page, 1).get_attribute("transform")
+
+        node(page, 6).click()
+        expect(page.locator("#facts")).to_contain_text("+1 declared, +1 assigned")
+        press(page, "Leave")
+        expect(sentence).to_have_text("Settled on 5 nodes, without 6: the cheapest plan costs 6.3333.")
+        expect(page.locator("#flows tr").first).to_contain_text("2.3333")
+        expect(node(page, 6)).to_have_class(re.compile(r"\bleft\b"))
+        expect(page.locator("#charts .mark").first).to_have_text("6 left")
+        expect(page.locator("#events")).to_contain_text("Node 6 left")
+
+        node(page, 3).click()
+        press(page, "Crash")
+        expect(sentence).to_contain_text("Settled on 4 nodes in 2 separate parts")
+        expect(node(page, 3)).to_have_class(re.compile(r"\bsilent\b"))
+        expect(page.locator("#map .halo")).to_have_count(2)
+        press(page, "Bring back")
+        expect(sentence).to_contain_text("Settled on 5 nodes, without 6")
+        assert node(page, 1).get_attribute("transform") == place
+        assert all(url.startswith(site.url) for url in requested)
+        page.close()
+
+
+def test_odd_ids_stay_text_and_the_keyboard_works_the_controls(page):
+    supplies = [2, 0, 0, 0, -2]
+    problem = Problem(
+        nodes=[{"id": name, "supply": supply} for name, supply in zip(ODD_IDS, supplies, strict=True)],
+        arcs=[{"from": a, "to": b, "cost": 1, "capacity": 2} for a, b in pairwise(ODD_IDS)],
+    )
+    with (
+        serving(control=True) as (monitor, site),
+        Cluster(problem, processes=1, monitor=monitor.address) as cluster,
+    ):
+        page.goto(site.url)
+        expect(page.locator("#sentence")).to_contain_text("costs 8.")
+        expect(page.locator("#map .arc.full")).to_have_count(4)
+        assert set(page.locator("#flows td:first-child").all_text_contents()) == set(ODD_IDS[:-1])
+        assert page.locator("script").count() == 1
+
+        page.locator("#map .node.source").press("Enter")
+        expect(page.locator("#details-title")).to_contain_text(ODD_IDS[0])
+        for label, text in (("Token", TOKEN), ("Arc cost", "3"), ("Supply", "1")):
+            page.get_by_label(label, exact=True).fill(text)
+            page.keyboard.press("Enter")
+        expect(page.locator("#sentence")).to_contain_text("costs 6.")
+        expect(page.get_by_role("button", name="Crash")).to_have_count(0)
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download CSV").press("Enter")
+        assert ODD_IDS[0] in download.value.path().read_text()
+
+        cluster.set_arc(*ODD_IDS[:2], capacity=0.5)
+        expect(page.locator("#sentence")).to_contain_text(
+            f"There is no solution: node {ODD_IDS[0]} must send 1"
+        )
+        expect(page.locator("#map .halo.cut")).to_have_count(1)
+        expect(page.locator("#map .label", has_text="at most 0.5")).to_have_count(1)
+        page.close()
+
+
+def test_the_page_zooms_fits_a_phone_and_outlives_its_monitor(page, addresses, complaints):
+    def apart():
+        return node(page, "b").bounding_box()["x"] - node(page, "a").bounding_box()["x"]
+
+    http = addresses["page"].removeprefix("tcp://")
+    page.set_viewport_size({"width": 360, "height": 700})
+    with serving(http=http) as (monitor, site), dealer(monitor.address) as feed:
+        feed.send(frame("a", x=0, y=0, members=5000))
+        feed.send(frame("b", x=1, y=0, members=5000))
+        page.goto(site.url)
+        fitted = apart()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        page.locator("#map").press("+")
+        eventually(lambda: apart() > 1.2 * fitted)
+        press(page, "Fit")
+        eventually(lambda: apart() == pytest.approx(fitted, abs=1))
+        press(page, "Switch between light and dark")
+        expect(page.locator("body")).to_have_css("background-color", "rgb(13, 17, 23)")
+    expect(page.locator("#status")).to_have_text("offline")
+    with serving(http=http):
+        expect(page.locator("#sentence")).to_have_text("Waiting for the first node to report.")
+        page.close()
+    complaints[:] = [each for each in complaints if "net::ERR_" not in str(each)]

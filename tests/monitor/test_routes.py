@@ -1,0 +1,160 @@
+"""The routes, and the guards in front of them."""
+
+import csv
+import io
+import json
+import subprocess
+from contextlib import ExitStack, closing
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from otnode.errors import InputError, RunError
+from otnode.monitor import stream
+from otnode.protocol import wire
+from otnode.result import Flow
+from tests.daemons import PATIENCE_S, eventually
+from tests.monitor.support import ODD_IDS, TOKEN, dealer, frame, serving
+from tests.tools import need
+
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+
+
+@pytest.fixture(scope="module")
+def site():
+    with serving(control=True, allow_hosts=["Wall.Example"]) as (_, site):
+        yield site
+
+
+@pytest.fixture(scope="module")
+def odd_site():
+    with serving() as (monitor, site), dealer(monitor.address) as socket:
+        for node in ODD_IDS:
+            flows = [Flow(tail=node, head=node, flow=1, cost=-1, capacity=1)]
+            # Nodes of so large a network may go a long time without a report.
+            socket.send(frame(node, flows=flows, members=5000, dropped={'odd"kind': 1}))
+        eventually(lambda: len(site.state()["nodes"]) == len(ODD_IDS))
+        yield site
+
+
+def test_every_route_answers_before_any_node_reports(site):
+    for path in ("/", "/page/main.js", "/healthz", "/metrics", "/api/flows.csv"):
+        assert site.ask(path).status == 200
+    assert site.state().items() >= {"status": "waiting", "nodes": [], "flows": []}.items()
+    assert site.ask("/page/..%2Froutes.py").status == 404
+
+
+def test_the_page_may_load_nothing_from_elsewhere(site):
+    policy = site.ask("/").headers["Content-Security-Policy"]
+    sources = {source for directive in policy.split(";") for source in directive.split()[1:]}
+    assert "default-src 'none'" in policy
+    assert sources == {"'none'", "'self'", "'script'"}
+
+
+@pytest.mark.parametrize(
+    "host", ["localhost:1234", "127.0.0.1:80", "[::1]:9", "localhost", "wall.example:80"]
+)
+def test_loopback_and_allowed_names_are_served_on_any_port(site, host):
+    assert site.ask("/api/state", Host=host).status == 200
+
+
+@pytest.mark.parametrize("host", ["other.example", "localhost.other.example", "127.0.0.1.example:80", "["])
+def test_another_host_name_gets_only_the_health_check(site, host):
+    for path in ("/", "/api/state", "/api/events", "/api/flows.csv", "/metrics"):
+        assert site.ask(path, Host=host).status == 403
+    assert site.order(BEARER | {"Host": host}, action="leave", node="a").status == 403
+    assert site.ask("/healthz", Host=host).status == 200
+
+
+@pytest.mark.parametrize("offered", [None, "Bearer wrong", "Bearer ", TOKEN, "Bearer é"])
+def test_controls_need_the_token(site, offered):
+    assert site.order({"Authorization": offered} if offered else {}, action="leave", node="a").status == 401
+
+
+@pytest.mark.parametrize("origin", ["http://other.example", "http://127.0.0.1:1", "null"])
+def test_controls_refuse_another_origin_even_with_the_token(site, origin):
+    assert site.order(BEARER | {"Origin": origin}, action="leave", node="a").status == 403
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ('{"action": "leave", "node": "a"}', "no node 'a' has reported"),
+        ('{"action": "crash", "node": "a"}', "only otnode run --monitor"),
+        ('{"action": "supply", "node": "a", "supply": NaN}', "finite"),
+        ('{"action": "supply", "node": "a"}', "'supply' is missing"),
+        ('{"action": "dance", "node": "a"}', "dance"),
+        ("{", "JSON"),
+    ],
+)
+def test_a_bad_order_is_explained(site, body, words):
+    answer = site.ask("/api/control", body, Origin=f"http://{site.host}", **BEARER)
+    assert answer.status == 400
+    assert words in json.loads(answer.text)["error"]
+
+
+def test_controls_are_off_unless_asked_for(odd_site):
+    answer = odd_site.order(action="leave", node=ODD_IDS[0])
+    assert (answer.status, odd_site.state()["controls"]) == (403, [])
+    assert "--control" in answer.text
+
+
+def test_clients_of_the_stream_are_bounded_and_a_place_is_freed(site):
+    def listen():
+        connection = stack.enter_context(closing(site.connection()))
+        connection.request("GET", "/api/events")
+        return stack.enter_context(connection.getresponse())
+
+    with ExitStack() as stack:
+        streams = [listen() for _ in range(stream.MAX_CLIENTS)]
+        assert {each.status for each in streams} == {200}
+        first = next(line for line in streams[0] if line.startswith(b"data: "))
+        assert json.loads(first.removeprefix(b"data: "))["status"] == "waiting"
+        assert listen().status == 503
+    with ExitStack() as stack:
+        eventually(lambda: listen().status == 200)
+
+
+def test_odd_ids_stay_text_in_the_csv(odd_site):
+    rows = csv.DictReader(io.StringIO(odd_site.ask("/api/flows.csv").text.removeprefix("\ufeff")))
+    expected = {"<script>alert(1)</script>", 'a"b', "'=1+1", "back\\slash\\nnewline é", "__proto__"}
+    assert {row["from"] for row in rows} == expected
+
+
+def test_odd_ids_stay_text_in_the_metrics(odd_site):
+    families = {
+        family.name: family for family in text_string_to_metric_families(odd_site.ask("/metrics").text)
+    }
+    assert {sample.labels["node"] for sample in families["otnode_node_up"].samples} == set(ODD_IDS)
+    assert families["otnode_cost"].samples[0].value == -len(ODD_IDS)
+
+
+def test_the_metrics_pass_promtool(site, odd_site):
+    for each in (site, odd_site):
+        command = [need("promtool"), "check", "metrics"]
+        done = subprocess.run(command, input=each.ask("/metrics").text.encode(), capture_output=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_bad_reports_are_counted_and_good_ones_answered():
+    huge = [Flow(tail="a", head="a", flow=1e300, cost=1e300)]
+    foreign = [Flow(tail="b", head="c", flow=1)]
+    bad = [b"", b"\x93\x08\x01\xc1", frame("a")[:-3], frame("a", flows=huge), frame("a", flows=foreign)]
+    with serving() as (monitor, site), dealer(monitor.address) as socket:
+        for data in (*bad, wire.pack(wire.REPORT, 99, {}), bytes(2**22), frame("b", members=5000)):
+            socket.send(data)
+        assert socket.poll(1000 * PATIENCE_S)
+        assert [node["id"] for node in site.state()["nodes"]] == ["b"]
+        assert monitor.observer.dropped == {"malformed": len(bad), "version": 1, "oversized": 1}
+
+
+def test_a_port_in_use_is_an_error_unless_any_will_do(site):
+    with pytest.raises(RunError, match="already in use"), serving(http=site.host):
+        pass
+    with serving(http=site.host, any_port=True) as (_, other):
+        assert other.host != site.host
+
+
+def test_a_feed_beyond_loopback_needs_keys():
+    with pytest.raises(InputError, match="without keys"), serving(listen="tcp://0.0.0.0:0"):
+        pass
