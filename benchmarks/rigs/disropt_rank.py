@@ -20,9 +20,9 @@ MAX_ITERATIONS = 2000
 
 
 class Ring:
-    def __init__(self, supplies: list[float], arcs: list[tuple[int, int, float, float]]) -> None:
+    def __init__(self, supplies: list[float], arcs: list[tuple[int, int, float]]) -> None:
         self.supplies = np.array(supplies)
-        self.tails, self.heads, self.costs, self.capacities = map(np.array, zip(*arcs, strict=True))
+        self.tails, self.heads, self.costs = map(np.array, zip(*arcs, strict=True))
         nodes = np.arange(len(supplies))[:, None]
         self.incidence = 1.0 * (nodes == self.tails) - (nodes == self.heads)
 
@@ -31,9 +31,8 @@ class Ring:
         neighbours = sorted(set(self.heads[self.tails == me].tolist()))
         agent = Agent(in_neighbors=neighbours, out_neighbors=neighbours)
         balance = self.incidence[me][:, None] @ flows == float(self.supplies[me])
-        caps = [flows <= self.capacities[:, None]] if np.isfinite(self.capacities).any() else []
         own_cost = (self.costs * (self.tails == me))[:, None] @ flows
-        agent.set_problem(Problem(own_cost, [balance, flows >= 0, *caps]))
+        agent.set_problem(Problem(own_cost, [balance, flows >= 0]))
         return ADMM(agent, {node: zeros.copy() for node in (me, *neighbours)}, zeros.copy())
 
     def error(self, admm: ADMM, best_cost: float) -> float:
