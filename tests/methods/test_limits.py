@@ -1,0 +1,57 @@
+import pytest
+
+from otnode import Problem, solve
+from tests.methods.support import both_methods, network
+from tests.oracle import assert_optimal, optimum
+from tests.random_problems import random_document, with_limits
+
+ROUTES = [("a", "b", 1), ("a", "c", 2), ("b", "d", 1), ("c", "d", 2)]
+SUPPLIES = {"a": 5, "b": 0, "c": 0, "d": -5}
+
+
+@both_methods
+@pytest.mark.parametrize("gamma", [0, 0.1])
+def test_throughput_diverts_flow(method, gamma):
+    problem = network(SUPPLIES, ROUTES, b={"throughput": 2})
+    result = solve(problem, method=method, gamma=gamma)
+    assert_optimal(result, problem)
+    assert [arc.flow for arc in result.flows] == pytest.approx([2, 3, 2, 3], abs=1e-4)
+
+
+@both_methods
+def test_one_truck_serves_two_routes(method):
+    truck = {"arcs": [{"to": "b", "weight": 2}, {"to": "c"}], "max": 6}
+    problem = network(SUPPLIES, [*ROUTES, ("a", "d", 9)], a={"limits": [truck]})
+    assert_optimal(solve(problem, method=method, gamma=0.5), problem)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(30), *(pytest.param(s, marks=pytest.mark.slow) for s in range(30, 400))]
+)
+def test_random_limits_agree_with_the_oracle(seed):
+    problem = Problem(**with_limits(random_document(seed), seed))
+    result = solve(problem)
+    if optimum(problem).status == "optimal":
+        assert_optimal(result, problem)
+    else:
+        assert result.status in ("unfinished", "infeasible")
+        assert result.rounds < 2_000
+
+
+@both_methods
+def test_limits_that_together_rule_out_every_plan_end_early(method):
+    result = solve(network(SUPPLIES, ROUTES, b={"throughput": 2}, c={"throughput": 2.9}), method=method)
+    assert result.status == "unfinished"
+    assert "limits" in result.message
+    assert result.rounds < 5_000
+
+
+def test_a_node_whose_limits_contradict_its_supply_is_named():
+    result = solve(network(SUPPLIES, ROUTES, d={"throughput": 4}))
+    assert result.status == "unfinished"
+    assert result.message.endswith("node d")
+
+
+def test_a_limit_bounds_a_negative_cycle():
+    problem = network({"a": 0, "b": 0}, [("a", "b", -2), ("b", "a", 1)], b={"throughput": 3})
+    assert_optimal(solve(problem), problem)
