@@ -46,7 +46,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -76,7 +79,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -106,7 +112,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -136,7 +145,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -166,7 +178,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -196,7 +211,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -226,7 +244,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
@@ -257,7 +278,10 @@ services:
       timeout: "20s"
       start_period: "60s"
     logging:
-      driver: local
+      driver: json-file
+      options:
+        max-size: "5m"
+        max-file: "2"
     environment:
       OTNODE_MONITOR_TOKEN: null
       no_proxy: "*"

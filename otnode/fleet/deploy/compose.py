@@ -118,5 +118,5 @@ def _daemon(member: Member, command: Line, check: list[str]) -> Service:
             "timeout": f"{inside.CHECK_TIMEOUT_S}s",
             "start_period": "60s",
         },
-        "logging": {"driver": "local"},
+        "logging": {"driver": "json-file", "options": {"max-size": "5m", "max-file": "2"}},
     }

@@ -137,6 +137,9 @@ def _updated_peer_list(folder: Folder, wanted: PeerList) -> tuple[PeerList, str,
             warn(f"{path} is gone and is written afresh; make again any edit since the last run")
         current, text, revoked = earlier.peers, "", set(earlier.revoked)
     peers = merge(wanted, earlier.peers, current, revoked)
+    accounted_for = {None, *keys_in(earlier.peers), *keys_in(peers)}
+    if replaced := [peer.id for peer in current.peers if peer.id and peer.key not in accounted_for]:
+        warn(f"{listed(replaced)}: the key that you listed by hand is no longer in the peer list")
     # An unchanged list keeps its owner's comments and order.
     unchanged = text and _content(peers) == _content(current)
     return peers, text if unchanged else peer_list_text(peers), tuple(sorted(revoked))

@@ -4,10 +4,9 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import resources
+from importlib import metadata, resources
 from typing import NamedTuple
 
-import otnode
 from otnode.daemon.addresses import Endpoint
 from otnode.daemon.keys import KeyPair
 from otnode.errors import InputError
@@ -16,7 +15,7 @@ from otnode.fleet.deploy.hosts import MAX_PORT, Machine
 FIRST_PORT = 7001
 MONITOR_PORT = 7000
 HTTP_PORT = 8080
-IMAGE = f"otnode:{otnode.__version__}"
+IMAGE = f"otnode:{metadata.version('otnode')}"
 IMAGE_USER = 10001
 """The user and group that deploy/Dockerfile runs as."""
 OPERATOR_KEY = "operator.key"

@@ -5,18 +5,20 @@ set -eu
 
 usage() {
     cat <<'END'
-usage: push.sh [--wheels DIR] [--user NAME] [--only HOST]
+usage: push.sh [--wheels DIR | --peers-only] [--user NAME] [--only HOST]
 
   --wheels DIR   install or upgrade otnode from these wheels; needed the first time
+  --peers-only   send no node's files, and so start no node that has left
   --user NAME    log in as NAME, who must be able to use sudo
   --only HOST    visit this machine alone
 END
 }
 
-wheels='' user='' only='' visited='' failed=''
+wheels='' peers_only='' user='' only='' visited='' failed=''
 while [ $# -gt 0 ]; do
     case $1 in
         -h | --help) usage && exit 0 ;;
+        --peers-only) peers_only=yes && shift && continue ;;
         --wheels) wheels=$(cd "${2:?--wheels needs a folder}" && pwd) ;;
         --user) user=${2:?--user needs a name}@ ;;
         --only) only=${2:?--only needs a host} ;;
@@ -31,9 +33,12 @@ inbox=.otnode-push
 send() {
     login=$1
     shift
-    for folder; do
-        printf '%s\n' "$folder/node.toml" "$folder/node.key"
-    done | tar -cf - install.sh otnode@.service peers.toml -T - |
+    {
+        printf '%s\n' install.sh otnode@.service peers.toml
+        for folder; do
+            printf '%s\n' "$folder/node.toml" "$folder/node.key"
+        done
+    } | tar -cf - -T - |
         ssh -- "$login" "rm -rf $inbox && mkdir -m 700 $inbox $inbox/wheels && tar -xf - -C $inbox" || return
     if [ -n "$wheels" ]; then
         (cd "$wheels" && tar -chf - ./*.whl) | ssh -- "$login" "tar -xf - -C $inbox/wheels" || return
@@ -53,13 +58,16 @@ visit() {
     # The machine of a revoked node may be in other hands, so it gets no login and no files.
     for folder; do
         shift
-        if grep -v '^ *#' peers.toml | grep -qF -- "$(sed -n 's/^public = "\(.*\)".*/\1/p' "$folder/node.key")"; then
+        key=$(sed -n 's/^public = "\(.*\)".*/\1/p' "$folder/node.key")
+        if grep -v '^ *#' peers.toml | grep -qF -- "$key"; then
             set -- "$@" "$folder"
         else
             echo "Passing over $folder, whose key is not in peers.toml."
         fi
     done
-    [ $# -eq 0 ] || send "$user$host" "$@" || failed="$failed $host"
+    [ $# -gt 0 ] || return 0
+    [ -z "$peers_only" ] || set --
+    send "$user$host" "$@" || failed="$failed $host"
 }
 
 # MACHINES
