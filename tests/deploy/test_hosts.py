@@ -10,6 +10,7 @@ EXPECTED = {"Zürich": Machine("pi1.local"), "2": Machine("10.0.0.2", 7100), "c"
     ("text", "encoding"),
     [
         ("id,host\nZürich,pi1.local\n2,10.0.0.2:7100\nc,fd00::3\n", "utf-8"),
+        (",id,host,port\n0,Zürich,pi1.local,\n1,2.0,10.0.0.2,7100.0\n2,c,fd00::3,\n", "utf-8"),
         (
             "Our Pis\r\n\r\nHostname;Port;Node\r\nPI1.local;;Zürich\r\n10.0.0.2;7100;2\r\n[fd00::3];;c",
             "utf-8-sig",
@@ -34,6 +35,7 @@ def test_pairs_can_be_joined_by_commas_or_given_one_by_one():
         ("id,host\npump,pi1\ntnak,pi2", "row 3: the problem has no node 'tnak'; did you mean 'tank'"),
         ("id,host\npump,pi1\npump,pi2", "row 3: node 'pump' already has the host pi1"),
         ("id,host\npump,-oOption", "row 2: '-oOption' is not a host"),
+        ("id,host\n,pi1", "row 2: the host 'pi1' has no id"),
         ("id,host\npump,pi one", "is not a host"),
         ("id,host\npump,192.168.1", "is not a host"),
         ("id,host\npump,0.0.0.0", "is not a host"),

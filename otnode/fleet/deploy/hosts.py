@@ -35,7 +35,7 @@ def read_hosts(given: Sequence[str], ids: Collection[str]) -> dict[str, Machine]
     machines: dict[str, Machine] = {}
     known, by_look = set(ids), {tidy(node): node for node in ids}
     for entry in (entry for text in given for entry in _entries(text)):
-        node = entry.node if entry.node in known else by_look.get(tidy(entry.node))
+        node = entry.node if entry.node in known else by_look.get(_without_point(tidy(entry.node)))
         try:
             if node is None:
                 raise InputError(f"the problem has no node {entry.node!r}{did_you_mean(entry.node, ids)}")
@@ -50,7 +50,7 @@ def read_hosts(given: Sequence[str], ids: Collection[str]) -> dict[str, Machine]
 
 
 def parse_machine(text: str, port: str = "") -> Machine:
-    host = text.strip().lower().removeprefix("tcp://").removesuffix("/")
+    host, port = text.strip().lower().removeprefix("tcp://").removesuffix("/"), _without_point(port)
     if found := re.fullmatch(r"\[(.*)\](?::(.+))?|([^:]*):([^:]+)", host):
         host, own_port = found[1] or found[3] or "", found[2] or found[4]
         if own_port and port and own_port != port:
@@ -61,6 +61,11 @@ def parse_machine(text: str, port: str = "") -> Machine:
     if port and not (re.fullmatch(r"[0-9]{1,5}", port) and 0 < int(port) <= MAX_PORT):
         raise InputError(f"the port {port!r} is not a whole number from 1 to {MAX_PORT}")
     return Machine(host, int(port) if port else None)
+
+
+def _without_point(text: str) -> str:
+    """Spreadsheets and pandas write the whole number 7 as 7.0."""
+    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", text)
 
 
 def _is_host(host: str) -> bool:
@@ -114,6 +119,8 @@ def _rows(sheet: Sheet, header: Row, columns: list[int]) -> Iterator[_Entry]:
             # A note or a total. If it was meant for a node, that node is reported as having no machine.
             if not row.text(0).startswith("#"):
                 warn(sheet.path, sheet.place(row), "ignored this row, which has no host")
+        elif not node:
+            raise sheet.fault(row, f"the host {host!r} has no id beside it")
         elif not row.text(0).startswith("# "):
             sheet.check_width(row, header)
             yield _Entry(f"{sheet.path}, {sheet.place(row)}", node, host, *port)
