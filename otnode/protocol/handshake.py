@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from otnode.protocol import wire
 from otnode.protocol.link import MAX_DIAL_S, RETURNING_S, Challenge, Link
-from otnode.protocol.messages import MAX_WORDS, Hello, PeerError, Refusal, Session, refuse_leap
+from otnode.protocol.messages import MAX_LEAP, MAX_WORDS, Hello, PeerError, Refusal, Session, refuse_leap
 from otnode.protocol.post import Dial, Route
 
 if TYPE_CHECKING:
@@ -60,7 +60,8 @@ class Handshake:
                 link.address = self.named[link.id] = route.address
                 board.listener.on_named(link, now)
             if hello.seasoned:
-                board.listener.counter = max(board.listener.counter, hello.counter)
+                # Anyone can say hello, so a hello cannot take the counter out of the neighbours' reach.
+                board.listener.counter = max(board.listener.counter, min(hello.counter, MAX_LEAP // 2))
             self._consider(link, route, hello, now)
 
     def on_refusal(self, route: Route, data: bytes, sender: str | None) -> None:

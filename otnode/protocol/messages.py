@@ -1,8 +1,8 @@
 """What nodes say to each other. `wire` turns these into bytes."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from otnode.methods.reports import ArcBounds, Brief, Count, Finite, Order, Tally, Words
 from otnode.methods.settings import Settings
@@ -24,7 +24,7 @@ class PeerError(Exception):
 
 def refuse_leap(theirs: int, ours: int) -> None:
     """No honest counter or version gets this far ahead. To adopt one would leave no room to count on."""
-    if theirs > ours + MAX_LEAP:
+    if theirs > min(ours + MAX_LEAP, 2**61):
         raise PeerError("future", "its counter or version lies far in the future")
 
 
@@ -125,6 +125,13 @@ class Share(Model):
 
     plan: Plan
     waiting: tuple[Words, ...] = ()
+
+    @model_validator(mode="after")
+    def _can_be_passed_on(self) -> Self:
+        counts = (self.plan.rounds, self.plan.members, *(flow.index for flow in self.plan.flows))
+        if not 0 <= min(counts) <= max(counts) < 2**62:
+            raise ValueError("a count is out of range")
+        return self
 
 
 class Ask(Model):

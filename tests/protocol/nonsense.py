@@ -1,8 +1,11 @@
 """Seeded damage to real frames. Starting from real ones gets much further into the agent than noise does."""
 
+import contextlib
 import math
 
 import msgpack
+
+from otnode.protocol import wire
 
 ODD_NUMBERS = [
     0,
@@ -22,7 +25,20 @@ ODD_NUMBERS = [
     -1e299,
 ]
 ODD_NUMBERS += [1.7e308, math.nan, math.inf, -math.inf]
-ODD_WORDS = ["", "a", "b", "c", "z", "\U000e0001" * 256, "x" * 3000, "optimal", "unbounded", "round", "send"]
+ODD_WORDS = [
+    "",
+    "a",
+    "b",
+    "c",
+    "z",
+    "\U000e0001" * 256,
+    "x" * 3000,
+    "9" * 30,
+    "optimal",
+    "unbounded",
+    "round",
+    "send",
+]
 ODD_THINGS = [None, True, False, [], {}, [[]], b"\xff", {"kind": "open"}, msgpack.ExtType(5, b"x")]
 
 
@@ -43,6 +59,18 @@ def altered(value, chance):
 def reworded(data, chance):
     """Still msgpack, and usually still of the same kind."""
     return msgpack.packb(altered(msgpack.unpackb(data), chance))
+
+
+def plausible(data, chance):
+    """A link frame that decodes, and keeps its place in the stream, but says something else."""
+    frame = msgpack.unpackb(data)
+    for _ in range(20):
+        place = chance.choices(range(4, len(frame)), list(map(_size, frame[4:])))[0]
+        forged = msgpack.packb([*frame[:place], altered(frame[place], chance), *frame[place + 1 :]])
+        with contextlib.suppress(wire.PeerError):
+            wire.unpack_link_frame(forged)
+            return forged
+    return data
 
 
 def garbled(data, chance):

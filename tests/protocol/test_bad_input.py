@@ -13,6 +13,7 @@ from otnode.protocol import ledger, switchboard, views, wire
 from otnode.protocol.changes import SetArc, SetSupply
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.messages import (
+    MAX_LEAP,
     Ask,
     Bundle,
     Bundles,
@@ -27,7 +28,7 @@ from otnode.protocol.messages import (
 )
 from otnode.protocol.post import Dial
 from otnode.protocol.wire import PeerError
-from tests.protocol.nonsense import garbled, reworded
+from tests.protocol.nonsense import garbled, plausible, reworded
 from tests.protocol.support import RING, assert_plan, depart, newcomer, problem, said, settled, started
 
 SUPPLIES = {"a": 4, "b": 2, "c": 0, "d": -6}
@@ -207,6 +208,22 @@ def test_endless_new_ids_fill_no_more_than_the_bounds(monkeypatch):
     assert_plan(network, 16, **SUPPLIES)
 
 
+def test_an_answer_with_a_number_too_large_to_pass_on_is_malformed():
+    plan = {"id": "b", "supply": 0, "assigned": 0, "price": 0, "status": "optimal", "rounds": "9" * 30}
+    with pytest.raises(PeerError, match="malformed"):
+        wire.unpack_link_frame(
+            wire.pack(wire.LETTER, 1, 1, 0, {"kind": "answer", "query": 1, "shares": [{"plan": plan}]})
+        )
+
+
+def test_hellos_cannot_walk_a_counter_out_of_the_reach_of_its_neighbours():
+    network, _ = exposed()
+    for _ in range(4):
+        network.inject("a", wire.pack_versioned(wire.HELLO, hello(counter=network["a"].counter + MAX_LEAP)))
+    network.change("a", SetSupply(supply=4))
+    assert_plan(network, 16, **SUPPLIES)
+
+
 def test_a_flood_of_questions_is_answered_without_hoarding_them():
     network, stream = exposed()
     network.pause("d")
@@ -228,8 +245,10 @@ def lie_for_a_while(seed):
 
     def lie(sender, receiver, data):
         views.view(network[sender], network.now)
-        # Plain rounds and heartbeats are short, and so common that they would get all the lies.
-        return reworded(data, chance) if chance.random() < min(len(data) / 3000, 0.1) else None
+        # Plain rounds are short, and so common that they would get all the lies.
+        if wire.kind_of(data) in (wire.ROUND, wire.LETTER) and chance.random() < min(len(data) / 2000, 0.1):
+            return plausible(data, chance)
+        return None
 
     network.tap = lie
     for step in range(8):

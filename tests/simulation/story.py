@@ -61,7 +61,7 @@ class Story:
             network.heal()
         returning = chance.choice([1, 1, 0.5, 0, 0])
         for node in self._dead():
-            if chance.random() < returning:
+            if chance.random() < returning or not network.processes:
                 self._restart(node)
         # A straggler from the bad times may still take a link down.
         network.run_until_stragglers_land()

@@ -7,6 +7,8 @@ from otnode.problem import Arc, NodeSpec
 from otnode.protocol.setup import Setup
 
 FEWEST_NODES, MOST_NODES = 3, 30
+MOST_FOR_CONSENSUS = 10
+"""On more nodes it takes thousands of rounds, and one seed would cost as much as a hundred."""
 
 
 class World:
@@ -14,7 +16,7 @@ class World:
         self._chance = chance
         size = int(math.exp(chance.uniform(math.log(FEWEST_NODES), math.log(MOST_NODES + 1))))
         # A protocol fault shows at any tolerance, so the large and the slow get one that takes fewer rounds.
-        method = "consensus" if chance.random() < 1.5 / size else "edge"
+        method = "consensus" if chance.random() < 1.5 / size and size <= MOST_FOR_CONSENSUS else "edge"
         effort = size * (3 if method == "consensus" else 1)
         self.settings = Settings(
             method=method,
