@@ -23,8 +23,8 @@ TARGET_PERCENT = 5.0
 # A name, the problem, its processes, and enough changes to take a few seconds.
 CASES: list[tuple[str, Problem, int, int]] = [
     ("six-node example", six_nodes(), 6, 20),
-    ("5 × 5 grid", generate("grid", 5), 2, 6),
-    ("10 × 10 grid", generate("grid", 10), 2, 2),
+    ("5 × 5 grid", generate("grid", 5), 2, 4),
+    ("10 × 10 grid", generate("grid", 10), 2, 1),
 ]
 
 
@@ -70,7 +70,7 @@ def time_solves(problem: Problem, processes: int, changes: int, *, watched: bool
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
     rows, medians = [], []
     for name, problem, processes, changes in CASES:

@@ -1,7 +1,8 @@
 """`monitor`, and the part of `run` that has one."""
 
 import signal
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from otnode.problem import Problem
 
 LISTED_NODES = 12
+IDLE_S = 0.2
 
 
 def _key(help_text: str) -> Any:
@@ -87,19 +89,29 @@ def monitored_cluster(problem: "Problem", http: str | None, **options: Any) -> "
     return MonitoredCluster(problem, http=http, announce=note, **options)
 
 
-def keep_up(cluster: "Cluster") -> None:
-    """Say how to reach the fleet, and return at Ctrl-C."""
+@contextmanager
+def kept_up(cluster: "Cluster") -> Iterator[None]:
+    """After the block, say how to reach the fleet and wait for Ctrl-C. One that comes sooner is kept."""
     from otnode.cli.printing import note
     from otnode.monitor.local import MonitoredCluster
 
     assert isinstance(cluster, MonitoredCluster)
-    with suppress(KeyboardInterrupt):
-        running = cluster.running
-        note("For otnode status, set and leave, the nodes listen on:")
-        for node in running[:LISTED_NODES]:
-            note(f"  {node}  {cluster.address(node)}")
-        if len(running) > LISTED_NODES:
-            note(f"  and {len(running) - LISTED_NODES} more; click a node on the page for its address")
-        note(cluster.monitor.announcement()[0])
-        note("The fleet stays up until you press Ctrl-C.")
-        cluster.serve()
+    stopping = False
+
+    def stop(*_: object) -> None:
+        nonlocal stopping
+        stopping = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, stop)
+    yield
+    running = cluster.running
+    note("For otnode status, set and leave, the nodes listen on:")
+    for node in running[:LISTED_NODES]:
+        note(f"  {node}  {cluster.address(node)}")
+    if len(running) > LISTED_NODES:
+        note(f"  and {len(running) - LISTED_NODES} more; click a node on the page for its address")
+    note(cluster.monitor.announcement()[0])
+    note("The fleet stays up until you press Ctrl-C.")
+    while not stopping:
+        cluster.tend(IDLE_S)

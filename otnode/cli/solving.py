@@ -2,7 +2,7 @@
 
 import signal
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -92,7 +92,7 @@ def run(
 
     Example: `otnode run roads.min --gamma 0.1`
     """
-    from otnode.cli.monitor import keep_up, monitored_cluster
+    from otnode.cli.monitor import kept_up, monitored_cluster
     from otnode.cli.printing import Outputs, note, print_stage, progress_line
     from otnode.fleet import launch
     from otnode.fleet.cluster import Cluster
@@ -125,9 +125,8 @@ def run(
                 stages.append(stage)
                 print_stage(stage, to_stderr=as_json)
             result = launch.with_trace(cluster.wait(on_progress=show), cluster)
-        outputs.deliver(cluster.problem_of(result), result, stages)
-        if monitor:
-            keep_up(cluster)
+        with kept_up(cluster) if monitor else nullcontext():
+            outputs.deliver(cluster.problem_of(result), result, stages)
     raise typer.Exit(result.exit_code)
 
 

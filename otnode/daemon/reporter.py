@@ -11,7 +11,7 @@ from otnode.protocol.post import Dial
 
 BUSY_S = 0.3
 SETTLED_S = 1.0
-FLEET_REPORTS_PER_S = 50
+FLEET_REPORTS_PER_S = 40
 """A large network reports less often, so that neither its monitor nor a shared machine is swamped."""
 FIRST_SAMPLES_S = 0.01
 MONITOR = ""
@@ -48,7 +48,7 @@ class Reporter:
         self._sampling = False
         if epoch and not epoch.over and epoch.name.incarnation == self._agent.incarnation:
             self._sampling = True
-            wait_s = min(max((now - epoch.began_at) / 5, FIRST_SAMPLES_S), BUSY_S)
+            wait_s = min(max((now - epoch.began_at) / 4, FIRST_SAMPLES_S), BUSY_S)
             self._loop.call_later(wait_s, self._sample, epoch.round)
 
     def _sample(self, round_before: int) -> None:
@@ -63,6 +63,9 @@ class Reporter:
 
     def _send(self, now: float) -> None:
         agent, view = self._agent, views.view(self._agent, now)
+        if view.phase != "settled":
+            # The plan before is half of the report, and of no use while another is being made.
+            view = view.model_copy(update={"plan": None})
         self._serial, self._sent_at, self._members = self._serial + 1, now, view.members or self._members
         report = Report(
             serial=self._serial,

@@ -25,7 +25,7 @@ log = logging.getLogger("otnode")
 MAX_REPORT_BYTES = 2**21
 # The picture multiplies up to three of a report's numbers, and must stay finite.
 MAX_MAGNITUDE = 1e90
-ANSWER_S = 0.9
+ANSWER_S, SLOWEST_ANSWER_S = 0.9, 10.0
 ANSWER = wire.pack(wire.BEAT)
 
 
@@ -70,12 +70,15 @@ class Feed:
         now = self._loop.time()
         # A node replaces a socket that stays silent. Any frame shows that this one works.
         for node, (route, due_at) in list(self._routes.items()):
+            if now < due_at:
+                continue
             entry = self._observer.roll.entries.get(node)
             if entry is None or entry.overdue(now) > LONG_OVERDUE:
                 del self._routes[node]
-            elif now >= due_at:
+            else:
                 self._transport.send(route, ANSWER)
-                self._routes[node] = route, now + max(ANSWER_S, entry.report.peer_timeout_s / 3)
+                wait_s = min(max(entry.report.peer_timeout_s / 3, ANSWER_S), SLOWEST_ANSWER_S)
+                self._routes[node] = route, now + wait_s
         while self._doorkeeper and self._turned_away < self._doorkeeper.turned_away:
             self._turned_away += 1
             self._drop(PeerError("unlisted", "its key is not in the peer list"))

@@ -16,7 +16,6 @@ from otnode.problem import Problem
 from otnode.result import Result
 
 DEFAULT_HTTP = "127.0.0.1:8080"
-IDLE_S = 0.25
 LEAVE_S = 5.0
 
 
@@ -32,7 +31,7 @@ class _Disturbed(Exception):
 class MonitoredCluster(Cluster):
     """A cluster whose nodes other people may crash, bring back or send away at any time.
 
-    A cluster belongs to one thread. The monitor's thread leaves jobs for it, which `wait` and `serve` do.
+    A cluster belongs to one thread. The monitor's thread leaves jobs for it, which `wait` and `tend` do.
     """
 
     def __init__(
@@ -85,11 +84,6 @@ class MonitoredCluster(Cluster):
                 continue
             finally:
                 self._waiting = False
-
-    def serve(self) -> None:
-        """Keep the fleet up until a signal interrupts."""
-        while True:
-            self.tend(IDLE_S)
 
     def tend(self, patience_s: float = 0.0) -> None:
         """Do the jobs in hand, after waiting a while for the first."""

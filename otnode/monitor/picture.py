@@ -28,7 +28,7 @@ class Observer:
     def __init__(self) -> None:
         self.roll, self.history, self.journal = Roll(), History(), Journal()
         self._placing = Placing()
-        self.reports = 0
+        self.reports, self.reviewed_at = 0, 0.0
         self.dropped: Counter[str] = Counter()
 
     def take(self, report: Report, now: float) -> None:
@@ -43,7 +43,7 @@ class Observer:
             self.journal.ended(curve, view)
 
     def review(self, now: float) -> Attendance:
-        attendance = self.roll.call(now)
+        attendance, self.reviewed_at = self.roll.call(now), now
         self.journal.review(attendance, set(self.roll.entries))
         return attendance
 

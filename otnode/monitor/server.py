@@ -18,6 +18,7 @@ from aiohttp import web
 
 from otnode.daemon.addresses import Endpoint
 from otnode.daemon.keys import load_key
+from otnode.daemon.reporter import interval_s
 from otnode.daemon.service import notify, on_termination, run_loop
 from otnode.errors import InputError, RunError
 from otnode.monitor.controls import Controls, Launcher
@@ -104,11 +105,13 @@ class Monitor:
         return lines
 
     async def _do_chores(self, feed: Feed) -> None:
-        loop = asyncio.get_running_loop()
+        loop, observer = asyncio.get_running_loop(), self.observer
         while True:
             feed.tend()
-            self.observer.review(loop.time())
-            await asyncio.sleep(max(CHORES_S, len(self.observer.roll.entries) / 200))
+            # The log goes on while nobody watches. Each picture is a review too.
+            if loop.time() - observer.reviewed_at >= interval_s(len(observer.roll.entries), solving=False):
+                observer.review(loop.time())
+            await asyncio.sleep(CHORES_S)
 
 
 async def serve(monitor: Monitor, on_ready: Callable[[], None]) -> None:

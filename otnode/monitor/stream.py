@@ -12,9 +12,9 @@ from aiohttp import web
 from otnode.monitor.guard import refusal
 
 MAX_CLIENTS = 32
-FRAME_S = 0.15
+FRAME_S = 0.2
 # The share of one processor that drawing up pictures may take. A large network gets fewer frames.
-DUTY = 0.02
+DUTY = 0.01
 SLOWEST_FRAME_S = 2.0
 KEEP_ALIVE_S = 5.0
 WRITE_S = 20.0

@@ -87,6 +87,14 @@ def test_the_first_plan_outlasts_a_kill_and_orders_that_come_before_it():
         assert right.exception() is None
 
 
+def test_the_first_plan_outlasts_a_leave_that_the_launcher_did_not_order():
+    with MonitoredCluster(row(), http="127.0.0.1:0", processes=1) as cluster:
+        cluster.wait()
+        with Client(cluster.address("a"), timeout_s=PATIENCE_S) as client:
+            client.leave()
+        assert [node.id for node in cluster.wait().nodes] == ["b", "c"]
+
+
 def test_an_order_never_reaches_another_node_at_the_reported_address():
     with MonitoredCluster(row(), http="127.0.0.1:0", processes=1) as cluster:
         site = Site(cluster.monitor.url, cluster.monitor.token)

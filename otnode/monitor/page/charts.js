@@ -43,7 +43,7 @@ function draw({ epochs: all, tol, width, height }) {
   const room = height - 5.2 * line;
   const upper = { left, right, top: 2.3 * line, bottom: 2.3 * line + room * 0.62 };
   const lower = { left, right, top: upper.bottom + 1.9 * line, bottom: height - line };
-  const letters = Math.floor(span / (rem() * 0.5));
+  const letters = Math.floor((span - 4) / (rem() * 0.53));
   return [
     text("title", 0, line * 0.5, "Convergence"),
     ...key(right, line * 0.5),
@@ -74,7 +74,7 @@ function heading({ marks, epoch, start }, y, letters) {
 
 function rounds({ length }, letters) {
   const words = `${amount(length)} rounds`;
-  return words.length <= letters ? words : brief(length);
+  return words.length <= letters + 1 ? words : brief(length);
 }
 
 const tracesOf = (columns) => columns.flatMap(({ traces, x }) => traces.map((points) => ({ points, x })));

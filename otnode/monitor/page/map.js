@@ -84,7 +84,9 @@ function dress(node, unit, selected) {
   const square = role === "source";
   const rim = (angle) =>
     square ? radius * Math.min(SQUARE / Math.max(Math.abs(Math.cos(angle)), Math.abs(Math.sin(angle))), 1.19) : radius;
-  return { ...node, key: node.id, role, radius, square, rim, selected, nameSize: nameSize >= 9 ? nameSize : 0, bearings: [] };
+  // A name that would be too small inside its node goes beside it.
+  const inside = nameSize >= Math.max(9, radius * 0.55);
+  return { ...node, key: node.id, role, radius, square, rim, selected, nameSize: inside ? nameSize : 0, bearings: [] };
 }
 
 function route(line, nodes, unit) {
@@ -145,7 +147,8 @@ function label(labels, nodes, lines, halos, unit) {
   const first = (node, place) => node.selected || (node.role !== "transit" && place < MOST_LEADING);
   for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected || unit > SPACIOUS_PX);
   for (const { key, text, kind, members } of halos) {
-    const spots = members.slice(0, 20).flatMap(spotsAround).map((spot) => ({ ...spot, gap: spot.gap + unit / 2 }));
+    const near = members.slice(0, 20).flatMap(spotsAround);
+    const spots = [0.6, 1.6, 2.6].flatMap((far) => near.map((spot) => ({ ...spot, gap: spot.gap + far * size })));
     labels.add({ key: `halo ${key}`, text, size, kind: kind === "cut" ? "proof" : "part" }, spots, true);
   }
   for (const line of lines.filter((each) => each.label).sort((a, b) => (b.weight ?? 1) - (a.weight ?? 1))) {
@@ -153,7 +156,7 @@ function label(labels, nodes, lines, halos, unit) {
     if (fits && line.kind !== "proof") along(line, false);
   }
   for (const node of present.filter((each, place) => !first(each, place))) {
-    if (roomy || (node.role !== "transit" && !node.nameSize && labels.width > 600)) beside(node, supplyOf(node));
+    if (roomy || (node.role !== "transit" && labels.width > 600)) beside(node, supplyOf(node));
   }
   return labels.placed;
 }
