@@ -21,6 +21,8 @@ LEAVER, CRASHER, CUT = "6", "5", ("2", "3")
 FLAT_MIB = 1.0
 # Both ends of a link dial, and the connection that goes unused is closed within this time.
 SPARES_CLOSE_S = 3.5
+# The end whose dial is kept has one descriptor more. Either can be, and a node has up to three links.
+FLAT_DESCRIPTORS = 3
 
 
 class Sample(NamedTuple):
@@ -87,9 +89,9 @@ def main() -> None:
     grown_mib = max(map(operator.sub, late.memories_mib, early.memories_mib))
     opened = max(map(operator.sub, late.descriptors, early.descriptors))
     print_target(
-        f"flat from change {SAMPLE_EVERY} on, taken as at most {FLAT_MIB:g} MiB more and no more descriptors",
-        f"a daemon gained at most {figure(grown_mib)} MiB and {opened} descriptors",
-        grown_mib <= FLAT_MIB and opened <= 0,
+        f"flat from change {SAMPLE_EVERY} on, to within {FLAT_MIB:g} MiB and {FLAT_DESCRIPTORS} descriptors",
+        f"the most that a daemon gained was {figure(grown_mib)} MiB, and in descriptors {opened}",
+        grown_mib <= FLAT_MIB and opened <= FLAT_DESCRIPTORS,
     )
 
 
