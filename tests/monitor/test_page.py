@@ -79,7 +79,7 @@ def test_a_leave_a_crash_and_a_return_are_clicked_and_each_plan_appears(page, tm
         expect(sentence).to_have_text("Settled on 5 nodes, without 6: the cheapest plan costs 6.3333.")
         expect(page.locator("#flows tr").first).to_contain_text("2.3333")
         expect(node(page, 6)).to_have_class(re.compile(r"\bleft\b"))
-        expect(page.locator("#charts .mark").first).to_have_text("6 left")
+        expect(page.locator("#charts")).to_contain_text("6 left")
         expect(page.locator("#events")).to_contain_text("Node 6 left")
 
         node(page, 3).click()

@@ -31,7 +31,8 @@ function sideBySide(epochs) {
 }
 
 function draw({ epochs: all, tol, width, height }) {
-  if (all.length === 0) return [text("middle", width / 2, height / 2, "The curves appear with the first rounds.")];
+  if (all.length === 0)
+    return [text("middle", width / 2, height / 2, "The curves appear with the first rounds.")];
   const line = rem() * 1.15;
   const [left, right] = [rem() * 3.1, width - 4];
   const epochs = all.slice(-Math.max(Math.floor((right - left) / (rem() * COLUMN_REM)), 1));
@@ -60,7 +61,10 @@ function draw({ epochs: all, tol, width, height }) {
 }
 
 function key(right, y) {
-  return [["imbalance", 10], ["gap", 3.4]].flatMap(([name, back]) => {
+  return [
+    ["imbalance", 10],
+    ["gap", 3.4],
+  ].flatMap(([name, back]) => {
     const x = right - back * rem();
     return [rule(`curve ${name}`, x, y, x + rem() * 1.2, y), text("", x + rem() * 1.5, y, name)];
   });
@@ -83,7 +87,10 @@ function curves(columns, kind, field, y) {
   return tracesOf(columns).flatMap(({ points, x }) => {
     const places = points.map((point) => [x(point[ROUND]).toFixed(1), y(point[field]).toFixed(1)]);
     const [cx, cy] = places.at(-1);
-    return [svg("polyline", { class: `curve ${kind}`, points: places.join(" ") }), svg("circle", { class: `end ${kind}`, cx, cy, r: 3 })];
+    return [
+      svg("polyline", { class: `curve ${kind}`, points: places.join(" ") }),
+      svg("circle", { class: `end ${kind}`, cx, cy, r: 3 }),
+    ];
   });
 }
 
@@ -118,7 +125,8 @@ function cost(columns, box) {
   const [low, high] = [Math.min(0, ...kept), Math.max(0, ...kept)];
   const rough = (high - low || 1) / 2;
   const decade = 10 ** Math.floor(Math.log10(rough));
-  const step = decade * [1, 1.5, 2, 3, 4, 5, 6, 8, 10].find((multiple) => multiple * decade >= rough * 0.9999);
+  const step =
+    decade * [1, 1.5, 2, 3, 4, 5, 6, 8, 10].find((multiple) => multiple * decade >= rough * 0.9999);
   const first = Math.floor(low / step + 1e-3);
   const count = Math.max(Math.ceil(high / step - 1e-3) - first, 1);
   const ticks = Array.from({ length: count + 1 }, (_, place) => (first + place) * step);

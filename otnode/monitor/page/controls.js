@@ -64,7 +64,8 @@ function form(name, label, fields, verb, onSubmit) {
   return element;
 }
 
-const numberField = (name, value) => html("input", { id: `new-${name}`, type: "number", step: "any", required: "", value });
+const numberField = (name, value) =>
+  html("input", { id: `new-${name}`, type: "number", step: "any", required: "", value });
 
 function tokenForm() {
   const field = html("input", { id: "new-controls", type: "password", required: "", autocomplete: "off" });
@@ -77,12 +78,18 @@ function tokenForm() {
 
 function supplyForm(node) {
   const field = numberField("supply", latest.node.supply);
-  return form("supply", "Supply", [field], "Set", () => send({ action: "supply", node, supply: field.valueAsNumber }));
+  return form("supply", "Supply", [field], "Set", () =>
+    send({ action: "supply", node, supply: field.valueAsNumber }),
+  );
 }
 
 function costForm(node) {
   const name = (arc) => `to ${shorten(arc.to, 24)}${arc.index ? ` #${arc.index}` : ""}`;
-  const choice = html("select", { "aria-label": "Arc" }, ...latest.outgoing.map((arc) => html("option", {}, name(arc))));
+  const choice = html(
+    "select",
+    { "aria-label": "Arc" },
+    ...latest.outgoing.map((arc) => html("option", {}, name(arc))),
+  );
   const chosen = () => latest.outgoing[choice.selectedIndex];
   const field = numberField("cost", chosen().cost);
   choice.addEventListener("change", () => (field.value = chosen().cost));
@@ -91,14 +98,23 @@ function costForm(node) {
   });
 }
 
-const DONE = { leave: "has left", crash: "has crashed", restart: "is back", supply: "has its new supply", cost: "has the new cost" };
+const DONE = {
+  leave: "has left",
+  crash: "has crashed",
+  restart: "is back",
+  supply: "has its new supply",
+  cost: "has the new cost",
+};
 
 async function send(order) {
   answer("Asking…");
   try {
     const response = await fetch("api/control", {
       method: "POST",
-      headers: { "Content-Type": "application/json", Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` },
+      headers: {
+        "Content-Type": "application/json",
+        Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}`,
+      },
       body: JSON.stringify(order),
     });
     if (response.status === 401) sessionStorage.removeItem(TOKEN);

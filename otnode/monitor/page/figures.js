@@ -4,13 +4,15 @@
 const VISIBLE = 1e-5;
 
 const minus = (text) => text.replaceAll("-", "−");
-export const tiny = (value) => (value === 0 || value > 0.05 ? amount(value, 2) : minus(value.toExponential(0)));
+export const tiny = (value) =>
+  value === 0 || value > 0.05 ? amount(value, 2) : minus(value.toExponential(0));
 
 export function amount(value, digits = 5) {
   const size = Math.abs(value);
   if (size === 0) return "0";
   if (size >= 1e15 || size < 1e-4) return minus(Number(value.toPrecision(3)).toExponential());
-  const precision = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  const precision =
+    size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
   return minus(value.toLocaleString("en-US", precision));
 }
 
@@ -21,9 +23,11 @@ export function brief(value) {
 }
 
 export const signed = (value, format = amount) => (value > 0 ? "+" : "") + format(value);
-export const shorten = (text, most) => (text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+export const shorten = (text, most) =>
+  text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
 export const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
-export const hasPlan = (picture) => !["waiting", "infeasible", "unbounded", "unbalanced"].includes(picture.status);
+export const hasPlan = (picture) =>
+  !["waiting", "infeasible", "unbounded", "unbalanced"].includes(picture.status);
 export const arcKey = (arc) => JSON.stringify([arc.from, arc.to, arc.index]);
 
 /** The picture's arcs, each with whether it is `used` and `full`. */

@@ -36,7 +36,10 @@ export class Labels {
       const [across, down] = [Math.cos(angle), Math.sin(angle)];
       // Straight out it is centred on the spot, and on a slant its nearest corner is.
       const lean = (share) => Math.min(Math.max(share * 3, -1), 1);
-      const centre = { x: x + gap * across + lean(across) * halfWidth, y: y + gap * down + lean(down) * halfHeight };
+      const centre = {
+        x: x + gap * across + lean(across) * halfWidth,
+        y: y + gap * down + lean(down) * halfHeight,
+      };
       return { ...centre, halfWidth, halfHeight };
     });
     const box = boxes.find((each) => this.#isFree(each)) ?? (insist ? boxes[0] : null);
@@ -73,7 +76,10 @@ export function spotsAround(node) {
     const width = (angles[place + 1] ?? angles[0] + 2 * Math.PI) - angle;
     return { angle: angle + width / 2, width };
   });
-  const [best, ...rest] = gaps.sort((a, b) => b.width - a.width).slice(0, 4).map((gap) => gap.angle);
+  const [best, ...rest] = gaps
+    .sort((a, b) => b.width - a.width)
+    .slice(0, 4)
+    .map((gap) => gap.angle);
   return [best, best + 0.6, best - 0.6, ...rest].map((angle) => {
     return { x: node.x, y: node.y, angle, gap: Math.max(node.rim(angle) + 3, node.radius * 1.2) };
   });

@@ -4,7 +4,10 @@ import { amount, arcKey, brief, largest } from "./figures.js";
 
 const pairKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
 const at = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
-const towards = (point, angle, far) => ({ x: point.x + far * Math.cos(angle), y: point.y + far * Math.sin(angle) });
+const towards = (point, angle, far) => ({
+  x: point.x + far * Math.cos(angle),
+  y: point.y + far * Math.sin(angle),
+});
 const bearing = (from, to) => Math.atan2(to.y - from.y, to.x - from.x);
 
 /**
@@ -23,7 +26,8 @@ export function chooseLines(picture, arcs, crowded) {
   const lines = [];
   for (const [key, group] of pairs) {
     const all = group.filter((arc) => arc.used || proof.has(arc.key));
-    const merged = crowded && all.length > 1 && all.every((arc) => arc.used && !arc.full && arc.from !== arc.to);
+    const merged =
+      crowded && all.length > 1 && all.every((arc) => arc.used && !arc.full && arc.from !== arc.to);
     const shown = merged ? netFlow(all) : all;
     shown.forEach((arc, place) => {
       const line = arc.used ? flowLine(arc, most) : proofLine(arc, picture);
@@ -45,7 +49,14 @@ export function chooseLines(picture, arcs, crowded) {
       const failed = link.state !== "up" && node.state !== "starting" && !absent.has(link.id);
       const about = `The link between ${node.id} and ${link.id}: ${link.state}`;
       const label = failed ? `link ${link.state}` : "";
-      lines.push({ key, from: node.id, to: link.id, kind: failed ? "broken failed" : "broken", about, label });
+      lines.push({
+        key,
+        from: node.id,
+        to: link.id,
+        kind: failed ? "broken failed" : "broken",
+        about,
+        label,
+      });
     }
   }
   return lines;
@@ -88,7 +99,11 @@ export function shape(line, tail, head, width) {
   const length = Math.hypot(head.x - tail.x, head.y - tail.y);
   const side = (line.from < line.to ? 1 : -1) * (line.lane ?? 0);
   const middle = { x: (tail.x + head.x) / 2, y: (tail.y + head.y) / 2 };
-  const bend = towards(middle, bearing(tail, head) + Math.PI / 2, side * Math.min(length / 3, 30 + 4 * width));
+  const bend = towards(
+    middle,
+    bearing(tail, head) + Math.PI / 2,
+    side * Math.min(length / 3, 30 + 4 * width),
+  );
   const start = towards(tail, bearing(tail, bend), Math.min(tail.radius, length / 2));
   const back = bearing(head, bend);
   const room = Math.max(length - tail.radius - head.radius, 0);

@@ -67,7 +67,12 @@ export class NetworkMap {
     const labels = label(new Labels(width, height), nodes, lines, halos, unit);
 
     reconcile(this.layers.halos, halos, () => svg("g", {}, svg("path")), drawHalo);
-    reconcile(this.layers.idle, lines.filter((line) => line.weight === undefined), newLine, drawLine);
+    reconcile(
+      this.layers.idle,
+      lines.filter((line) => line.weight === undefined),
+      newLine,
+      drawLine,
+    );
     reconcile(this.layers.busy, busy, newLine, (element, line) => drawLine(element, line, animated));
     reconcile(this.layers.nodes, [...nodes.values()], newNode, (element, node) => {
       drawNode(element, node, nodes.size <= MOST_TAB_STOPS);
@@ -79,21 +84,40 @@ export class NetworkMap {
 function dress(node, unit, selected) {
   const supply = node.assigned || node.supply || 0;
   const role = supply > 0 ? "source" : supply < 0 ? "sink" : "transit";
-  const radius = role === "transit" && !isAbsent(node) ? unit * (unit > 11 ? 0.85 : 0.62) : Math.max(unit, Math.min(unit * 2, 6.5));
-  const nameSize = Math.min(Math.max(radius * 1.05, radius > 6.4 && unit > 6 ? 9 : 0), (radius * 2.5) / node.id.length);
+  const radius =
+    role === "transit" && !isAbsent(node)
+      ? unit * (unit > 11 ? 0.85 : 0.62)
+      : Math.max(unit, Math.min(unit * 2, 6.5));
+  const nameSize = Math.min(
+    Math.max(radius * 1.05, radius > 6.4 && unit > 6 ? 9 : 0),
+    (radius * 2.5) / node.id.length,
+  );
   const square = role === "source";
   const rim = (angle) =>
-    square ? radius * Math.min(SQUARE / Math.max(Math.abs(Math.cos(angle)), Math.abs(Math.sin(angle))), 1.19) : radius;
+    square
+      ? radius * Math.min(SQUARE / Math.max(Math.abs(Math.cos(angle)), Math.abs(Math.sin(angle))), 1.19)
+      : radius;
   // A name that would be too small inside its node goes beside it.
   const inside = nameSize >= Math.max(9, radius * 0.55);
-  return { ...node, key: node.id, role, radius, square, rim, selected, nameSize: inside ? nameSize : 0, bearings: [] };
+  return {
+    ...node,
+    key: node.id,
+    role,
+    radius,
+    square,
+    rim,
+    selected,
+    nameSize: inside ? nameSize : 0,
+    bearings: [],
+  };
 }
 
 function route(line, nodes, unit) {
   const [tail, head] = [nodes.get(line.from), nodes.get(line.to)];
   const thickest = clamp(unit * 0.42, Math.min(unit * 1.6, 5.5), 14);
   const least = line.kind.includes("full") ? 4 : thickest / 4;
-  const width = line.weight === undefined ? clamp(unit / 10, 0.8, 2) : Math.max(thickest * line.weight ** 0.6, least);
+  const width =
+    line.weight === undefined ? clamp(unit / 10, 0.8, 2) : Math.max(thickest * line.weight ** 0.6, least);
   const drawn = shape(line, tail, head, width);
   const middle = drawn.along(0.5);
   for (const end of [tail, head]) end.bearings.push(Math.atan2(middle.y - end.y, middle.x - end.x));
@@ -148,7 +172,9 @@ function label(labels, nodes, lines, halos, unit) {
   for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected || unit > SPACIOUS_PX);
   for (const { key, text, kind, members } of halos) {
     const near = members.slice(0, 20).flatMap(spotsAround);
-    const spots = [0.6, 1.6, 2.6].flatMap((far) => near.map((spot) => ({ ...spot, gap: spot.gap + far * size })));
+    const spots = [0.6, 1.6, 2.6].flatMap((far) =>
+      near.map((spot) => ({ ...spot, gap: spot.gap + far * size })),
+    );
     labels.add({ key: `halo ${key}`, text, size, kind: kind === "cut" ? "proof" : "part" }, spots, true);
   }
   for (const line of lines.filter((each) => each.label).sort((a, b) => (b.weight ?? 1) - (a.weight ?? 1))) {
@@ -166,7 +192,8 @@ function drawHalo(element, { kind, path, width }) {
   setAttributes(element.firstChild, { d: path, "stroke-width": width });
 }
 
-const newLine = () => svg("g", {}, svg("title"), svg("path", { class: "line" }), svg("path"), svg("path", { class: "tip" }));
+const newLine = () =>
+  svg("g", {}, svg("title"), svg("path", { class: "line" }), svg("path"), svg("path", { class: "tip" }));
 
 function drawLine(element, line, animated) {
   const [title, stroke, inner, tip] = element.children;
@@ -184,15 +211,33 @@ function drawLine(element, line, animated) {
 }
 
 function newNode(node) {
-  const parts = [["circle", "reach"], ["rect", "chosen"], ["rect", "ring"], ["rect", "body"], ["path", "strike"], ["text", "name"]];
-  return svg("g", { role: "button", "data-id": node.id }, svg("title"), ...parts.map(([tag, name]) => svg(tag, { class: name })));
+  const parts = [
+    ["circle", "reach"],
+    ["rect", "chosen"],
+    ["rect", "ring"],
+    ["rect", "body"],
+    ["path", "strike"],
+    ["text", "name"],
+  ];
+  return svg(
+    "g",
+    { role: "button", "data-id": node.id },
+    svg("title"),
+    ...parts.map(([tag, name]) => svg(tag, { class: name })),
+  );
 }
 
 function drawNode(element, node, tabStop) {
   const [title, reach, chosen, ring, body, strike, name] = element.children;
   const outline = (extra) => {
     const half = node.radius * (node.square ? SQUARE : 1) + extra;
-    return { x: -half, y: -half, width: 2 * half, height: 2 * half, rx: node.square ? node.radius * 0.28 + extra : half };
+    return {
+      x: -half,
+      y: -half,
+      width: 2 * half,
+      height: 2 * half,
+      rx: node.square ? node.radius * 0.28 + extra : half,
+    };
   };
   const corner = node.radius * 0.72;
   setAttributes(element, {
@@ -212,6 +257,11 @@ function drawNode(element, node, tabStop) {
 }
 
 function drawLabel(element, { text, kind, size, x, y }) {
-  setAttributes(element, { class: `label ${kind}`, x: x.toFixed(1), y: y.toFixed(1), "font-size": size.toFixed(1) });
+  setAttributes(element, {
+    class: `label ${kind}`,
+    x: x.toFixed(1),
+    y: y.toFixed(1),
+    "font-size": size.toFixed(1),
+  });
   setText(element, text);
 }

@@ -24,23 +24,34 @@ export function drawFigures(picture) {
   setText(byId("node-count"), absent ? `${present} of ${present + absent}` : `${present}`);
   setText(byId("rounds"), present ? amount(picture.rounds) : "–");
   setText(byId("imbalance"), hasPlan(picture) ? tiny(picture.imbalance) : "–");
-  setText(byId("hint"), present ? `Click a node to ${picture.controls.length ? "change it" : "see its details"}` : "");
+  setText(
+    byId("hint"),
+    present ? `Click a node to ${picture.controls.length ? "change it" : "see its details"}` : "",
+  );
 }
 
 export function drawPicker(nodes, selected) {
-  fill(byId("picker"), nodes.map((node) => node.id), (ids) => [
-    html("option", { value: "" }, "Node…"),
-    ...ids.map((id) => html("option", { value: id }, shorten(id, 40))),
-  ]);
+  fill(
+    byId("picker"),
+    nodes.map((node) => node.id),
+    (ids) => [
+      html("option", { value: "" }, "Node…"),
+      ...ids.map((id) => html("option", { value: id }, shorten(id, 40))),
+    ],
+  );
   if (byId("picker").value !== (selected ?? "")) byId("picker").value = selected ?? "";
 }
 
 export function drawFacts(node, picture) {
   setText(byId("details-title"), `Node ${node.id} · ${node.state}`);
-  const facts = node.links ? factsOf(node, picture) : { "Last supply": node.supply === undefined ? "" : signed(node.supply) };
+  const facts = node.links
+    ? factsOf(node, picture)
+    : { "Last supply": node.supply === undefined ? "" : signed(node.supply) };
   const known = Object.entries({ ...facts, Address: node.address ?? "unknown: it has never reported" });
-  fill(byId("facts"), known.filter(([, value]) => value), (rows) =>
-    rows.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
+  fill(
+    byId("facts"),
+    known.filter(([, value]) => value),
+    (rows) => rows.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
   );
 }
 
@@ -57,7 +68,9 @@ function factsOf(node, picture) {
     "Waits for": node.awaited.join(", ") || "nobody",
     Notes: node.waiting.map((note) => `It ${note}.`).join(" "),
     Epoch: `${node.epoch}, round ${amount(node.round)}${part ? `, in part ${part}` : ""}`,
-    Dropped: Object.entries(node.dropped).map(([kind, count]) => `${count} ${kind}`).join(", "),
+    Dropped: Object.entries(node.dropped)
+      .map(([kind, count]) => `${count} ${kind}`)
+      .join(", "),
   };
 }
 
