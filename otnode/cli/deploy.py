@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+import otnode
 from otnode.cli import options as o
 from otnode.cli.solving import SOLVER_OPTIONS
 
@@ -99,7 +100,7 @@ def deploy(
         hosts=read_hosts(hosts or (), [node.id for node in problem.nodes]),
         port=port,
         ipv6=ipv6,
-        image=image or layout.IMAGE,
+        image=image or f"otnode:{otnode.__version__}",
         monitor=monitor,
         monitor_host=parse_machine(monitor_host) if monitor_host else None,
         http_port=http_port or layout.HTTP_PORT,

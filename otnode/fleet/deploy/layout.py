@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import metadata, resources
+from importlib import resources
 from typing import NamedTuple
 
 from otnode.daemon.addresses import Endpoint
@@ -15,7 +15,6 @@ from otnode.fleet.deploy.hosts import MAX_PORT, Machine
 FIRST_PORT = 7001
 MONITOR_PORT = 7000
 HTTP_PORT = 8080
-IMAGE = f"otnode:{metadata.version('otnode')}"
 IMAGE_USER = 10001
 """The user and group that deploy/Dockerfile runs as."""
 OPERATOR_KEY = "operator.key"
@@ -35,7 +34,7 @@ class Options:
     port: int | None = None
     """The first port on each machine. Without it, nodes keep the ports that they had."""
     ipv6: bool = False
-    image: str = IMAGE
+    image: str = "otnode"
     monitor: bool | None = None
     """By default containers get a monitor, since their image has all that it needs."""
     monitor_host: Machine | None = None
