@@ -78,3 +78,11 @@ def test_a_negative_cycle_is_not_unbounded_when_there_is_no_plan():
 def test_a_cycle_that_is_negative_only_by_round_off_is_not_unbounded():
     problem = network({"a": 1, "b": -1, "c": 0}, [("a", "b", -0.1), ("b", "c", -0.2), ("c", "a", 0.3)])
     assert_as_expected(solve(problem), problem, {"status": "optimal", "cost": -0.1})
+
+
+@pytest.mark.parametrize("noise", [1e-17, 1e-33])
+def test_a_plan_whose_only_costs_are_round_off_is_proved_optimal(noise):
+    supplies = {"a": 3, "b": 1, "c": 2, "A": -3, "B": -1, "C": -2}
+    arcs = [(i, j, noise if i.upper() == j else 0.1 * (ord(i) - ord(j))) for i in "abc" for j in "ABC"]
+    problem = network(supplies, arcs)
+    assert_as_expected(solve(problem), problem, {"status": "optimal", "cost": 6 * noise})
