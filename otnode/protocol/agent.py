@@ -111,7 +111,8 @@ class Agent:
 
     def state(self, change: Change | None = None) -> State:
         """What to save. With a change: what to save before making it. Raises InputError if it is refused."""
-        return (self._changed(change) if change else self.ledger).state(self.counter, self.plan)
+        counter = max(self.counter, self._herald.version[0])
+        return (self._changed(change) if change else self.ledger).state(counter, self.plan)
 
     def apply(self, change: Change, now: float) -> None:
         self.ledger = self._changed(change)
@@ -155,7 +156,10 @@ class Agent:
 
     def on_up(self, link: Link, now: float) -> None:
         self.post.tell("debug", "link", f"the link to {link.id} is up")
-        self._herald.meet(link, self.counter)
+        if self._since == NEVER:
+            self._herald.supersede(self.counter)
+            self.ledger.unsaved = True
+        self._herald.meet(link)
         self._herald.send_news(self.ledger, self.counter, now)
         self._change(f"{link.id} is linked", now)
         if self.holding:
@@ -260,7 +264,8 @@ class Agent:
         records = [held for held in self.ledger.records.values() if held.id not in offers]
         stake = Stake(self.ledger.node, member, offers, records, self._memory)
         self.epoch, self._last_epoch = Epoch(name, stake, links, self.setup.settings, self.probe, now), name
-        self._counted = False
+        # The counter is saved so that the next run's records supersede this one's.
+        self._counted, self.ledger.unsaved = False, True
         for link in links:
             link.rounds.clear()
             link.send(Open(epoch=name, seasoned=self.seasoned, record=record, bundles=offers[link.id]), now)

@@ -15,25 +15,27 @@ class Herald:
     def __init__(self, board: Switchboard) -> None:
         self._board = board
         self.heirs: tuple[str, ...] = ()
-        self._version = (0, 0)
+        self.version = (0, 0)
         self._met: set[str] = set()
         self._owed: dict[Link, None] = {}
 
-    def meet(self, link: Link, counter: int) -> None:
+    def meet(self, link: Link) -> None:
         self._met = (self._met & self._board.links.keys()) | {link.id}
-        # An earlier run may have written records under this counter, with higher serials than ours.
-        self._version = (max(counter + 1, self._version[0]), self._version[1])
         self.owe([link])
+
+    def supersede(self, counter: int) -> None:
+        """An earlier run may have written records under this counter, with higher serials than ours."""
+        self.version = (max(counter + 1, self.version[0]), self.version[1])
 
     def owe(self, links: Iterable[Link]) -> None:
         self._owed.update(dict.fromkeys(links))
 
     def record(self, ledger: Ledger, counter: int) -> Record:
         setup, links = self._board.setup, self._board.links.values()
-        self._version = (max(counter, self._version[0]), self._version[1] + 1)
+        self.version = (max(counter, self.version[0]), self.version[1] + 1)
         return Record(
             id=setup.node.id,
-            version=self._version,
+            version=self.version,
             supply=ledger.supply,
             heirs=self.heirs,
             neighbours=tuple(sorted(self._met.union(link.id for link in links if link.address))),

@@ -71,6 +71,21 @@ def test_the_record_of_a_node_that_came_back_for_a_moment_beats_that_of_its_last
     assert_plan(network, 26, a=5, c=1, d=-6)
 
 
+def test_a_leave_beats_the_last_run_even_if_only_a_node_without_state_hears_it():
+    network = settled(RING)
+    for supply in (1, 3, 2):
+        network.change("b", SetSupply(supply=supply))
+        network.run(0.6)
+    network.cut("b", "a")
+    network.cut("c", "d")
+    network.restart("c", keep_state=False)
+    network.restart("b")
+    network.run(0.05)
+    depart(network, "b", ["a"])
+    network.heal()
+    assert_plan(network, 30, a=6, c=0, d=-6)
+
+
 def test_a_node_that_lost_its_state_gets_back_what_it_had_inherited():
     network = settled(LINE)
     network.crash("a")

@@ -19,8 +19,9 @@ class Departure:
     at: float
     supply: float
     heirs: tuple
-    neighbours: set
-    """The least that its record must name."""
+    listed: set
+    linked: set
+    """The processes that heard it at first hand."""
     witnesses: set
     """The processes that have heard all this."""
     forgotten_by: set = field(default_factory=set)
@@ -40,6 +41,7 @@ class Truth:
         """By tail and head: the arcs of the config, and then of each edit."""
         self._editors = defaultdict(set)
         self._last_word = {}
+        self._counted_to, self._follows_on = defaultdict(int), {}
         self.records_determined = 0
 
     def add(self, setup):
@@ -50,7 +52,8 @@ class Truth:
 
     def started(self, node, *, keep_state):
         setup = self._network.setups[node]
-        if not keep_state or node not in self.supplies:
+        if not keep_state:
+            self._follows_on[node] = node not in self.supplies
             self.supplies[node], self._dials[node] = setup.node.supply, set(setup.peers)
             for ends, editors in self._editors.items():
                 if node in editors:
@@ -120,10 +123,15 @@ class Truth:
                 continue
             if agent.leaving_until is not None or theirs.stream:
                 witnesses.add(self._network.processes[node])
-        neighbours = self._dials[agent.id] | {witness.address for witness in witnesses}
-        self._departed[agent.id] = Departure(
-            agent.id, self._network.now, self.supplies[agent.id], self._heirs[agent.id], neighbours, witnesses
-        )
+        # Versions order two runs of a node only if the later one knows how far the earlier had counted.
+        outranks = self._follows_on[agent.id] or agent.state().counter > self._counted_to[agent.id] + 1
+        self._counted_to[agent.id] = max(self._counted_to[agent.id], agent.state().counter)
+        disk = self._network.disks.get(agent.id)
+        self._follows_on[agent.id] = bool(disk and disk.counter >= self._counted_to[agent.id])
+        if not outranks:
+            witnesses = set()
+        will = (self.supplies[agent.id], self._heirs[agent.id], set(self._dials[agent.id]))
+        self._departed[agent.id] = Departure(agent.id, self._network.now, *will, set(witnesses), witnesses)
 
     def _planned(self, process):
         """Whoever plans beside a witness, in an epoch that began after the departure, has heard of it too."""
@@ -180,7 +188,8 @@ class Truth:
                 assert (record.supply, record.heirs) == (departure.supply, departure.heirs), (
                     f"an old record of {node} counts: {record}"
                 )
-                assert departure.neighbours <= set(record.neighbours), f"{record} lacks a neighbour"
+                neighbours = departure.listed | {process.address for process in departure.linked & processes}
+                assert neighbours <= set(record.neighbours), f"{record} lacks a neighbour"
                 self.records_determined += 1
         wills = {}
         for node, record in used.items():
