@@ -1,36 +1,42 @@
 """What being watched costs a solve: the same changes on the same daemons, with and without a monitor.
 
 The monitor is a process on this machine with one client reading its stream, so its own work counts too.
+The two fleets take turns, and the one that waits is stopped, so both meet the same machine.
 """
 
 import argparse
+import os
 import re
+import signal
 import statistics
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
+from itertools import cycle
 
 from benchmarks.measuring import figure, print_table, print_target, ratios, spread
 from otnode.examples import generate, six_nodes
 from otnode.fleet.cluster import Cluster
+from otnode.fleet.launch import UNDISTURBED
 from otnode.problem import Problem
 
 TARGET_PERCENT = 5.0
-# A name, the problem, its processes, and enough changes to take a few seconds.
+WAKE_S = 0.3
+# A name, the problem, its processes, and how many changes make one turn.
 CASES: list[tuple[str, Problem, int, int]] = [
-    ("six-node example", six_nodes(), 6, 20),
-    ("5 × 5 grid", generate("grid", 5), 2, 4),
-    ("10 × 10 grid", generate("grid", 10), 2, 1),
+    ("six-node example", six_nodes(), 6, 6),
+    ("5 × 5 grid", generate("grid", 5), 2, 2),
+    ("8 × 8 grid", generate("grid", 8), 2, 2),
 ]
 
 
 @contextmanager
-def watching() -> Iterator[str]:
-    """Gives the address for reports."""
+def watching() -> Iterator[tuple[str, int]]:
+    """Gives the address for reports, and the monitor's process id."""
     command = [sys.executable, "-m", "otnode", "monitor", "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
@@ -40,9 +46,9 @@ def watching() -> Iterator[str]:
             if not found:
                 raise RuntimeError(f"the monitor did not start: {said}")
             threading.Thread(target=read_stream, args=(found[2],), daemon=True).start()
-            yield found[1]
+            yield found[1], process.pid
         finally:
-            process.terminate()
+            process.kill()
 
 
 def read_stream(host: str) -> None:
@@ -53,41 +59,53 @@ def read_stream(host: str) -> None:
             pass
 
 
-def time_solves(problem: Problem, processes: int, changes: int, *, watched: bool) -> tuple[float, float]:
-    """Seconds and rounds per solve. Starting the processes is left out, since it would hide the cost."""
-    source = max(problem.nodes, key=lambda node: node.supply)
-    with (
-        watching() if watched else nullcontext() as monitor,
-        Cluster(problem, processes=processes, monitor=monitor, durable=False, peer_timeout_s=10) as cluster,
-    ):
+class Side:
+    """A settled fleet that runs only during its turns. Starting it is not timed: that would hide the cost."""
+
+    def __init__(self, stack: ExitStack, problem: Problem, processes: int, *, watched: bool) -> None:
+        monitor, pid = stack.enter_context(watching()) if watched else (None, None)
+        cluster = stack.enter_context(Cluster(problem, processes=processes, monitor=monitor, **UNDISTURBED))
         cluster.wait()
-        client, rounds, began = cluster.client(source.id), 0, time.perf_counter()
-        for change in range(changes):
-            client.set_supply(source.supply * (1 if change % 2 else 3))
-            rounds += client.status(wait=True).rounds
-        return (time.perf_counter() - began) / changes, rounds / changes
+        source = max(problem.nodes, key=lambda node: node.supply)
+        self._client, self._supplies = cluster.client(source.id), cycle([3 * source.supply, source.supply])
+        self._pids = {cluster.pid(node) for node in cluster.running} | ({pid} if pid else set())
+        self.times_ms: list[float] = []
+        self.rounds: list[float] = []
+        self._signal(signal.SIGSTOP)
+        stack.callback(self._signal, signal.SIGCONT)
+
+    def take_turn(self, changes: int) -> None:
+        self._signal(signal.SIGCONT)
+        time.sleep(WAKE_S)
+        rounds, began = 0, time.perf_counter()
+        for _ in range(changes):
+            self._client.set_supply(next(self._supplies))
+            rounds += self._client.status(wait=True).rounds
+        self.times_ms.append(1000 * (time.perf_counter() - began) / changes)
+        self.rounds.append(rounds / changes)
+        self._signal(signal.SIGSTOP)
+
+    def _signal(self, number: int) -> None:
+        for pid in self._pids:
+            os.kill(pid, number)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=9)
     repeats = parser.parse_args().repeats
     rows, medians = [], []
     for name, problem, processes, changes in CASES:
-        times_ms: dict[bool, list[float]] = {False: [], True: []}
-        rounds = []
-        for repeat in range(repeats):
-            # Taking turns to go first keeps a drift in the machine's speed from favouring one side.
-            for watched in (False, True) if repeat % 2 else (True, False):
-                seconds, count = time_solves(problem, processes, changes, watched=watched)
-                times_ms[watched].append(1000 * seconds)
-                rounds.append(count)
-        costs = sorted(100 * (ratio - 1) for ratio in ratios(times_ms[True], times_ms[False]))
+        with ExitStack() as stack:
+            plain, watched = (Side(stack, problem, processes, watched=on) for on in (False, True))
+            for repeat in range(repeats):
+                for side in (plain, watched) if repeat % 2 else (watched, plain):
+                    side.take_turn(changes)
+        costs = sorted(100 * (ratio - 1) for ratio in ratios(watched.times_ms, plain.times_ms))
         medians.append(statistics.median(costs))
         cost = f"{medians[-1]:+.1f}% ({costs[0]:+.1f} to {costs[-1]:+.1f})"
-        rows.append(
-            [name, spread(rounds), spread(times_ms[False], " ms"), spread(times_ms[True], " ms"), cost]
-        )
+        times = [spread(side.times_ms, " ms") for side in (plain, watched)]
+        rows.append([name, spread(plain.rounds + watched.rounds), *times, cost])
     print_table(["Network", "Rounds per solve", "No monitor", "Watched", "Cost"], rows)
     print_target(
         f"reporting costs a solve under {TARGET_PERCENT:g}%",

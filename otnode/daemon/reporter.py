@@ -13,7 +13,7 @@ BUSY_S = 0.3
 SETTLED_S = 1.0
 FLEET_REPORTS_PER_S = 40
 """A large network reports less often, so that neither its monitor nor a shared machine is swamped."""
-FIRST_SAMPLES_S = 0.01
+FIRST_SAMPLES_S = 0.015
 MONITOR = ""
 """Stands for the monitor where a route names its peer. No node has this id."""
 
@@ -30,12 +30,15 @@ class Reporter:
         self.route = Dial(monitor, MONITOR)
         self._serial, self._sent_at, self._members = 0, -math.inf, 1
         self._reported: object = None
+        self._progress: object = None
         self._sampling = False
 
     def tick(self, now: float) -> None:
         agent, phase = self._agent, views.phase(self._agent)
-        state = (phase, agent.counter, agent.current, len(agent.board.up()))
-        due_s = interval_s(self._members, solving=phase == "solving")
+        # To the monitor, an election is the first rounds of a solve.
+        solving = phase in ("electing", "solving")
+        state = (solving or phase, agent.counter, agent.current, len(agent.board.up()))
+        due_s = interval_s(self._members, solving=solving and agent.seasoned)
         if state != self._reported or now - self._sent_at >= due_s:
             self._reported = state
             self._send(now)
@@ -55,7 +58,7 @@ class Reporter:
         epoch, now = self._agent.epoch, self._loop.time()
         self._sampling = False
         moved = epoch and epoch.round != round_before
-        if moved and epoch and epoch.solver:
+        if moved and epoch and epoch.solver and epoch.solver.progress != self._progress:
             self._send(now)
         # A node that has stalled or stopped leaves the next sample to its next tick, if it has one.
         if moved or (epoch and now - epoch.began_at < BUSY_S):
@@ -67,6 +70,7 @@ class Reporter:
             # The plan before is half of the report, and of no use while another is being made.
             view = view.model_copy(update={"plan": None})
         self._serial, self._sent_at, self._members = self._serial + 1, now, view.members or self._members
+        self._progress = view.progress
         report = Report(
             serial=self._serial,
             view=view,
