@@ -29,7 +29,7 @@ def leaves(seed: int) -> Iterator[Leave]:
             cluster.leave(node)
             warm = cluster.wait(timeout_s=300)
             # `solve` counts the election and the agreement to stop, as daemons do.
-            cold = otnode.solve(cluster.problem_of(warm))
+            cold = otnode.solve(warm.to_problem())
             if {warm.status, cold.status} != {"optimal"} or not math.isclose(
                 warm.cost, cold.cost, rel_tol=1e-5
             ):

@@ -14,6 +14,7 @@ from benchmarks.rigs.usage import descriptors, resident_mib
 from otnode.examples import six_nodes
 from tests.oracle import optimum
 
+PROBLEM = six_nodes()
 CHANGES, SAMPLE_EVERY = 300, 60
 # These never restart, so whatever they leak adds up. The others are their neighbours.
 WATCHED = ("1", "2", "3", "4")
@@ -38,11 +39,9 @@ class Sample(NamedTuple):
 
 def twenty_changes(cluster: otnode.Cluster, chance: random.Random) -> list[Callable[[], None]]:
     """They leave every node running and every link whole, so that samples can be compared."""
-    supplies = {node.id: node.supply for node in cluster.problem.nodes}
+    supplies = {node.id: node.supply for node in PROBLEM.nodes}
     changes: list[Callable[[], None]] = []
-    for node, arc in zip(
-        chance.choices(list(supplies), k=7), chance.sample(cluster.problem.arcs, 7), strict=True
-    ):
+    for node, arc in zip(chance.choices(list(supplies), k=7), chance.sample(PROBLEM.arcs, 7), strict=True):
         changes.append(partial(cluster.set_supply, node, supplies[node] * chance.uniform(0.5, 2)))
         changes.append(partial(cluster.set_arc, arc.tail, arc.head, cost=chance.uniform(1, 9)))
     return [
@@ -56,20 +55,20 @@ def twenty_changes(cluster: otnode.Cluster, chance: random.Random) -> list[Calla
     ]
 
 
-def is_optimal(cluster: otnode.Cluster, result: otnode.Result) -> bool:
-    best = optimum(cluster.problem_of(result)).objective
+def is_optimal(result: otnode.Result) -> bool:
+    best = optimum(result.to_problem()).objective
     return result.status == "optimal" and math.isclose(result.objective, best, rel_tol=1e-5)
 
 
 def main() -> None:
     chance, made, optimal = random.Random(0), 0, 0
-    with otnode.Cluster(six_nodes(), peer_timeout_s=0.5) as cluster:
+    with otnode.Cluster(PROBLEM, peer_timeout_s=0.5) as cluster:
         cluster.wait(timeout_s=120)
         samples = {0: Sample.of(cluster)}
         while made < CHANGES:
             for change in twenty_changes(cluster, chance):
                 change()
-                optimal += is_optimal(cluster, cluster.wait(timeout_s=120))
+                optimal += is_optimal(cluster.wait(timeout_s=120))
                 made += 1
             if made % SAMPLE_EVERY == 0:
                 samples[made] = Sample.of(cluster)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field
 
-from otnode.problem import FORMAT, Format, Model
+from otnode.problem import FORMAT, Format, Model, Problem
 
 Status = Literal["optimal", "rounded", "unfinished", "infeasible", "unbounded", "unbalanced"]
 EXIT_CODES: dict[Status, int] = {
@@ -110,6 +110,14 @@ class Result(Model):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {key: value for key, value in self.model_dump(mode="json").items() if value is not None}
+
+    def to_problem(self) -> Problem:
+        """The network that this result is for, with the assigned supplies and without nodes' own limits."""
+        return Problem(
+            nodes=[{"id": node.id, "supply": node.assigned} for node in self.nodes],
+            arcs=[flow.model_dump(exclude={"flow", "index"}) for flow in self.flows],
+            gamma=self.gamma,
+        )
 
     def flow_dict(self, graph: Any = None) -> dict[Any, dict[Any, Any]]:
         """Flows as networkx gives them, `flows[tail][head]`.

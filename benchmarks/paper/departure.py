@@ -49,9 +49,7 @@ def play(method: MethodName, agent_gamma: float) -> Run:
         with cluster.stepping(None):
             cluster.leave(LEAVER, to=[HEIR])
         result = cluster.wait(timeout_s=120)
-        trace, best = cluster.trace(), optimum(cluster.problem_of(result), gamma=gamma)
-    assert trace is not None
-    points = trace.points()
+        points, best = cluster.trace(), optimum(result.to_problem())
     before, after = ([p for p in points if p.epoch == end.epoch] for end in (points[0], points[-1]))
     return Run(before, after, result, abs(result.objective / best.objective - 1))
 

@@ -147,7 +147,7 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
 
 def summary(result: Result) -> str:
     status = f"{result.status} (stale)" if result.stale else result.status
-    if result.status not in ("optimal", "rounded", "unfinished"):
+    if result.status not in ("optimal", "rounded", "unfinished") or (result.stale and result.exit_code):
         return f"{status}: {result.message}"
     objective = f", objective {amount(result.objective)}" if result.objective != result.cost else ""
     return (

@@ -117,7 +117,7 @@ def run(
             **(scenario.cluster_options() if scenario else {} if monitor else launch.UNDISTURBED),
             **solver,
         )
-        note(f"Starting {cluster.describe()}")
+        note(f"Starting {cluster}")
         stages = []
         with progress_line("starting") as show:
             running.enter_context(cluster)
@@ -126,7 +126,7 @@ def run(
                 print_stage(stage, to_stderr=as_json)
             result = launch.with_trace(cluster.wait(on_progress=show), cluster)
         with kept_up(cluster) if monitor else nullcontext():
-            outputs.deliver(cluster.problem_of(result), result, stages)
+            outputs.deliver(launch.problem_behind(result, problem, scenario), result, stages)
     raise typer.Exit(result.exit_code)
 
 

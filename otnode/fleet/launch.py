@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from otnode.fleet.cluster import Cluster
+from otnode.fleet.scenario import Scenario
 from otnode.methods.parts import check_usable, strict_refusal
 from otnode.methods.reports import Progress
 from otnode.methods.settings import file_settings
@@ -22,8 +23,15 @@ def refusal(problem: Problem, options: dict[str, Any]) -> Result | None:
 
 
 def with_trace(result: Result, cluster: Cluster) -> Result:
-    trace = cluster.trace()
-    return result.model_copy(update={"trace": trace.points()}) if trace else result
+    return result.model_copy(update={"trace": cluster.trace()})
+
+
+def problem_behind(result: Result, first: Problem, scenario: Scenario | None) -> Problem:
+    """The network as it stood for a result, after any joins, leaves and changes."""
+    joined = {step.node: step for step in scenario.steps if step.action == "join"} if scenario else {}
+    placed, final = {node.id: node for node in first.nodes} | joined, result.to_problem()
+    nodes = tuple(n.model_copy(update={"x": placed[n.id].x, "y": placed[n.id].y}) for n in final.nodes)
+    return final.model_copy(update={"nodes": nodes})
 
 
 def run_once(

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from otnode.errors import OtnodeError
 from otnode.fleet.cluster import Cluster
+from otnode.fleet.hosting import LEAVE_S
 from otnode.methods.reports import Progress
 from otnode.monitor.controls import ProcessOrder
 from otnode.monitor.server import Monitor, Options, in_background
@@ -16,7 +17,6 @@ from otnode.problem import Problem
 from otnode.result import Result
 
 DEFAULT_HTTP = "127.0.0.1:8080"
-LEAVE_S = 5.0
 
 
 def peer_timeout_s(nodes: int) -> float:
@@ -64,12 +64,12 @@ class MonitoredCluster(Cluster):
         return done
 
     def note_leave(self, node: str) -> None:
-        self._jobs.put(partial(self._let_go, node))
+        self._jobs.put(partial(self._hosting.let_go, node, LEAVE_S))
 
-    def check_workers(self) -> None:
+    def _check(self) -> None:
         if not self._waiting:
-            super().check_workers()
-        elif not self._jobs.empty() or any(worker.death() for worker in set(self._workers.values())):
+            super()._check()
+        elif not self._jobs.empty() or self._hosting.deaths():
             raise _Disturbed
 
     def wait(
@@ -97,13 +97,8 @@ class MonitoredCluster(Cluster):
 
     def _bury(self) -> None:
         """A process that someone else ended is a leave or a crash like any other."""
-        for node, worker in list(self._workers.items()):
-            if worker.death():
-                self._gone(node, grace_s=0.0)
-
-    def _let_go(self, node: str) -> None:
-        if node in self._workers:
-            self._gone(node, LEAVE_S)
+        for node in self._hosting.deaths():
+            self._hosting.let_go(node)
 
     def _obey(self, order: ProcessOrder, done: Future[None]) -> None:
         if not done.set_running_or_notify_cancel():
