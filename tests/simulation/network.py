@@ -255,6 +255,14 @@ class Network:
         process.running = False
         del self.processes[process.address]
 
+    def _hello_is_due(self, process, link):
+        """The first hello of a session makes its hearer expect a link, and so doubt its plan for a moment."""
+        address = link.address or link.advertised
+        if address not in self.processes or (process.address, address) in self.cuts:
+            return False
+        theirs = self[address].board.links.get(process.agent.id)
+        return not (theirs and theirs.peer and theirs.peer.session == link.session)
+
     def _unsettled(self, apart):
         processes = [process for address, process in self.processes.items() if address not in apart]
         for process in processes:
@@ -266,8 +274,13 @@ class Network:
                 if link.stream:
                     if not self.can_talk(process.address, addresses.get(link.peer.session.incarnation)):
                         return f"{process.address} has not noticed the loss of {link.id}"
+                    # A cut may have healed just before the timeout, and `status` rightly doubts such a link.
+                    if self.now - link.heard_at > 0.3 * process.agent.setup.peer_timeout_s:
+                        return f"{process.address} has missed a heartbeat from {link.id}"
                 elif link.id not in apart and self.can_talk(process.address, link.address or link.advertised):
                     return f"{process.address} has not linked to {link.id}"
+                elif link.id not in apart and self._hello_is_due(process, link):
+                    return f"{link.id} has not heard {process.address} across their one-way cut"
             if any(self.can_talk(process.address, address) for address in process.agent.board.unnamed):
                 return f"{process.address} has not learnt who its bare peer is"
         return ""
