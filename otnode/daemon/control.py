@@ -98,7 +98,7 @@ class Control:
 
     def _on_request(self, caller: Caller, data: bytes) -> None:
         try:
-            request = wire.unpack_versioned(data, Request)
+            request = wire.unpack_versioned(data, Request, wire.MAX_GREETING_BYTES)
         except PeerError as error:
             self.agent.post.drop(error)
             self._reply(caller, 0, error=f"node {self.agent.id!r} could not read the request: {error}")

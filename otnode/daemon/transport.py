@@ -19,10 +19,10 @@ from otnode.protocol.post import Dial, Route
 log = logging.getLogger("otnode")
 
 # Plain ints and the backend's own methods: pyzmq's enums and wrappers cost more than a round's maths.
-EVENTS, READABLE, MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+READABLE = int(zmq.POLLIN)
 NO_WAIT, NO_WAIT_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _send = RawSocket.send
-FRAMES_AT_ONCE = 100
+PASSES_AT_ONCE = 50
 FAREWELL_MS = 200
 
 
@@ -55,7 +55,7 @@ class Transport:
         self.address = self._listener.getsockopt_string(zmq.LAST_ENDPOINT)
         self._dials: dict[Dial, Channel] = {}
         self._turns: Counter[Dial] = Counter()
-        self._touched: dict[Channel, None] = {}
+        self._touched: dict[RawSocket, Channel] = {}
         self._pumping = False
         self.frames_sent = self.bytes_sent = 0
         self._watch(self._router)
@@ -77,7 +77,7 @@ class Transport:
         # The descriptor is edge-triggered, and a send can swallow the edge.
         if not self._touched and not self._pumping:
             self._loop.call_soon(self._pump)
-        self._touched[channel] = None
+        self._touched[channel.socket] = channel
 
     def sweep(self, silence_s: float) -> None:
         """Close silent dials. The next send looks the name up again and starts a fresh handshake."""
@@ -146,40 +146,40 @@ class Transport:
 
     def _close(self, channel: Channel, linger_ms: int) -> None:
         if channel.socket:
+            self._touched.pop(channel.socket, None)
             self._loop.remove_reader(channel.socket.fileno())
             channel.socket.close(linger_ms)
             channel.socket = None
 
     def _pump(self, ready: Channel | None = None) -> None:
         touched = self._touched
-        if ready:
-            touched[ready] = None
+        if ready and ready.socket:
+            touched[ready.socket] = ready
         self._pumping = True
         try:
-            for _ in range(FRAMES_AT_ONCE):
+            for _ in range(PASSES_AT_ONCE):
+                channels = touched.copy()
+                touched.clear()
+                for readable, _ in zmq.zmq_poll([(socket, READABLE) for socket in channels], 0):
+                    channel = channels[readable]
+                    if channel.socket:
+                        touched[readable] = channel
+                        self._receive(channel, channel.socket)
                 if not touched:
                     return
-                channel = next(iter(touched))
-                del touched[channel]
-                if channel.socket and channel.socket.get(EVENTS) & READABLE:  # type: ignore[operator]
-                    touched[channel] = None
-                    self._receive(channel, channel.socket)
         finally:
             self._pumping = False
             if touched:
                 self._loop.call_soon(self._pump)
 
     def _receive(self, channel: Channel, socket: Socket) -> None:
-        route: Route = channel.dial or socket.recv(NO_WAIT)
-        key = channel.key
-        if self._keys and channel.dial is None:
-            frame = socket.recv(NO_WAIT, copy=False)
-            data, key = frame.bytes, str(frame.get("User-Id"))
-        else:
-            data = socket.recv(NO_WAIT)
-        while socket.get(MORE):
-            # Every message of ours has one part, so this one is malformed.
-            socket.recv(NO_WAIT)
-            data = b""
         channel.answered = True
+        if channel.dial:
+            self._on_frame(channel.dial, socket.recv(NO_WAIT), channel.key)
+            return
+        route, frame = socket.recv(NO_WAIT), socket.recv(NO_WAIT, False)
+        data, key = frame.bytes, str(frame.get("User-Id")) if self._keys else None
+        while frame.more:
+            # Every message of ours has one part, so this one is malformed.
+            frame, data = socket.recv(NO_WAIT, False), b""
         self._on_frame(route, data, key)

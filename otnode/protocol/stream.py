@@ -25,6 +25,7 @@ def tag(sender: Session, receiver: Session) -> int:
 class Stream:
     def __init__(self, post: Post, route: Route, tag_out: int, beat_s: float, now: float) -> None:
         self._frames, self.route, self.tag_out, self._beat_s = post.frames, route, tag_out, beat_s
+        self._pack = wire.packer()
         self._sent = self._received = self._acknowledged = 0
         self.unacknowledged: deque[bytes] = deque()
         self._early: dict[int, tuple[tuple[Any, ...], int]] = {}
@@ -32,9 +33,8 @@ class Stream:
         self._resend_s = self._first_resend_s = min(FIRST_RESEND_S, beat_s)
 
     def send_round(self, number: int, values: list[float], rider: Rider | None, now: float) -> None:
-        self._send(
-            wire.pack(wire.ROUND, self.tag_out, self._sent + 1, self._received, number, values, rider), now
-        )
+        frame = (wire.ROUND, self.tag_out, self._sent + 1, self._received, number, values, rider)
+        self._send(self._pack(frame), now)
 
     def send_letter(self, letter: Letter, now: float) -> None:
         self._send(wire.pack(wire.LETTER, self.tag_out, self._sent + 1, self._received, letter), now)

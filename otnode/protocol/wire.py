@@ -9,6 +9,7 @@
 Anything that opens a conversation states the version, and that layout is the same in every version.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any, Final, Literal, TypeVar
 
@@ -48,9 +49,15 @@ def _plain(value: Any) -> Any:
     return value.model_dump() if isinstance(value, BaseModel) else value.item()
 
 
+def packer() -> Callable[[tuple[Any, ...]], bytes]:
+    """For one thread's use. Making one costs more than packing a round does."""
+    made: Callable[[tuple[Any, ...]], bytes]
+    made = msgpack.Packer(default=_plain, unicode_errors="replace", buf_size=1024).pack
+    return made
+
+
 def pack(*frame: Any) -> bytes:
-    packed: bytes = msgpack.packb(frame, default=_plain, unicode_errors="replace")
-    return packed
+    return packer()(frame)
 
 
 def pack_versioned(kind: int, body: BaseModel) -> bytes:
