@@ -1,0 +1,128 @@
+"""What version 1 wrote and said must be read by every later release. Never edit the samples."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import msgpack
+import pytest
+
+import otnode
+from otnode.daemon.config import load_config
+from otnode.daemon.keys import load_key
+from otnode.daemon.requests import Reply, Report, Request
+from otnode.daemon.roster import read_peer_list
+from otnode.daemon.state_file import StateFile
+from otnode.examples import six_nodes
+from otnode.fleet.deploy.folder import Record
+from otnode.fleet.scenario import load_scenario
+from otnode.formats.toml import read_toml
+from otnode.formats.writing import read_result
+from otnode.protocol import wire
+from otnode.protocol.messages import Hello, Refusal
+from tests.daemons import assigned
+from tests.nodes import in_loop, settled
+
+V1 = Path(__file__).parent / "v1"
+FRAMES = {name: bytes.fromhex(text) for name, text in json.loads((V1 / "frames.json").read_text()).items()}
+BODIES = {4: Hello, 5: Refusal, 6: Request, 7: Reply, 8: Report}
+READERS = {
+    "problem.json": otnode.read,
+    "result.json": read_result,
+    "infeasible.json": read_result,
+    "node.toml": load_config,
+    "peers.toml": read_peer_list,
+    "pair.toml": load_key,
+    "scenario.toml": lambda path: load_scenario(path, six_nodes()),
+}
+
+
+def assert_holds(read, written):
+    """Everything that was written is in what was read. A later release may add keys."""
+    if isinstance(written, dict):
+        for key, value in written.items():
+            assert_holds(read[key], value)
+    elif isinstance(written, list):
+        for pair in zip(read, written, strict=True):
+            assert_holds(*pair)
+    else:
+        assert read == written
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_each_frame_is_read_whole(name):
+    data = FRAMES[name]
+    kind = wire.kind_of(data)
+    frame = (
+        (kind, 1, wire.unpack_versioned(data, BODIES[kind]))
+        if kind in BODIES
+        else wire.unpack_link_frame(data)
+    )
+    assert_holds(msgpack.unpackb(wire.pack(*frame)), msgpack.unpackb(data))
+
+
+def test_positional_fields_keep_their_meaning():
+    charter = wire.unpack_link_frame(FRAMES["round with charter"])[6].charter
+    assert (charter.brief.members, charter.brief.height, charter.brief.max_rounds) == (2, 1, 9000)
+    assert wire.unpack_link_frame(FRAMES["round with order verdict"])[6].order.verdict.status == "optimal"
+    (member,) = wire.unpack_link_frame(FRAMES["round with census"])[6].census.members[-1:]
+    assert (member.id, member.supply) == ("c", -4)
+
+
+@pytest.mark.parametrize("name", ["result.json", "infeasible.json"])
+def test_a_result_is_read_whole(name):
+    assert_holds(read_result(V1 / name).to_dict(), json.loads((V1 / name).read_text()))
+
+
+def test_the_problem_has_the_answer_that_it_had():
+    now, then = otnode.solve(otnode.read(V1 / "problem.json")), read_result(V1 / "result.json")
+    assert [flow.flow for flow in now.flows] == pytest.approx([flow.flow for flow in then.flows], abs=1e-4)
+    assert now.to_dict().keys() >= then.to_dict().keys()
+
+
+@pytest.mark.parametrize("name", ["node.toml", "peers.toml", "scenario.toml"])
+def test_a_toml_file_is_read_whole(name):
+    read = json.loads(READERS[name](V1 / name).model_dump_json().replace(json.dumps(f"{V1}/")[1:-1], ""))
+    assert_holds(read, read_toml(V1 / name))
+
+
+def test_a_key_and_a_deployments_record_are_read():
+    assert load_key(V1 / "pair.toml").public == read_toml(V1 / "pair.toml")["public"]
+    written = json.loads((V1 / "deploy-record.json").read_text())
+    assert_holds(Record.model_validate(written).model_dump(mode="json"), written)
+
+
+@in_loop
+async def test_a_node_carries_on_from_its_state_file(tmp_path):
+    shutil.copy(V1 / "node-b.json", tmp_path)
+    file = StateFile(tmp_path, "b")
+    assert_holds(file.load().model_dump(mode="json"), json.loads((V1 / "node-b.json").read_text()))
+    file.close()
+    plain = {"key_file": None, "peers_file": None, "monitor": None, "advertise": None, "peers": []}
+    async with (
+        otnode.Node(V1 / "node.toml", listen="127.0.0.1:0", state_dir=tmp_path, **plain) as b,
+        otnode.Node(id="c", listen="127.0.0.1:0", supply=-4, solver=b.config.solver, peers=[b.address]) as c,
+    ):
+        result = await settled(c, "bc")
+    assert assigned(result) == {"b": 1.5, "c": -1.5}
+    assert result.cost == pytest.approx(1.5 * 2, rel=1e-5)
+    assert not list(tmp_path.glob("*.damaged*"))
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_a_later_format_is_refused_and_left_untouched(tmp_path, name):
+    equals = " =" if name.endswith(".toml") else ":"
+    text = re.sub(r'("?)format"? ?[=:] 1', rf"\1format\1{equals} 2", (V1 / name).read_text())
+    (tmp_path / name).write_text(text)
+    with pytest.raises(otnode.InputError, match="reads format 1, not 2; upgrade otnode"):
+        READERS[name](tmp_path / name)
+    assert (tmp_path / name).read_text() == text
+
+
+def test_the_public_names_are_all_still_there():
+    names = (
+        "Arc Client Cluster InputError InputWarning Node NodeConfig OtnodeError Plan Problem Result RunError"
+    )
+    names += " from_cost_matrix from_networkx generate read run solve"
+    assert set(names.split()) <= set(otnode.__all__)
