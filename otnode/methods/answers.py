@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+from otnode.methods.balance import totals
 from otnode.methods.cycles import find_cycle
 from otnode.methods.limits import STUCK, stuck_nodes
 from otnode.methods.patch import SLACK, Patch
 from otnode.methods.reports import Side
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Outcome
+from otnode.methods.stopping import FLOOR
 from otnode.problem import Arc, ArcKey
 from otnode.result import Cut, Flow, NodeResult, Plan, Result, Status
 
@@ -52,6 +54,8 @@ def plans(
         # A proof of infeasibility is about what a node must ship, and a node with a slack need ship nothing.
         if verdict.status == "infeasible" and len(own) < ends.stop - ends.start:
             unshipped = abs(assigned) if (assigned > 0) == (verdict.side == "send") else 0.0
+        if math.isclose(unshipped, abs(assigned), rel_tol=1e-14):
+            unshipped = abs(assigned)
         plan = Plan(
             id=patch.ids[node],
             supply=declared,
@@ -80,8 +84,6 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
     for flow in flows:
         excess.get(flow.tail, []).append(flow.flow)
         excess.get(flow.head, []).append(-flow.flow)
-    supply = math.fsum(plan.assigned for plan in parts if plan.assigned > 0)
-    reach = max([supply, *(abs(flow.flow) for flow in flows)]) or 1.0
     cost = math.fsum(flow.cost * flow.flow for flow in flows)
     cut = _cut(parts, worst.epoch, flows) if worst.status == "infeasible" else None
     cycle = find_cycle({plan.id: plan.cycle_from for plan in parts}) if worst.status == "unbounded" else None
@@ -90,7 +92,7 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
         message=describe_cut(cut) if cut else describe_cycle(cycle) if cycle else worst.reason,
         cost=cost + 0.0,
         objective=cost + math.fsum((settings.gamma + f.quadratic) * f.flow * f.flow / 2 for f in flows),
-        imbalance=math.fsum(abs(math.fsum(terms)) for terms in excess.values()) / reach,
+        imbalance=math.fsum(abs(math.fsum(terms)) for terms in excess.values()) / _reach(parts, flows),
         gap=max(plan.gap for plan in parts),
         rounds=max(plan.rounds for plan in parts),
         method=settings.method,
@@ -101,6 +103,14 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
         cut=cut,
         cycle=cycle,
     )
+
+
+def _reach(parts: Sequence[Plan], flows: Sequence[Flow]) -> float:
+    """What an imbalance is relative to. With nothing to ship, it has a floor, as in the stopping test."""
+    supply, demand = totals({plan.id: plan.assigned for plan in parts})
+    bounds = (abs(bound) for flow in flows for bound in (flow.lower, flow.capacity) if bound)
+    floor = 0.0 if supply and demand else FLOOR * min([1.0, *bounds])
+    return max([supply, floor, *(abs(flow.flow) for flow in flows)]) or 1.0
 
 
 def _cut(parts: Sequence[Plan], epoch: str, flows: Sequence[Flow]) -> Cut | None:

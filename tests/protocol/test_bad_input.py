@@ -1,5 +1,6 @@
 """Whatever arrives is acted on, or dropped and counted. It never raises, piles up or stops the next plan."""
 
+import io
 import math
 import pickle
 import random
@@ -65,7 +66,12 @@ def exposed():
 
 def footprint(agent):
     held = (agent.ledger, agent.gather.waves, agent.board.links, agent.post.dropped)
-    return len(pickle.dumps(held))
+    pickled = io.BytesIO()
+    pickler = pickle.Pickler(pickled)
+    # A link's packer holds only what this node itself last sent, and cannot be pickled.
+    pickler.dispatch_table = {msgpack.Packer: lambda packer: (msgpack.Packer, ())}
+    pickler.dump(held)
+    return pickled.tell()
 
 
 def test_the_decoder_returns_a_finite_frame_or_blames_the_peer():
