@@ -92,7 +92,7 @@ class Side:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=21)
     repeats = parser.parse_args().repeats
     rows, medians = [], []
     for name, problem, processes, changes in CASES:

@@ -1,5 +1,6 @@
 """`monitor`, and the part of `run` that has one."""
 
+import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 LISTED_NODES = 12
 IDLE_S = 0.2
+NICENESS = 10
 
 
 def _key(help_text: str) -> Any:
@@ -74,6 +76,9 @@ def monitor(
 
     log_to_stderr()
     allow_many_files()
+    # A spectator that shares a machine with nodes should not take their processor time.
+    if hasattr(os, "nice"):
+        os.nice(NICENESS)
     run_loop(serve(server, announce))
 
 

@@ -184,7 +184,9 @@ def _confirm(message: str, as_json: bool) -> None:
 
 def _local_json(view: "NodeView") -> dict[str, Any]:
     """The last plan's figures, and not those of a solve in progress, which nobody should act on."""
-    own = view.model_dump(mode="json", exclude={"plan", "progress", "incarnation", "paused", "current"})
+    own = view.model_dump(
+        mode="json", exclude={"plan", "progress", "checks", "incarnation", "paused", "current"}
+    )
     last = {"status": "unfinished", "stale": True, "assigned": view.supply, "price": 0.0, "flows": []}
     if view.plan:
         last = view.plan.model_dump(mode="json", include={*last, "rounds", "gap", "reason"})

@@ -1,7 +1,7 @@
 """Tells the monitor how a node is doing. It never waits, and nothing depends on an answer."""
 
-import asyncio
 import math
+from collections import deque
 
 from otnode.daemon.requests import Report
 from otnode.daemon.transport import Transport
@@ -26,55 +26,30 @@ def interval_s(members: int, *, solving: bool) -> float:
 class Reporter:
     def __init__(self, agent: Agent, transport: Transport, monitor: str) -> None:
         self._agent, self._transport = agent, transport
-        self._loop = asyncio.get_running_loop()
         self.route = Dial(monitor, MONITOR)
         self._serial, self._sent_at, self._members = 0, -math.inf, 1
         self._reported: object = None
-        self._progress: object = None
-        self._sampling = False
 
     def tick(self, now: float) -> None:
         agent, phase = self._agent, views.phase(self._agent)
-        # To the monitor, an election is the first rounds of a solve.
-        solving = phase in ("electing", "solving")
-        state = (solving or phase, agent.counter, agent.current, len(agent.board.up()))
-        due_s = interval_s(self._members, solving=solving and agent.seasoned)
-        if state != self._reported or now - self._sent_at >= due_s:
+        # To a spectator, a change that is pending, an election and a solve are one state.
+        busy = phase not in ("starting", "left") and not agent.current
+        state = (len(agent.board.up()), busy or (phase, agent.counter))
+        if state != self._reported or now - self._sent_at >= interval_s(self._members, solving=busy):
             self._reported = state
             self._send(now)
-        if not self._sampling:
-            self._plan_sample(now)
-
-    def _plan_sample(self, now: float) -> None:
-        """The node that opened an epoch draws its curve: densely at first, since most epochs are short."""
-        epoch = self._agent.epoch
-        self._sampling = False
-        if epoch and not epoch.over and epoch.name.incarnation == self._agent.incarnation:
-            self._sampling = True
-            wait_s = min(max((now - epoch.began_at) / 4, FIRST_SAMPLES_S), BUSY_S)
-            self._loop.call_later(wait_s, self._sample, epoch.round)
-
-    def _sample(self, round_before: int) -> None:
-        epoch, now = self._agent.epoch, self._loop.time()
-        self._sampling = False
-        moved = epoch and epoch.round != round_before
-        if moved and epoch and epoch.solver and epoch.solver.progress != self._progress:
-            self._send(now)
-        # A node that has stalled or stopped leaves the next sample to its next tick, if it has one.
-        if moved or (epoch and now - epoch.began_at < BUSY_S):
-            self._plan_sample(now)
 
     def _send(self, now: float) -> None:
         agent, view = self._agent, views.view(self._agent, now)
-        if view.phase != "settled":
-            # The plan before is half of the report, and of no use while another is being made.
-            view = view.model_copy(update={"plan": None})
+        checks = agent.epoch.checks if agent.epoch else deque()
+        # The plan before is half of the report, and of no use while another is being made.
+        plan = view.plan if view.phase == "settled" else None
         self._serial, self._sent_at, self._members = self._serial + 1, now, view.members or self._members
-        self._progress = view.progress
         report = Report(
             serial=self._serial,
-            view=view,
+            view=view.model_copy(update={"plan": plan, "checks": tuple(checks)}),
             address=agent.setup.advertise or self._transport.address,
             peer_timeout_s=agent.setup.peer_timeout_s,
         )
+        checks.clear()
         self._transport.send(self.route, wire.pack_versioned(wire.REPORT, report))

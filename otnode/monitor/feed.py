@@ -127,7 +127,9 @@ def _is_sound(view: NodeView) -> bool:
     plan = view.plan
     flows = (*view.flows, *(plan.flows if plan else ()))
     numbers = [view.supply, view.assigned, view.x or 0, view.y or 0, plan.assigned if plan else 0]
-    numbers += [view.progress.cost / MAX_MAGNITUDE] if view.progress else []
+    numbers += [
+        progress.cost / MAX_MAGNITUDE for _, progress in (*view.checks, (0, view.progress)) if progress
+    ]
     numbers += [number for f in flows for number in (f.flow, f.cost, f.quadratic, f.lower, f.capacity or 0)]
     return (
         max(map(abs, numbers)) < MAX_MAGNITUDE

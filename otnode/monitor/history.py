@@ -59,8 +59,9 @@ class History:
         curve = self.curves.get(view.epoch)
         if curve is None or curve.status:
             return None
-        if view.progress and view.progress != Progress():
-            curve.extend(view.round, view.progress)
+        for round_, progress in (*view.checks, (view.round, view.progress)):
+            if progress and progress != Progress():
+                curve.extend(round_, progress)
         curve.status = plan.status if plan else None
         return curve if plan else None
 

@@ -4,6 +4,7 @@ A node computes round k + 1 when it holds round k from every neighbour. There is
 round. The census, tallies and orders ride on it.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -13,7 +14,7 @@ from otnode.methods.balance import trimmed
 from otnode.methods.method import Memory
 from otnode.methods.patch import build_patch
 from otnode.methods.registry import METHODS
-from otnode.methods.reports import Order, Tally
+from otnode.methods.reports import Order, Progress, Tally
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
 from otnode.methods.survey import shared_bounds, survey
@@ -38,6 +39,7 @@ from otnode.result import Plan
 
 # A node with no neighbours waits for nobody, and must still let its shell run.
 ROUNDS_AT_ONCE = 200
+KEPT_CHECKS = 16
 
 
 class OutOfStep(PeerError):
@@ -90,6 +92,8 @@ class Epoch:
         self.solver: Solver | None = None
         self.plan: Plan | None = None
         self.over = False
+        self.checks: deque[tuple[int, Progress]] = deque(maxlen=KEPT_CHECKS)
+        """The latest, by round, for a monitor's curve."""
         self._election: Election | None = None
         self._packing: Packing | None = None
         self._riders: dict[str, Rider] = {}
@@ -206,6 +210,8 @@ class Epoch:
             order, self._order = self._order, None
             if order is None:
                 raise ValueError("the root's order is late")
+            if order.progress:
+                self.checks.append((self.round, order.progress))
         if tally := self.solver.receive(self._packing.join(arrived), order):
             self._tallies[None] = tally
         if self._probe.trace:

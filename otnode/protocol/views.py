@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 from otnode.methods.answers import flow_on, some_of
-from otnode.methods.reports import Finite, Progress, Words, finite
+from otnode.methods.reports import Count, Finite, Progress, Words, finite
 from otnode.methods.settings import Settings
 from otnode.problem import Model, NodeId
 from otnode.protocol.epoch import Epoch
@@ -52,6 +52,8 @@ class NodeView(Model):
     """With `assigned` and `price`: the latest iterate while solving, else the last plan."""
     progress: Progress | None = None
     """Of the whole connected part, at the last check."""
+    checks: tuple[tuple[Count, Progress], ...] = ()
+    """In a report: the checks since the one before, by round."""
     plan: Plan | None = None
     links: tuple[LinkView, ...] = ()
     waiting: tuple[Words, ...] = ()
