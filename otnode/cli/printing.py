@@ -1,6 +1,7 @@
 """Results for people and for programs. Ids are the user's text, so they never pass as markup or escapes."""
 
 import json
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -192,7 +193,11 @@ def amount(value: float | None) -> str:
     """Six digits, as far as the default tolerance goes, and whole numbers in full."""
     if value is None:
         return ""
-    return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"
+    if 1e5 <= abs(value) < 1e15:
+        return f"{value:.0f}"
+    # 0.999999 is the solver's way of saying 1.
+    plain = float(f"{value:.4g}")
+    return f"{(plain if math.isclose(value, plain, rel_tol=5e-6) else value) + 0.0:.6g}"
 
 
 def _in_use(flows: Sequence[Flow]) -> list[Flow]:

@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 import otnode as package
 from otnode.cli.main import COMMANDS, app
+from otnode.cli.printing import amount
 from tests.daemons import otnode, strict_json
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -91,6 +92,14 @@ def test_generate_repeats_with_its_seed_and_its_output_solves_with_a_plot_and_a_
 @pytest.mark.parametrize("name", [c.__name__.rstrip("_") for group in COMMANDS.values() for c in group])
 def test_each_command_has_an_example_in_its_help(name):
     assert f"Example: otnode {name}" in CliRunner().invoke(app, [name, "--help"]).stdout
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [(0.9999992, "1"), (400.001, "400"), (1.00002, "1.00002"), (99_999, "99999"), (7_000_001, "7000001")],
+)
+def test_a_table_hides_only_what_the_tolerance_leaves(value, shown):
+    assert amount(value) == shown
 
 
 def test_version_and_shell_completion():
