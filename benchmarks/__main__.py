@@ -49,7 +49,7 @@ def run(name: str) -> bool:
     sys.stderr.write(done.stderr)
     if done.returncode:
         why = done.stderr.strip().rpartition("\n")[2] or f"it ended with code {done.returncode}"
-        advice = "; install otnode[bench]" * why.startswith("ModuleNotFoundError")
+        advice = "; make bench installs it" * why.startswith("ModuleNotFoundError")
         print(f"\n**Could not run:** {why}{advice}\n", flush=True)
     else:
         print(f"\nThis took {time.monotonic() - began:.0f} s.\n", flush=True)

@@ -31,7 +31,7 @@ LOCAL_VARIABLES = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "
 def run_ranks(problem: otnode.Problem, **task: Any) -> dict[str, Any]:
     mpiexec = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
     if mpiexec is None or importlib.util.find_spec("disropt") is None:
-        raise SystemExit("DISROPT or MPICH is missing; install otnode[bench]")
+        raise SystemExit("DISROPT or MPICH is missing; run make bench")
     rank = {node.id: place for place, node in enumerate(problem.nodes)}
     task |= {
         "supplies": [node.supply for node in problem.nodes],

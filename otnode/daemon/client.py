@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,8 +16,9 @@ from otnode.daemon.config import Peer
 from otnode.daemon.keys import checked_key, load_key
 from otnode.daemon.requests import Apply, Leave, Local, Operation, Ping, Reply, Request, Status
 from otnode.daemon.roster import read_peer_list
-from otnode.daemon.sockets import open_dealer, resolve
+from otnode.daemon.sockets import new_context, open_dealer, resolve
 from otnode.errors import InputError, RunError
+from otnode.formats.text import FilePath
 from otnode.protocol import wire
 from otnode.protocol.changes import Forget, SetSupply, arc_change, checked
 from otnode.protocol.gather import network_result
@@ -30,7 +32,8 @@ HANDSHAKE_FAILED = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
-FilePath = str | os.PathLike[str]
+# pyzmq's own shared context holds 1,023 sockets, too few to ask every node of a large fleet.
+_shared_context = cache(new_context)
 
 
 class Client:
@@ -66,7 +69,7 @@ class Client:
             endpoint = resolve(endpoint)[0]
         except OSError as error:
             raise RunError(f"cannot reach {self.address}: {error.strerror}") from None
-        self._socket = open_dealer(zmq.Context.instance(), endpoint, self._keys, server_key)
+        self._socket = open_dealer(_shared_context(), endpoint, self._keys, server_key)
         self._handshakes = self._socket.get_monitor_socket(
             HANDSHAKE_FAILED, f"inproc://{os.urandom(8).hex()}"
         )

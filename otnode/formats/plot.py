@@ -34,7 +34,7 @@ _STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"
 
 def require_matplotlib() -> None:
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("plots need matplotlib; install the 'plot' extra: pip install 'otnode[plot]'")
+        raise InputError('plots need matplotlib; in the otnode folder, run pip install ".[plot]"')
 
 
 def write_plot(problem: Problem, result: Result, path: FilePath) -> None:

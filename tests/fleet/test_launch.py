@@ -76,6 +76,12 @@ def test_daemons_answer_each_reference_network(name):
         assert result.imbalance <= 1e-6
 
 
+def test_hundreds_of_separate_parts_are_all_collected():
+    problem = otnode.Problem(nodes=[{"id": number} for number in range(400)])
+    result = otnode.run(problem, processes=1)
+    assert (result.status, len(result.nodes)) == ("optimal", 400)
+
+
 def test_the_time_limit_gives_the_best_plan_so_far():
     result = otnode.run(six_nodes(), processes=1, method="consensus", delta=1e12, timeout=0.3)
     assert (result.status, result.exit_code) == ("unfinished", 4)

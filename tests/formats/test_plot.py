@@ -29,5 +29,5 @@ def test_result_without_flows_or_trace_is_drawn(tmp_path, problem):
 
 def test_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r"otnode\[plot\]"):
+    with pytest.raises(InputError, match=r"\.\[plot\]"):
         require_matplotlib()
