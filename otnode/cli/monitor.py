@@ -89,8 +89,6 @@ def monitored_cluster(problem: "Problem", http: str | None, **options: Any) -> "
     from otnode.cli.printing import note
     from otnode.monitor.local import MonitoredCluster
 
-    # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     return MonitoredCluster(problem, http=http, announce=note, **options)
 
 

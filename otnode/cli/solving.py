@@ -107,6 +107,8 @@ def run(
         outputs.deliver(problem, refused)
         raise typer.Exit(refused.exit_code)
 
+    # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     with ExitStack() as running:
         cluster = (partial(monitored_cluster, http=http) if monitor else Cluster)(
