@@ -1,5 +1,6 @@
 """Talks to one running node, as `status`, `set`, `leave` and `forget` do."""
 
+import contextlib
 import math
 import os
 import time
@@ -137,7 +138,12 @@ class Client:
                 self._send(Ping())
                 continue
             try:
-                reply, heard_at = wire.unpack_versioned(self._socket.recv(), Reply), time.monotonic()
+                reply, heard_at = (
+                    wire.unpack_versioned(self._socket.recv(zmq.DONTWAIT), Reply),
+                    time.monotonic(),
+                )
+            except zmq.Again:
+                continue
             except wire.PeerError as error:
                 raise RunError(f"cannot read the answer from {self.address}: {error}") from None
             if reply.serial in (0, serial) and reply.error:
@@ -149,10 +155,10 @@ class Client:
 
     def _send(self, operation: Operation) -> int:
         self._serial += 1
-        if self._socket.poll(0, zmq.POLLOUT):
-            self._socket.send(
-                wire.pack_versioned(wire.REQUEST, Request(serial=self._serial, operation=operation))
-            )
+        request = wire.pack_versioned(wire.REQUEST, Request(serial=self._serial, operation=operation))
+        # A refused handshake takes the socket's queue away at any moment; a blocking send would never end.
+        with contextlib.suppress(zmq.Again):
+            self._socket.send(request, zmq.DONTWAIT)
         return self._serial
 
     def _check_handshake(self, fatal: int) -> None:

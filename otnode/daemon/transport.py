@@ -164,7 +164,11 @@ class Transport:
                     channel = channels[readable]
                     if channel.socket:
                         touched[readable] = channel
-                        self._receive(channel, channel.socket)
+                        try:
+                            self._receive(channel, channel.socket)
+                        except zmq.Again:
+                            # The connection ended between the poll and the read.
+                            continue
                 if not touched:
                     return
         finally:

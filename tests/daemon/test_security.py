@@ -74,6 +74,17 @@ async def test_an_unknown_key_is_refused_until_listed_and_cut_off_when_removed(f
 
 
 @in_loop
+async def test_a_refused_client_never_blocks_however_often_it_asks(fleet):
+    def ask_again_and_again(client):
+        for _ in range(2):
+            with pytest.raises(otnode.RunError, match="refused this key"):
+                client.local()
+
+    async with fleet.node("depot"):
+        await asyncio.gather(*(fleet.ask("depot", "late", ask_again_and_again) for _ in range(6)))
+
+
+@in_loop
 async def test_a_removed_key_cannot_use_a_connection_that_it_already_has(fleet):
     fleet.admit("depot", "pump", "late")
     async with fleet.node("depot"):
