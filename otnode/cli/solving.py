@@ -128,7 +128,8 @@ def run(
                 print_stage(stage, to_stderr=as_json)
             result = launch.with_trace(cluster.wait(on_progress=show), cluster)
         with kept_up(cluster) if monitor else nullcontext():
-            outputs.deliver(launch.problem_behind(result, problem, scenario), result, stages)
+            drawn = launch.problem_behind(result, problem, scenario) if plot else problem
+            outputs.deliver(drawn, result, stages)
     raise typer.Exit(result.exit_code)
 
 

@@ -13,7 +13,6 @@ BUSY_S = 0.3
 SETTLED_S = 1.0
 FLEET_REPORTS_PER_S = 40
 """A large network reports less often, so that neither its monitor nor a shared machine is swamped."""
-FIRST_SAMPLES_S = 0.015
 MONITOR = ""
 """Stands for the monitor where a route names its peer. No node has this id."""
 

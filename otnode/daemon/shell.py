@@ -72,7 +72,6 @@ class Shell:
         self.closed = False
         self._stirred = asyncio.Event()
         self._chores_at = self._save_at = self._wake_at = -math.inf
-        self._turned_away = 0
         self.agent.set_peers(self._roster.listed, self._roster.directory, self._loop.time())
         secured = " with keys" if self._keys else ""
         self.agent.post.tell("info", "listening", f"listening on {self.transport.address}{secured}")
@@ -170,8 +169,7 @@ class Shell:
 
     def _review_keys(self, now: float) -> None:
         post = self.agent.post
-        while self._doorkeeper and self._turned_away < self._doorkeeper.turned_away:
-            self._turned_away += 1
+        for _ in range(self._doorkeeper.newly_turned_away() if self._doorkeeper else 0):
             post.drop(PeerError("unlisted", "its key is not in the peer list"))
         for watched in self._lists:
             try:

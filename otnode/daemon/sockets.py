@@ -71,15 +71,22 @@ class Doorkeeper:
     """Decides which CURVE keys may connect. It must run before a socket binds, or every key may."""
 
     def __init__(self, context: Context, admits: Callable[[str], bool]) -> None:
-        self._admits, self.turned_away = admits, 0
+        self._admits = admits
+        self._turned_away = self._reported = 0
         self._thread = ThreadAuthenticator(context)
         self._thread.start()
         self._thread.configure_curve_callback(credentials_provider=self)
 
     def callback(self, domain: str, key: bytes) -> bool:
         admitted = self._admits(key.decode())
-        self.turned_away += not admitted
+        self._turned_away += not admitted
         return admitted
+
+    def newly_turned_away(self) -> int:
+        """Since the last call. Each of the two counts has one writer, so the threads need no lock."""
+        count = self._turned_away - self._reported
+        self._reported += count
+        return count
 
     def stop(self) -> None:
         self._thread.stop()

@@ -50,7 +50,6 @@ class Feed:
         self.on_leave: Callable[[str], None] = lambda node: None
         self._routes: dict[str, tuple[Route, float]] = {}
         """Each node's connection, and when it is next to be answered."""
-        self._turned_away = 0
         with ExitStack() as resources:
             context = new_context()
             resources.callback(context.term)
@@ -79,8 +78,7 @@ class Feed:
                 self._transport.send(route, ANSWER)
                 wait_s = min(max(entry.report.peer_timeout_s / 3, ANSWER_S), SLOWEST_ANSWER_S)
                 self._routes[node] = route, now + wait_s
-        while self._doorkeeper and self._turned_away < self._doorkeeper.turned_away:
-            self._turned_away += 1
+        for _ in range(self._doorkeeper.newly_turned_away() if self._doorkeeper else 0):
             self._drop(PeerError("unlisted", "its key is not in the peer list"))
         try:
             if self._peers.refresh():
