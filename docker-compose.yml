@@ -1,4 +1,4 @@
-# Written by `python -m otnode.fleet.deploy.example`. For a problem of your own, use `otnode deploy`.
+# Written by `python -m otnode.deploy.example`. For a problem of your own, use `otnode deploy`.
 #
 #   docker compose up --build                          six nodes, and the monitor at http://127.0.0.1:8080
 #   docker compose run --rm operator status 1 --wait   the plan

@@ -9,7 +9,7 @@ import otnode
 from benchmarks.measuring import print_table, print_target, ratios, spread, wait_until
 from benchmarks.rigs.processes import python
 from benchmarks.rigs.usage import cpu_s
-from otnode.daemon.requests import Fault
+from otnode.daemon.faults import Fault
 from otnode.fleet.processes import Ports
 
 NODES = 20

@@ -35,9 +35,9 @@ def measure(problem: otnode.Problem) -> Sizes:
     for agent in agents.values():
         agent.probe.pause_at = LAST_ROUND
     for sender, data in exchange(agents):
-        charter = sender.epoch.charter if sender.epoch else None
-        number = wire.unpack_link_frame(data)[4] if charter and wire.kind_of(data) == wire.ROUND else 0
-        (sizes.solving if charter and number > charter.brief.opening_rounds else sizes.opening).append(
+        config = sender.epoch.config if sender.epoch else None
+        number = wire.unpack_link_frame(data)[4] if config and wire.kind_of(data) == wire.ROUND else 0
+        (sizes.solving if config and number > config.brief.opening_rounds else sizes.opening).append(
             len(data)
         )
     return sizes

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import TypedDict, Unpack
 
 from otnode.errors import InputError
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.methods.settings import BalanceRule, MethodName, StopRule, file_settings
 from otnode.methods.tracing import Trace
-from otnode.methods.whole import Watch, solve_whole
+from otnode.methods.whole.solve import Watch, solve_whole
 from otnode.problem import Problem
 from otnode.result import Result
 

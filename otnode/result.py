@@ -4,19 +4,28 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from otnode.problem import FORMAT, Format, Model, Problem
 
-Status = Literal["optimal", "rounded", "unfinished", "infeasible", "unbounded", "unbalanced"]
+Status = Literal["optimal", "provisional", "rounded", "unfinished", "infeasible", "unbounded", "unbalanced"]
 EXIT_CODES: dict[Status, int] = {
     "optimal": 0,
+    "provisional": 0,
     "rounded": 0,
     "unbalanced": 2,
     "infeasible": 3,
     "unbounded": 3,
     "unfinished": 4,
 }
+SOLVED: tuple[Status, ...] = ("optimal", "provisional", "rounded")
+
+
+def _usable_by_status(fields: Any) -> Any:
+    """Version 1 stored no `usable`, and only its solved plans could be acted on."""
+    if isinstance(fields, dict) and "usable" not in fields:
+        return fields | {"usable": fields.get("status") in SOLVED}
+    return fields
 
 
 class Flow(Model):
@@ -30,15 +39,23 @@ class Flow(Model):
     capacity: float | None = None
     lower: float = 0.0
     quadratic: float = 0.0
+    reduced_cost: float | None = None
+    """What one more unit on this arc would add to the cost, at the plan's prices. None without prices."""
+
+    def terms(self) -> dict[str, Any]:
+        """The arc alone, as a problem states it."""
+        return self.model_dump(exclude={"flow", "index", "reduced_cost"})
 
 
 class NodeResult(Model):
-    """`supply` is what the node declared, `assigned` what the plan moves for it."""
+    """`supply` is what the node declared, `assigned` what the plan is to move for it."""
 
     id: str
     supply: float
     assigned: float
     price: float
+    unmet: float = 0.0
+    """How much of `assigned` the flows do not move. Never negative."""
 
 
 class Cut(Model):
@@ -67,6 +84,13 @@ class Plan(NodeResult):
     cut_side: Literal["send", "receive"] | None = None
     cycle_from: str | None = None
     """When unbounded: the previous node on the way from the negative cycle."""
+    usable: bool = False
+    """Whether these flows can be acted on."""
+    imbalance: float = 0.0
+    age_s: float | None = None
+    """Seconds since this node's data in the plan was read. None for a plan loaded from disk."""
+
+    _default_usable = model_validator(mode="before")(_usable_by_status)
 
 
 class TracePoint(Model):
@@ -95,6 +119,10 @@ class Result(Model):
     method: str
     gamma: float
     stale: bool = False
+    usable: bool = False
+    """Whether these flows can be acted on."""
+    unmet: float = 0.0
+    """The demand that the flows do not serve."""
     nodes: tuple[NodeResult, ...]
     flows: tuple[Flow, ...]
     cut: Cut | None = None
@@ -102,6 +130,8 @@ class Result(Model):
     waiting: tuple[str, ...] | None = None
     """Why a running network has no current plan yet, or which links it has refused."""
     trace: tuple[TracePoint, ...] = Field((), exclude=True, repr=False)
+
+    _default_usable = model_validator(mode="before")(_usable_by_status)
 
     @property
     def exit_code(self) -> int:
@@ -115,7 +145,7 @@ class Result(Model):
         """The network that this result is for, with the assigned supplies and without nodes' own limits."""
         return Problem(
             nodes=[{"id": node.id, "supply": node.assigned} for node in self.nodes],
-            arcs=[flow.model_dump(exclude={"flow", "index"}) for flow in self.flows],
+            arcs=[flow.terms() for flow in self.flows],
             gamma=self.gamma,
         )
 

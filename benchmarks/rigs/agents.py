@@ -8,7 +8,7 @@ from otnode import Problem
 from otnode.fleet.split import local_configs
 from otnode.methods.settings import Settings
 from otnode.protocol.agent import Agent
-from otnode.protocol.post import Dial, Route
+from otnode.protocol.outbox import Dial, Route
 
 
 def make_agents(problem: Problem) -> dict[str, Agent]:
@@ -26,8 +26,8 @@ def exchange(agents: dict[str, Agent]) -> Iterator[tuple[Agent, bytes]]:
     in_flight: deque[tuple[Agent, Route, bytes]] = deque()
 
     def collect(agent: Agent) -> None:
-        in_flight.extend((agent, route, data) for route, data in agent.post.frames)
-        agent.post.frames.clear()
+        in_flight.extend((agent, route, data) for route, data in agent.outbox.frames)
+        agent.outbox.frames.clear()
 
     for agent in agents.values():
         agent.tick(0.0)

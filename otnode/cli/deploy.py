@@ -11,7 +11,7 @@ from otnode.cli import options as o
 from otnode.cli.solving import SOLVER_OPTIONS
 
 if TYPE_CHECKING:
-    from otnode.fleet.deploy.generate import Deployment
+    from otnode.deploy.generate import Deployment
 
 ONLY_FOR = {
     "hosts": ("systemd", "kubernetes"),
@@ -79,9 +79,9 @@ def deploy(
     Example: `otnode deploy pumps.json --target systemd --hosts hosts.csv --out fleet`
     """
     from otnode.cli import printing
+    from otnode.deploy import generate, layout
+    from otnode.deploy.hosts import parse_machine, read_hosts
     from otnode.fleet import launch
-    from otnode.fleet.deploy import generate, layout
-    from otnode.fleet.deploy.hosts import parse_machine, read_hosts
     from otnode.methods.settings import file_settings
 
     for name, targets in ONLY_FOR.items():
@@ -110,7 +110,7 @@ def deploy(
 
 def _report(deployment: "Deployment", target: str, out: Path, as_json: bool) -> None:
     from otnode.cli.printing import print_json, say
-    from otnode.fleet.deploy.layout import OPERATOR_KEY
+    from otnode.deploy.layout import OPERATOR_KEY
 
     nodes = deployment.fleet.nodes
     if as_json:

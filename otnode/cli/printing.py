@@ -1,7 +1,6 @@
 """Results for people and for programs. Ids are the user's text, so they never pass as markup or escapes."""
 
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,9 +15,10 @@ from rich.text import Text
 from otnode.errors import InputError
 from otnode.formats import writing
 from otnode.formats.text import printable
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.problem import Problem
 from otnode.result import Flow, Result
+from otnode.wording import amount
 
 if TYPE_CHECKING:
     from otnode.fleet.scenario import Stage
@@ -187,17 +187,6 @@ def print_node(view: "NodeView") -> None:
         )
     for reason in view.waiting:
         say(f"  node {view.id} {reason}")
-
-
-def amount(value: float | None) -> str:
-    """Six digits, as far as the default tolerance goes, and whole numbers in full."""
-    if value is None:
-        return ""
-    if 1e5 <= abs(value) < 1e15:
-        return f"{value:.0f}"
-    # 0.999999 is the solver's way of saying 1.
-    plain = float(f"{value:.4g}")
-    return f"{(plain if math.isclose(value, plain, rel_tol=5e-6) else value) + 0.0:.6g}"
 
 
 def _in_use(flows: Sequence[Flow]) -> list[Flow]:

@@ -21,7 +21,7 @@ from otnode.daemon.sockets import new_context, open_dealer, resolve
 from otnode.errors import InputError, RunError
 from otnode.formats.text import FilePath
 from otnode.protocol import wire
-from otnode.protocol.changes import Forget, SetSupply, arc_change, checked
+from otnode.protocol.data.changes import Forget, SetSupply, arc_change, checked
 from otnode.protocol.gather import network_result
 from otnode.protocol.views import NodeView
 from otnode.result import Result

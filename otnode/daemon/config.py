@@ -10,8 +10,8 @@ from otnode.daemon.addresses import DialAddress, ListenAddress
 from otnode.daemon.keys import PublicKey
 from otnode.errors import ProblemError, first_fault
 from otnode.formats.toml import load_toml
-from otnode.methods.rounding import why_not_whole
 from otnode.methods.settings import Settings
+from otnode.methods.stages.rounding import why_not_whole
 from otnode.problem import FORMAT, Arc, Format, Model, NodeId, NodeSpec, keys_of
 from otnode.protocol.setup import Setup
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from otnode.daemon.config import NodeConfig
+from otnode.daemon.faults import Fault, inject
 from otnode.daemon.requests import (
     Apply,
-    Fault,
     Leave,
     Local,
     Operation,
@@ -23,7 +23,7 @@ from otnode.daemon.roster import WatchedList
 from otnode.daemon.shell import Caller, Shell
 from otnode.daemon.sockets import Context
 from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
-from otnode.protocol import views, wire
+from otnode.protocol import wire
 from otnode.protocol.messages import Share
 from otnode.protocol.wire import PeerError
 
@@ -50,7 +50,7 @@ class Control:
         shell, agent = self.shell, self.agent
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(patience_s):
-                await shell.until(lambda: views.is_current(agent, shell.now()))
+                await shell.until(lambda: agent.is_current(shell.now()))
         query = secrets.randbits(60)
         self._answers[query] = None
         try:
@@ -74,20 +74,17 @@ class Control:
         return told
 
     def inject(self, fault: Fault) -> None:
-        probe, epoch = self.agent.probe, self.agent.epoch
-        probe.held = epoch.name if fault.hold and epoch and epoch.paused else None
-        probe.pause_at, probe.pause_after = fault.pause_at, fault.pause_after
-        self.agent.board.severed = frozenset(fault.severed)
+        inject(fault, self.agent, self.shell.transport)
 
     def _collect(self, query: int) -> bool:
-        gathered = self.agent.gather.gathered
+        gathered = self.agent.outbox.gathered
         self._answers.update((asked, shares) for asked, shares in gathered if asked in self._answers)
         gathered.clear()
         return self._answers[query] is not None
 
     async def _check_heirs(self, heirs: Sequence[str]) -> None:
         """A misspelt heir would send the supply to the balance rule without a word."""
-        known = {self.agent.id, *self.agent.ledger.records, *self.agent.board.links}
+        known = self.agent.known_nodes()
         if not known.issuperset(heirs):
             known |= {share.plan.id for share in await self.gather()}
         for heir in heirs:
@@ -100,7 +97,7 @@ class Control:
         try:
             request = wire.unpack_versioned(data, Request, wire.MAX_GREETING_BYTES)
         except PeerError as error:
-            self.agent.post.drop(error)
+            self.agent.outbox.drop(error)
             self._reply(caller, 0, error=f"node {self.agent.id!r} could not read the request: {error}")
             return
         if len(self._tasks) >= MAX_REQUESTS:
@@ -114,7 +111,7 @@ class Control:
         operation = request.operation
         try:
             if not caller.is_operator and not isinstance(operation, Ping | Local | Status):
-                self.agent.post.drop(
+                self.agent.outbox.drop(
                     PeerError("forbidden", "a node's key was used for an operator's command")
                 )
                 raise RunError("that needs an operator's key, and this key is a node's")
@@ -132,7 +129,7 @@ class Control:
             return {}
         if isinstance(operation, Local):
             traffic = Traffic(frames=transport.frames_sent, bytes=transport.bytes_sent)
-            return {"view": views.view(agent, self.shell.now()), "traffic": traffic}
+            return {"view": agent.view(self.shell.now()), "traffic": traffic}
         if isinstance(operation, Status):
             return {"shares": await self.gather(operation.patience_s), "settings": agent.setup.settings}
         if isinstance(operation, Apply):
@@ -145,7 +142,7 @@ class Control:
         if isinstance(operation, Fault):
             self.inject(operation)
             return {}
-        points = agent.probe.trace.points() if agent.probe.trace else ()
+        points = agent.trace()
         return {"trace": points[operation.start : operation.start + TRACE_PAGE]}
 
     def _reply(self, caller: Caller, serial: int, **fields: Any) -> None:

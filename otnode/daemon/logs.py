@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from otnode.formats.text import printable
-from otnode.protocol.post import Event
+from otnode.protocol.outbox import Event
 
 log = logging.getLogger("otnode")
 LogFormat = Literal["text", "json"]

@@ -10,8 +10,7 @@ from otnode.daemon.config import NodeConfig, load_config
 from otnode.daemon.control import Control
 from otnode.daemon.roster import WatchedList
 from otnode.errors import RunError
-from otnode.protocol import views
-from otnode.protocol.changes import Change, Forget, SetSupply, arc_change, checked
+from otnode.protocol.data.changes import Change, Forget, SetSupply, arc_change, checked
 from otnode.protocol.gather import network_result
 from otnode.result import Plan, Result
 
@@ -55,7 +54,7 @@ class Node:
     def plan(self) -> Plan | None:
         """This node's last plan. It is marked stale while a new one is on its way."""
         agent = self._started.agent
-        return views.last_plan(agent, self._started.shell.now()) if agent.plan else None
+        return agent.served_plan(self._started.shell.now()) if agent.plan else None
 
     async def plans(self) -> AsyncIterator[Plan]:
         """The current plan, if there is one, and then each new one, until the node stops.
@@ -73,7 +72,7 @@ class Node:
             if shell.closed or agent.plan is None:
                 return
             last = agent.plan
-            yield views.last_plan(agent, shell.now())
+            yield agent.served_plan(shell.now())
 
     async def status(self, *, wait: bool = False) -> Result:
         """The whole network's result. With `wait`, once it is settled and current."""

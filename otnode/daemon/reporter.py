@@ -1,13 +1,12 @@
 """Tells the monitor how a node is doing. It never waits, and nothing depends on an answer."""
 
 import math
-from collections import deque
 
 from otnode.daemon.requests import Report
 from otnode.daemon.transport import Transport
-from otnode.protocol import views, wire
+from otnode.protocol import wire
 from otnode.protocol.agent import Agent
-from otnode.protocol.post import Dial
+from otnode.protocol.outbox import Dial
 
 BUSY_S = 0.3
 SETTLED_S = 1.0
@@ -30,25 +29,23 @@ class Reporter:
         self._reported: object = None
 
     def tick(self, now: float) -> None:
-        agent, phase = self._agent, views.phase(self._agent)
+        agent, phase = self._agent, self._agent.phase
         # To a spectator, a change that is pending, an election and a solve are one state.
         busy = phase not in ("starting", "left") and not agent.current
-        state = (len(agent.board.up()), busy or (phase, agent.counter))
+        state = (len(agent.neighbours()), busy or (phase, agent.counter))
         if state != self._reported or now - self._sent_at >= interval_s(self._members, solving=busy):
             self._reported = state
             self._send(now)
 
     def _send(self, now: float) -> None:
-        agent, view = self._agent, views.view(self._agent, now)
-        checks = agent.epoch.checks if agent.epoch else deque()
+        agent, view = self._agent, self._agent.view(now)
         # The plan before is half of the report, and of no use while another is being made.
         plan = view.plan if view.phase == "settled" else None
         self._serial, self._sent_at, self._members = self._serial + 1, now, view.members or self._members
         report = Report(
             serial=self._serial,
-            view=view.model_copy(update={"plan": plan, "checks": tuple(checks)}),
+            view=view.model_copy(update={"plan": plan, "checks": agent.take_checks()}),
             address=agent.setup.advertise or self._transport.address,
             peer_timeout_s=agent.setup.peer_timeout_s,
         )
-        checks.clear()
         self._transport.send(self.route, wire.pack_versioned(wire.REPORT, report))

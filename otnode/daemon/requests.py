@@ -4,10 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from otnode.methods.reports import Count
+from otnode.daemon.faults import Fault
+from otnode.methods.messages import Count
 from otnode.methods.settings import Settings
 from otnode.problem import Model, NodeId
-from otnode.protocol.changes import Change
+from otnode.protocol.data.changes import Change
 from otnode.protocol.messages import Address, Share
 from otnode.protocol.views import NodeView
 from otnode.result import TracePoint
@@ -35,19 +36,6 @@ class Apply(Model):
 class Leave(Model):
     op: Literal["leave"] = "leave"
     heirs: tuple[NodeId, ...] = ()
-
-
-class Fault(Model):
-    """Only a daemon that a test harness started obeys these."""
-
-    op: Literal["fault"] = "fault"
-    pause_at: Count | None = None
-    pause_after: Count = 0
-    hold: bool = False
-    """Keep an epoch that is paused now paused."""
-    severed: tuple[NodeId, ...] = ()
-    halt: bool = False
-    """Stop at once, with no goodbye."""
 
 
 class TraceFrom(Model):

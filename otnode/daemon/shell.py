@@ -13,14 +13,14 @@ from otnode.daemon.keys import load_key
 from otnode.daemon.logs import EventLog
 from otnode.daemon.reporter import MONITOR, Reporter
 from otnode.daemon.roster import Roster, WatchedList
-from otnode.daemon.sockets import Context, Doorkeeper, new_context
+from otnode.daemon.sockets import Authenticator, Context, new_context
 from otnode.daemon.state_file import StateFile
 from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
 from otnode.protocol import wire
 from otnode.protocol.agent import Agent
-from otnode.protocol.changes import Change, SetArc
-from otnode.protocol.post import Dial, Route
+from otnode.protocol.data.changes import Change, SetArc
+from otnode.protocol.outbox import Dial, Route
 from otnode.protocol.wire import PeerError
 
 CHORES_S = 0.5
@@ -60,9 +60,9 @@ class Shell:
             if context is None or self._keys:
                 context = new_context()
                 resources.callback(context.term)
-            self._doorkeeper = Doorkeeper(context, self._admits) if self._keys else None
-            if self._doorkeeper:
-                resources.callback(self._doorkeeper.stop)
+            self._authenticator = Authenticator(context, self._admits) if self._keys else None
+            if self._authenticator:
+                resources.callback(self._authenticator.stop)
             self.transport = Transport(context, config.listen, self._keys, self._on_frame, self._key_for)
             resources.callback(self.transport.close)
             self.agent = Agent(config.setup(), secrets.randbits(60) + 1, self._loop.time(), state)
@@ -74,7 +74,7 @@ class Shell:
         self._chores_at = self._save_at = self._wake_at = -math.inf
         self.agent.set_peers(self._roster.listed, self._roster.directory, self._loop.time())
         secured = " with keys" if self._keys else ""
-        self.agent.post.tell("info", "listening", f"listening on {self.transport.address}{secured}")
+        self.agent.outbox.tell("info", "listening", f"listening on {self.transport.address}{secured}")
         self._timer: asyncio.Handle = self._loop.call_soon(self._tick)
 
     def now(self) -> float:
@@ -96,15 +96,15 @@ class Shell:
         self.flush()
 
     def flush(self) -> None:
-        agent, post = self.agent, self.agent.post
-        if post.frames:
-            for route, data in post.frames:
+        agent, outbox = self.agent, self.agent.outbox
+        if outbox.frames:
+            for route, data in outbox.frames:
                 self.transport.send(route, data)
-            post.frames.clear()
-        if post.events or agent.gather.gathered:
-            for event in post.events:
+            outbox.frames.clear()
+        if outbox.events or outbox.gathered:
+            for event in outbox.events:
                 self._log.write(event, self.now())
-            post.events.clear()
+            outbox.events.clear()
             self._stir()
         if agent.deadline < self._wake_at:
             self._timer.cancel()
@@ -157,7 +157,7 @@ class Shell:
         elif key is None or key in self._roster.ids:
             self.agent.receive(route, data, self._loop.time(), key and self._roster.ids[key])
         else:
-            self.agent.post.drop(PeerError("unlisted", "its key is not in the peer list"))
+            self.agent.outbox.drop(PeerError("unlisted", "its key is not in the peer list"))
         self.flush()
 
     def _admits(self, key: str) -> bool:
@@ -168,29 +168,29 @@ class Shell:
         return self._roster.monitor_key if dial.peer == MONITOR else self._roster.keys.get(dial.peer or "")
 
     def _review_keys(self, now: float) -> None:
-        post = self.agent.post
-        for _ in range(self._doorkeeper.newly_turned_away() if self._doorkeeper else 0):
-            post.drop(PeerError("unlisted", "its key is not in the peer list"))
+        outbox = self.agent.outbox
+        for _ in range(self._authenticator.newly_turned_away() if self._authenticator else 0):
+            outbox.drop(PeerError("unlisted", "its key is not in the peer list"))
         for watched in self._lists:
             try:
                 if not watched.refresh():
                     continue
             except OtnodeError as error:
-                post.tell("error", "peers", f"keeping the earlier peer list: {error}")
+                outbox.tell("error", "peers", f"keeping the earlier peer list: {error}")
                 continue
             before, self._roster = self._roster, Roster.of(*(each.current for each in self._lists))
-            post.tell("info", "peers", "the peer list has changed")
+            outbox.tell("info", "peers", "the peer list has changed")
             self.agent.set_peers(self._roster.listed, self._roster.directory, now)
-            for link in self.agent.board.up():
-                if self._keys and self._roster.keys.get(link.id) != before.keys.get(link.id):
-                    self.agent.board.take_down(link, "its key is no longer in the peer list", now, flap=False)
+            for peer in self.agent.neighbours():
+                if self._keys and self._roster.keys.get(peer) != before.keys.get(peer):
+                    self.agent.drop_link(peer, "its key is no longer in the peer list", now)
 
     def _save(self, now: float) -> None:
-        if self._file is None or not self.agent.ledger.unsaved or now < self._save_at:
+        if self._file is None or not self.agent.unsaved or now < self._save_at:
             return
         try:
             self._file.save(self.agent.state())
-            self.agent.ledger.unsaved, self._save_at = False, now + SAVE_S
+            self.agent.unsaved, self._save_at = False, now + SAVE_S
         except OtnodeError as error:
             self._save_at = now + RETRY_SAVE_S
-            self.agent.post.tell("warning", "state", f"carrying on without saving: {error}")
+            self.agent.outbox.tell("warning", "state", f"carrying on without saving: {error}")

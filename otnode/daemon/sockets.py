@@ -67,7 +67,7 @@ def open_router(context: Context, listen: str, keys: KeyPair | None) -> Socket:
     return router
 
 
-class Doorkeeper:
+class Authenticator:
     """Decides which CURVE keys may connect. It must run before a socket binds, or every key may."""
 
     def __init__(self, context: Context, admits: Callable[[str], bool]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from otnode.errors import InputError, RunError
 from otnode.formats.writing import write_atomically
 from otnode.problem import FORMAT
-from otnode.protocol.ledger import State
+from otnode.protocol.data.store import State
 
 log = logging.getLogger("otnode")
 

@@ -14,7 +14,7 @@ from otnode.daemon.addresses import Endpoint
 from otnode.daemon.keys import KeyPair
 from otnode.daemon.sockets import Context, Socket, open_dealer, open_router, resolve_soon
 from otnode.errors import InputError
-from otnode.protocol.post import Dial, Route
+from otnode.protocol.outbox import Dial, Route
 
 log = logging.getLogger("otnode")
 

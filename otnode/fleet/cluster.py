@@ -11,17 +11,18 @@ from typing import Any, Self
 
 from otnode.daemon.client import Client
 from otnode.daemon.config import load_config
-from otnode.daemon.requests import Fault, Status
+from otnode.daemon.faults import Fault
+from otnode.daemon.requests import Status
 from otnode.errors import InputError, RunError
 from otnode.fleet.hosting import START_S, Hosting
 from otnode.fleet.processes import allow_many_files, share_out
 from otnode.fleet.split import local_configs
 from otnode.fleet.topology import Topology
-from otnode.methods.parts import after_strict, check_usable
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.methods.settings import file_settings
+from otnode.methods.whole.parts import after_strict, check_usable
 from otnode.problem import Arc, Problem, one_way
-from otnode.protocol.changes import checked
+from otnode.protocol.data.changes import checked
 from otnode.result import Result, TracePoint
 
 POLL_S = 0.02

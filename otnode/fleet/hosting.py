@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 
 from otnode.daemon.client import Client
 from otnode.daemon.config import NodeConfig
-from otnode.daemon.requests import Fault, TraceFrom
+from otnode.daemon.faults import Fault
+from otnode.daemon.requests import TraceFrom
 from otnode.errors import InputError, RunError, did_you_mean
 from otnode.fleet.processes import Ports, Worker
 from otnode.fleet.worker import Assignment

@@ -5,9 +5,9 @@ from typing import Any
 
 from otnode.fleet.cluster import Cluster
 from otnode.fleet.scenario import Scenario
-from otnode.methods.parts import check_usable, strict_refusal
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.methods.settings import file_settings
+from otnode.methods.whole.parts import check_usable, strict_refusal
 from otnode.problem import Problem
 from otnode.result import Result
 

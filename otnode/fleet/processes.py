@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 
 from otnode.errors import RunError
 from otnode.fleet.worker import READY, Assignment
-from otnode.methods.answers import some_of
+from otnode.wording import some_of
 
 MAX_OWN_PROCESSES = 48
 # A node's matrices are tiny, and dozens of processes with a pool of threads each would only fight.
@@ -81,7 +81,7 @@ class Worker:
         )
         self.pid = self._process.pid
         self._said = ""
-        self._talk = threading.Thread(target=self._brief, args=(assignment,), daemon=True)
+        self._talk = threading.Thread(target=self._params, args=(assignment,), daemon=True)
         self._talk.start()
 
     def wait_ready(self, timeout_s: float) -> None:
@@ -121,7 +121,7 @@ class Worker:
     def _name(self) -> str:
         return f"the worker for node{'s' * (len(self.ids) > 1)} {some_of(self.ids)} (process {self.pid})"
 
-    def _brief(self, assignment: Assignment) -> None:
+    def _params(self, assignment: Assignment) -> None:
         assert self._process.stdin and self._process.stdout
         with contextlib.suppress(OSError):
             self._process.stdin.write(assignment.model_dump_json().encode() + b"\n")

@@ -12,7 +12,7 @@ from otnode.daemon.config import one_or_more
 from otnode.errors import InputError, did_you_mean
 from otnode.fleet.cluster import Cluster
 from otnode.formats.toml import load_toml
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.problem import FORMAT, Arc, Bound, Format, Model, NodeId, NonNegative, Number, Problem
 from otnode.result import Result
 

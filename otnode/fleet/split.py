@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from otnode.daemon.config import NodeConfig, load_config
-from otnode.methods.parts import neighbours
 from otnode.methods.settings import Settings
+from otnode.methods.whole.parts import neighbours
 from otnode.problem import Arc, Problem
 
 

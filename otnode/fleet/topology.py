@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from otnode.errors import InputError
 from otnode.methods.answers import assemble
-from otnode.methods.parts import connected_parts
 from otnode.methods.settings import Settings
+from otnode.methods.whole.parts import connected_parts
 from otnode.problem import Problem, arc_keys
 from otnode.protocol.gather import network_result
 from otnode.protocol.messages import Share

@@ -7,8 +7,8 @@ import threading
 
 from otnode.daemon.config import NodeConfig
 from otnode.daemon.control import Control
+from otnode.daemon.faults import Fault
 from otnode.daemon.logs import log_to_stderr
-from otnode.daemon.requests import Fault
 from otnode.daemon.roster import WatchedList
 from otnode.daemon.service import on_termination, run_loop
 from otnode.daemon.sockets import new_context
@@ -36,7 +36,7 @@ async def host(assignment: Assignment) -> None:
             print(f"node {config.id!r}: {error}".replace("\n", " "), flush=True)
             os._exit(1)
         control.inject(fault)
-        control.agent.probe.trace = Trace(assignment.traced_nodes) if assignment.traced_nodes else None
+        control.agent.hooks.trace = Trace(assignment.traced_nodes) if assignment.traced_nodes else None
         controls.append(control)
     stopping = asyncio.Event()
     on_termination(stopping.set)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from otnode.errors import InputError, did_you_mean
 from otnode.formats.text import FilePath, fault, printable, warn
+from otnode.wording import some_of
 
 ARC_ROLES = ("from", "to", "cost", "capacity", "lower", "quadratic", "two_way")
 NODE_ROLES = ("id", "supply", "demand", "x", "y", "throughput")
@@ -92,17 +93,16 @@ def mention_ignored(
     if ignored:
         hint = did_you_mean(ignored[0], ROLES[:-1]) if len(ignored) == 1 and ignored[0] not in ROLES else ""
         plural = "s" if ignored[1:] else ""
-        warn(path, place, f"ignored the {what}{plural} {listed(ignored)} (see --column NAME=ROLE){hint}")
+        warn(
+            path,
+            place,
+            f"ignored the {what}{plural} {some_of(ignored, quoted=True)} (see --column NAME=ROLE){hint}",
+        )
 
 
 def check_chosen_exist(chosen: Mapping[str, str], headings: Sequence[str], path: FilePath) -> None:
     present = {folded(heading) for heading in headings}
     for name in chosen:
         if folded(name) not in present:
-            hint = did_you_mean(name, headings) or f"; there are {listed(headings)}"
+            hint = did_you_mean(name, headings) or f"; there are {some_of(headings, quoted=True)}"
             raise InputError(printable(f"{path}: --column names {name!r}, which is not there{hint}"))
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name[:40]) for name in names[:most]) + more

@@ -11,6 +11,7 @@ from otnode.formats.numbers import evident_mark
 from otnode.formats.options import Options
 from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet
 from otnode.problem import Problem
+from otnode.wording import some_of
 
 _NOT_NUMBERS = ("from", "to", "id", "two_way")
 _BOUNDS = ("capacity", "lower", "throughput")
@@ -86,7 +87,7 @@ def _unrecognised(sheet: Sheet) -> InputError:
     return sheet.fault(
         row,
         "found no headings of arcs (from, to, cost) or nodes (id, supply) "
-        f"in {headings.listed(row.texts())}; add them, or name the columns with --column NAME=ROLE",
+        f"in {some_of(row.texts(), quoted=True)}; add them, or name the columns with --column NAME=ROLE",
     )
 
 
@@ -106,7 +107,7 @@ def _table(sheet: Sheet, kind: str, header: Row, chosen: Mapping[str, str]) -> _
         if names[columns["id"]]:
             sheet.warn(header, f"nothing is called 'id', so {names[columns['id']]!r} is read as the id")
     unused_names = [names[at] or f"unnamed column {at + 1}" for at in unused]
-    among = f" among {headings.listed(unused_names)}" if unused else ""
+    among = f" among {some_of(unused_names, quoted=True)}" if unused else ""
     if kind == "arcs" and "cost" not in columns:
         raise sheet.fault(header, f"found no cost column{among}; name it with --column NAME=cost")
     if kind == "nodes" and not columns.keys() & {"supply", "demand"}:

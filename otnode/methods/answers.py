@@ -3,26 +3,27 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from otnode.methods.balance import totals
-from otnode.methods.cycles import find_cycle
-from otnode.methods.limits import STUCK, stuck_nodes
-from otnode.methods.patch import SLACK, Patch
-from otnode.methods.reports import Side
+from otnode.methods.admm.limits import STUCK, stuck_nodes
+from otnode.methods.checks.balance import totals
+from otnode.methods.checks.stopping import FLOOR
+from otnode.methods.messages import Side
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Outcome
-from otnode.methods.stopping import FLOOR
+from otnode.methods.stages.cycles import find_cycle
+from otnode.methods.subproblem import SLACK, Subproblem
 from otnode.problem import Arc, ArcKey
 from otnode.result import Cut, Flow, NodeResult, Plan, Result, Status
+from otnode.wording import some_of
 
 WORST_FIRST: tuple[Status, ...] = (
     "unbalanced",
     "infeasible",
     "unfinished",
     "unbounded",
+    "provisional",
     "rounded",
     "optimal",
 )
-NAMED = 8
 
 
 def flow_on(key: ArcKey, arc: Arc, flow: float) -> Flow:
@@ -31,7 +32,7 @@ def flow_on(key: ArcKey, arc: Arc, flow: float) -> Flow:
 
 
 def plans(
-    patch: Patch,
+    local: Subproblem,
     outcome: Outcome,
     arcs: Mapping[ArcKey, Arc],
     supplies: Iterable[tuple[float, float]],
@@ -39,36 +40,36 @@ def plans(
     members: int,
 ) -> list[Plan]:
     """A plan for each node of the patch, given its declared and its assigned supply."""
-    values, verdict = outcome.flows.tolist(), outcome.verdict
+    values, termination = outcome.flows.tolist(), outcome.termination
     flows = {
         key: flow_on(key, arcs[key], x)
-        for key, x in dict(zip(patch.keys, values, strict=True)).items()
+        for key, x in dict(zip(local.keys, values, strict=True)).items()
         if key[2] != SLACK
     }
-    stuck = stuck_nodes(patch) if verdict.reason == STUCK else []
+    stuck = stuck_nodes(local) if termination.reason == STUCK else []
     made = []
     for node, (declared, assigned) in enumerate(supplies):
-        ends = patch.ends_of(node)
-        own = dict(zip(patch.keys[ends], values[ends], strict=True))
-        unshipped = own.pop((patch.ids[node], patch.ids[node], SLACK), 0.0)
+        ends = local.ends_of(node)
+        own = dict(zip(local.keys[ends], values[ends], strict=True))
+        unshipped = own.pop((local.ids[node], local.ids[node], SLACK), 0.0)
         # A proof of infeasibility is about what a node must ship, and a node with a slack need ship nothing.
-        if verdict.status == "infeasible" and len(own) < ends.stop - ends.start:
-            unshipped = abs(assigned) if (assigned > 0) == (verdict.side == "send") else 0.0
+        if termination.status == "infeasible" and len(own) < ends.stop - ends.start:
+            unshipped = abs(assigned) if (assigned > 0) == (termination.side == "send") else 0.0
         if math.isclose(unshipped, abs(assigned), rel_tol=1e-14):
             unshipped = abs(assigned)
         plan = Plan(
-            id=patch.ids[node],
+            id=local.ids[node],
             supply=declared,
             assigned=assigned - math.copysign(unshipped, assigned) + 0.0,
             price=outcome.prices[node],
-            status=verdict.status,
+            status=termination.status,
             flows=tuple(flows[key] for key in own),
             gap=outcome.gap,
             rounds=outcome.rounds,
             epoch=epoch,
             members=members,
-            reason=f"{STUCK}: node {patch.ids[node]}" if node in stuck else verdict.reason,
-            cut_side=verdict.side if outcome.in_cut[node] else None,
+            reason=f"{STUCK}: node {local.ids[node]}" if node in stuck else termination.reason,
+            cut_side=termination.side if outcome.in_cut[node] else None,
             cycle_from=outcome.predecessors[node],
         )
         made.append(plan)
@@ -92,7 +93,7 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
         message=describe_cut(cut) if cut else describe_cycle(cycle) if cycle else worst.reason,
         cost=cost + 0.0,
         objective=cost + math.fsum((settings.gamma + f.quadratic) * f.flow * f.flow / 2 for f in flows),
-        imbalance=math.fsum(abs(math.fsum(terms)) for terms in excess.values()) / _reach(parts, flows),
+        imbalance=math.fsum(abs(math.fsum(terms)) for terms in excess.values()) / _flow_scale(parts, flows),
         gap=max(plan.gap for plan in parts),
         rounds=max(plan.rounds for plan in parts),
         method=settings.method,
@@ -105,7 +106,7 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
     )
 
 
-def _reach(parts: Sequence[Plan], flows: Sequence[Flow]) -> float:
+def _flow_scale(parts: Sequence[Plan], flows: Sequence[Flow]) -> float:
     """What an imbalance is relative to. With nothing to ship, it has a floor, as in the stopping test."""
     supply, demand = totals({plan.id: plan.assigned for plan in parts})
     bounds = (abs(bound) for flow in flows for bound in (flow.lower, flow.capacity) if bound)
@@ -163,8 +164,3 @@ def describe_cycle(cycle: Sequence[str]) -> str:
         f"the cycle {' → '.join([*cycle, cycle[0]])} has a negative cost and no capacity; "
         "give one of its arcs a capacity, or use --gamma above 0"
     )
-
-
-def some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
-    return ", ".join(names[:NAMED]) + more

@@ -18,9 +18,9 @@ class Trace:
     def record(self, epoch: int, solver: Solver) -> None:
         if not solver.iterating or solver.iteration is None:
             return
-        method, patch = solver.iteration.method, solver.patch
-        norms = dict(zip(patch.ids, method.norms().tolist(), strict=True)) if self._with_norms else {}
-        cost = float((patch.share * patch.cost) @ method.flows)
+        method, local = solver.iteration.method, solver.local
+        norms = dict(zip(local.ids, method.norms().tolist(), strict=True)) if self._with_norms else {}
+        cost = float((local.share * local.cost) @ method.flows)
         self._add(epoch, solver.round, float(method.errors().sum()), cost, norms)
 
     def merge(self, points: Iterable[TracePoint]) -> None:

@@ -11,13 +11,13 @@ from otnode.daemon.config import PeerList
 from otnode.daemon.keys import load_key
 from otnode.daemon.requests import Report
 from otnode.daemon.roster import Roster, WatchedList
-from otnode.daemon.sockets import Doorkeeper, new_context
+from otnode.daemon.sockets import Authenticator, new_context
 from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
 from otnode.monitor.picture import Observer
 from otnode.monitor.roll import LONG_OVERDUE
 from otnode.protocol import wire
-from otnode.protocol.post import Route
+from otnode.protocol.outbox import Route
 from otnode.protocol.views import NodeView
 from otnode.protocol.wire import PeerError
 
@@ -53,9 +53,9 @@ class Feed:
         with ExitStack() as resources:
             context = new_context()
             resources.callback(context.term)
-            self._doorkeeper = Doorkeeper(context, lambda key: key in self.roster.ids) if keys else None
-            if self._doorkeeper:
-                resources.callback(self._doorkeeper.stop)
+            self._authenticator = Authenticator(context, lambda key: key in self.roster.ids) if keys else None
+            if self._authenticator:
+                resources.callback(self._authenticator.stop)
             self._transport = Transport(context, listen, keys, self._on_frame)
             resources.callback(self._transport.close)
             self._resources = resources.pop_all()
@@ -78,7 +78,7 @@ class Feed:
                 self._transport.send(route, ANSWER)
                 wait_s = min(max(entry.report.peer_timeout_s / 3, ANSWER_S), SLOWEST_ANSWER_S)
                 self._routes[node] = route, now + wait_s
-        for _ in range(self._doorkeeper.newly_turned_away() if self._doorkeeper else 0):
+        for _ in range(self._authenticator.newly_turned_away() if self._authenticator else 0):
             self._drop(PeerError("unlisted", "its key is not in the peer list"))
         try:
             if self._peers.refresh():
@@ -115,10 +115,8 @@ class Feed:
         return report
 
     def _drop(self, error: PeerError) -> None:
-        """Only the 1st, 2nd, 4th, 8th… of a kind is logged."""
-        self._observer.dropped[error.kind] = count = self._observer.dropped[error.kind] + 1
-        if count.bit_count() == 1 and error.kind != "repeated":
-            log.warning("dropped a report: %s (%d such so far)", error, count)
+        if (words := self._observer.dropped.count(error)) and error.kind != "repeated":
+            log.warning("dropped a report: %s", words)
 
 
 def _is_sound(view: NodeView) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.monitor.roll import MAX_NODES, State
 from otnode.protocol.views import NodeView
 

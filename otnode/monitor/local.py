@@ -10,7 +10,7 @@ from typing import Any, Self
 from otnode.errors import OtnodeError
 from otnode.fleet.cluster import Cluster
 from otnode.fleet.hosting import LEAVE_S
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.monitor.controls import ProcessOrder
 from otnode.monitor.server import Monitor, Options, in_background
 from otnode.problem import Problem

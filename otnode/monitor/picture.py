@@ -1,6 +1,5 @@
 """All that the monitor knows, and the picture that it gives of it. Time is an argument."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from otnode.monitor.journal import Journal
 from otnode.monitor.placing import Placing
 from otnode.monitor.roll import GONE, LINKED, Attendance, Roll, natural
 from otnode.problem import FORMAT
+from otnode.protocol.outbox import Drops
 from otnode.protocol.views import NodeView
 from otnode.result import Flow, Plan, Result
 
@@ -29,7 +29,7 @@ class Observer:
         self.roll, self.history, self.journal = Roll(), History(), Journal()
         self._placing = Placing()
         self.reports, self.reviewed_at = 0, 0.0
-        self.dropped: Counter[str] = Counter()
+        self.dropped = Drops()
 
     def take(self, report: Report, now: float) -> None:
         view, before = report.view, self.roll.view(report.view.id)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from otnode.daemon.reporter import interval_s
 from otnode.daemon.requests import Report
-from otnode.methods.parts import connected_parts
+from otnode.methods.whole.parts import connected_parts
 from otnode.protocol.views import LinkState, NodeView
 from otnode.protocol.wire import PeerError
 

@@ -1,15 +1,15 @@
 """The monitor's words for people."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from otnode.methods.answers import some_of
+from otnode import wording
 from otnode.monitor.roll import Attendance
 from otnode.result import Result
+from otnode.wording import some_of
 
-
-def amount(value: float) -> str:
-    """Five digits, which the default tolerance leaves steady."""
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value + 0.0:,.5g}"
+# Five digits, which the default tolerance leaves steady from one plan to the next.
+amount = partial(wording.amount, digits=5, grouped=True)
 
 
 def count(number: int, thing: str) -> str:

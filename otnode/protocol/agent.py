@@ -8,32 +8,34 @@ import math
 from collections.abc import Mapping, Sequence
 
 from otnode.errors import InputError
-from otnode.methods.method import Memory
-from otnode.protocol import arcs, views
-from otnode.protocol.changes import Change, SetArc, SetSupply
-from otnode.protocol.epoch import Epoch, OutOfStep, Probe, Stake
+from otnode.methods.admm.method import WarmStart
+from otnode.methods.messages import Progress
+from otnode.protocol import views
+from otnode.protocol.data import arcs
+from otnode.protocol.data.changes import Change, SetArc, SetSupply
+from otnode.protocol.data.publisher import RecordPublisher
+from otnode.protocol.data.store import NodeStore, State
+from otnode.protocol.epochs.epoch import Epoch, EpochInput, HarnessHooks, OutOfStep
+from otnode.protocol.epochs.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
 from otnode.protocol.gather import Gather
-from otnode.protocol.handshake import duplicate_id
-from otnode.protocol.herald import Herald
-from otnode.protocol.ledger import Ledger, State
-from otnode.protocol.link import MAX_HOLD_S, Link
+from otnode.protocol.links.handshake import duplicate_id
+from otnode.protocol.links.link import MAX_HOLD_S, Link
+from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import (
     Answer,
     Ask,
+    ControlMessage,
     EpochName,
     Goodbye,
-    Letter,
     Member,
     Open,
     PeerError,
     Round,
     refuse_leap,
 )
-from otnode.protocol.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
-from otnode.protocol.post import Post, Route
+from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.setup import Setup
-from otnode.protocol.switchboard import Switchboard
-from otnode.result import Plan
+from otnode.result import Plan, TracePoint
 
 LEAVE_S = 2.5
 AFTER_FAULT_S = 1.0
@@ -45,13 +47,15 @@ NEVER = 2**62 - 1
 class Agent:
     def __init__(self, setup: Setup, incarnation: int, now: float, state: State | None = None) -> None:
         self.setup, self.id, self.incarnation = setup, setup.node.id, incarnation
-        self.post, self.probe, self.pacer = Post(), Probe(), Pacer()
-        self.ledger = Ledger(setup, state)
-        self.board = Switchboard(setup, incarnation, self.post, self)
-        self.gather = Gather(lambda now, silent: views.share(self, now, silent), setup.peer_timeout_s / 2)
-        self._herald = Herald(self.board)
+        self.outbox, self.hooks, self.pacer = Outbox(), HarnessHooks(), Pacer()
+        self.store = NodeStore(setup, state)
+        self.link_manager = LinkManager(setup, incarnation, self.outbox, self)
+        self.gather = Gather(
+            lambda now, silent: views.share(self, now, silent), setup.peer_timeout_s / 2, self.outbox
+        )
+        self._publisher = RecordPublisher(self.link_manager)
         self.counter = state.counter if state else 0
-        self.seasoned = self._counted = False
+        self.established = self._counted = False
         self.epoch: Epoch | None = None
         """None before the first epoch, and from the loss of a link until the next."""
         self.plan: Plan | None = state.plan if state else None
@@ -62,11 +66,11 @@ class Agent:
         self._listed = setup.peers
         self._directory: Mapping[str, str] = {}
         self._last_epoch: EpochName | None = None
-        self._memory: Memory | None = None
+        self._warm_start: WarmStart | None = None
         self._since = NEVER
         self._list_peers(now)
-        for item in self.ledger.overruled:
-            self.post.tell(
+        for item in self.store.overruled:
+            self.outbox.tell(
                 "warning", "config", f"the config has been edited, and replaces {item} set earlier"
             )
 
@@ -79,30 +83,82 @@ class Agent:
         """Whether this node has its plan and knows of no change since."""
         return bool(self.epoch and self.epoch.plan and not self.pacer.causes)
 
+    @property
+    def phase(self) -> views.Phase:
+        return views.phase(self)
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether `state` has changed since the shell last cleared this."""
+        return self.store.unsaved
+
+    @unsaved.setter
+    def unsaved(self, unsaved: bool) -> None:
+        self.store.unsaved = unsaved
+
+    def is_current(self, now: float) -> bool:
+        return views.is_current(self, now)
+
+    def served_plan(self, now: float) -> Plan:
+        return views.last_plan(self, now)
+
+    def view(self, now: float) -> views.NodeView:
+        return views.view(self, now)
+
+    def neighbours(self) -> list[str]:
+        """Those whose links are up."""
+        return [link.id for link in self.link_manager.up()]
+
+    def known_nodes(self) -> set[str]:
+        return {self.id, *self.store.records, *self.link_manager.links}
+
+    def take_checks(self) -> tuple[tuple[int, Progress], ...]:
+        """The checks since the last call, by round."""
+        checks = tuple(self.epoch.checks) if self.epoch else ()
+        if self.epoch:
+            self.epoch.checks.clear()
+        return checks
+
+    def trace(self) -> tuple[TracePoint, ...]:
+        return self.hooks.trace.points() if self.hooks.trace else ()
+
+    def pause(self, at_round: int | None, after_counter: int, *, hold: bool) -> None:
+        epoch = self.epoch
+        self.hooks.held = epoch.name if hold and epoch and epoch.paused else None
+        self.hooks.pause_at, self.hooks.pause_after = at_round, after_counter
+
+    def sever(self, peers: Sequence[str]) -> None:
+        self.link_manager.severed = frozenset(peers)
+
+    def drop_link(self, peer: str, reason: str, now: float) -> None:
+        self.link_manager.take_down(self.link_manager.links[peer], reason, now, flap=False)
+
     def has_left(self, now: float) -> bool:
-        unconfirmed = any(link.stream and link.stream.unacknowledged for link in self.board.links.values())
+        unconfirmed = any(
+            link.stream and link.stream.unacknowledged for link in self.link_manager.links.values()
+        )
         return self.leaving_until is not None and (now >= self.leaving_until or not unconfirmed)
 
     def receive(self, route: Route, data: bytes, now: float, sender: str | None = None) -> None:
         try:
-            self.board.receive(route, data, sender, now)
+            self.link_manager.receive(route, data, sender, now)
         except PeerError as error:
-            self.post.drop(error)
+            self.outbox.drop(error)
 
     def tick(self, now: float) -> None:
         overslept_s = max(now - self._ticked_at - 2 * self.setup.tick_s, 0.0)
         self._ticked_at, self._next_tick = now, now + self.setup.tick_s
-        self.board.tick(now, overslept_s)
+        self.link_manager.tick(now, overslept_s)
         self.gather.tick(now)
         if self.leaving_until is not None:
             return
-        self._herald.send_news(self.ledger, self.counter, now)
+        self._publisher.send_news(self.store, self.counter, now)
         if self.holding:
             self._review_hold(now)
         elif now >= self.pacer.due_at:
             self._begin(None, now)
         elif self.epoch and self.epoch.stalled(STALL_S + self.setup.start_timeout_s, overslept_s, now):
-            self.post.tell(
+            self.outbox.tell(
                 "warning", "stalled", f"epoch {self.epoch.name.counter} has stalled; starting anew"
             )
             self._begin(None, now)
@@ -111,11 +167,11 @@ class Agent:
 
     def state(self, change: Change | None = None) -> State:
         """What to save. With a change: what to save before making it. Raises InputError if it is refused."""
-        counter = max(self.counter, self._herald.version[0])
-        return (self._changed(change) if change else self.ledger).state(counter, self.plan)
+        counter = max(self.counter, self._publisher.version[0])
+        return (self._changed(change) if change else self.store).state(counter, self.plan)
 
     def apply(self, change: Change, now: float) -> None:
-        self.ledger = self._changed(change)
+        self.store = self._changed(change)
         if isinstance(change, SetSupply):
             cause = f"the supply of {self.id} is now {change.supply:g}"
         elif isinstance(change, SetArc):
@@ -123,31 +179,31 @@ class Agent:
             self._list_peers(now)
         else:
             cause = f"{change.id} is forgotten"
-        self._herald.owe(self.board.up())
-        self._herald.send_news(self.ledger, self.counter, now)
+        self._publisher.owe(self.link_manager.up())
+        self._publisher.send_news(self.store, self.counter, now)
         self._change(cause, now)
 
     def leave(self, heirs: Sequence[str], now: float) -> list[str]:
         """Say goodbye. Returns the neighbours that were told; the shell runs on until `has_left`."""
         if self.id in heirs:
             raise InputError(f"node {self.id!r} cannot be its own heir")
-        told = self.board.up()
+        told = self.link_manager.up()
         if self.leaving_until is None:
-            self._herald.heirs, self.leaving_until = tuple(dict.fromkeys(heirs)), now + LEAVE_S
-            self.epoch, self.holding, self.board.closed_until = None, True, math.inf
+            self._publisher.heirs, self.leaving_until = tuple(dict.fromkeys(heirs)), now + LEAVE_S
+            self.epoch, self.holding, self.link_manager.closed_until = None, True, math.inf
             linked = {link.id for link in told}
-            own = self._herald.record(self.ledger, self.counter)
-            records = (own, *(r for r in self.ledger.records.values() if r.id not in linked))
+            own = self._publisher.record(self.store, self.counter)
+            records = (own, *(r for r in self.store.records.values() if r.id not in linked))
             for link in told:
                 link.send(Goodbye(records=records), now)
-            self.post.tell(
+            self.outbox.tell(
                 "info", "leaving", f"leaving; the supply goes to {', '.join(heirs) or 'the neighbours'}"
             )
         return [link.id for link in told]
 
     def ask(self, query: int, now: float) -> None:
         """Start a wave for `status`. Its answer appears in `gather.gathered`."""
-        self.gather.ask(query, None, self.board.up(), now)
+        self.gather.ask(query, None, self.link_manager.up(), now)
 
     def set_peers(self, listed: Mapping[str, str], directory: Mapping[str, str], now: float) -> None:
         """Addresses by id. Of a fleet's `directory`, only those with whom there is an arc are dialled."""
@@ -155,12 +211,12 @@ class Agent:
         self._list_peers(now)
 
     def on_up(self, link: Link, now: float) -> None:
-        self.post.tell("debug", "link", f"the link to {link.id} is up")
+        self.outbox.tell("debug", "link", f"the link to {link.id} is up")
         if self._since == NEVER:
-            self._herald.supersede(self.counter)
-            self.ledger.unsaved = True
-        self._herald.meet(link)
-        self._herald.send_news(self.ledger, self.counter, now)
+            self._publisher.supersede(self.counter)
+            self.store.unsaved = True
+        self._publisher.meet(link)
+        self._publisher.send_news(self.store, self.counter, now)
         self._change(f"{link.id} is linked", now)
         if self.holding:
             self._review_hold(now)
@@ -169,7 +225,7 @@ class Agent:
         if self.leaving_until is not None:
             return
         cause = f"lost {link.id}: {link.reason}"
-        self.post.tell("debug", "link", cause)
+        self.outbox.tell("debug", "link", cause)
         if self.epoch and link not in self.epoch.links:
             self._change(cause, now)
         else:
@@ -177,7 +233,7 @@ class Agent:
             self.pacer.within(RECONNECT_GRACE_S if peer_lives else BATCH_S, cause, now)
 
     def on_named(self, link: Link, now: float) -> None:
-        self.ledger.imply_arcs(link.id)
+        self.store.imply_arcs(link.id)
         if link.stream:
             self._change(f"{link.id} is linked", now)
 
@@ -190,42 +246,42 @@ class Agent:
         else:
             self._advance(now)
 
-    def on_letter(self, link: Link, letter: Letter, now: float) -> None:
+    def on_control(self, link: Link, message: ControlMessage, now: float) -> None:
         try:
-            self._read(link, letter, now)
+            self._read(link, message, now)
         except PeerError as error:
             # The stream has moved past this letter, so only a new link can put the two ends back in step.
             self._break_off(link, error, now)
 
-    def _read(self, link: Link, letter: Letter, now: float) -> None:
-        if isinstance(letter, Ask):
-            self.gather.ask(letter.query, link, self.board.up(), now)
-        elif isinstance(letter, Answer):
-            self.gather.answer(letter, link, now)
-        elif isinstance(letter, Goodbye):
-            refuse_leap(max((record.version[0] for record in letter.records), default=0), self.counter)
-            self.ledger.hold(letter.records)
-            self.board.take_down(link, views.LEFT, now, flap=False)
-        elif letter.record.id != link.id or not arcs.joins(letter.bundles, link.id, self.id):
+    def _read(self, link: Link, message: ControlMessage, now: float) -> None:
+        if isinstance(message, Ask):
+            self.gather.ask(message.query, link, self.link_manager.up(), now)
+        elif isinstance(message, Answer):
+            self.gather.answer(message, link, now)
+        elif isinstance(message, Goodbye):
+            refuse_leap(max((record.version[0] for record in message.records), default=0), self.counter)
+            self.store.hold(message.records)
+            self.link_manager.take_down(link, views.LEFT, now, flap=False)
+        elif message.record.id != link.id or not arcs.joins(message.bundles, link.id, self.id):
             raise PeerError("inconsistent", f"{link.id} sent data that is not its own")
         else:
-            counter = letter.epoch.counter if isinstance(letter, Open) else 0
-            refuse_leap(max(counter, letter.record.version[0]), self.counter)
-            self.ledger.hear(link.id, letter.bundles, letter.record)
+            counter = message.epoch.counter if isinstance(message, Open) else 0
+            refuse_leap(max(counter, message.record.version[0]), self.counter)
+            self.store.hear(link.id, message.bundles, message.record)
             self._list_peers(now)
-            if isinstance(letter, Open) and self.leaving_until is None:
-                self._on_open(link, letter, now)
+            if isinstance(message, Open) and self.leaving_until is None:
+                self._on_open(link, message, now)
 
-    def _on_open(self, link: Link, letter: Open, now: float) -> None:
-        link.opened = letter
+    def _on_open(self, link: Link, message: Open, now: float) -> None:
+        link.opened = message
         link.rounds.clear()
-        self.counter = max(self.counter, letter.epoch.counter)
+        self.counter = max(self.counter, message.epoch.counter)
         # Passed on at once, or a restarted node two hops from the running network would hold it all up.
-        self.seasoned |= letter.seasoned
+        self.established |= message.established
         if self.holding:
             self._review_hold(now)
-        elif self._last_epoch is None or letter.epoch > self._last_epoch:
-            self._begin(letter.epoch, now)
+        elif self._last_epoch is None or message.epoch > self._last_epoch:
+            self._begin(message.epoch, now)
         elif self.epoch is None or link not in self.epoch.links:
             # The neighbour is waiting for us in an epoch that we cannot join.
             self.pacer.within(BATCH_S, f"{link.id} is linked", now)
@@ -234,15 +290,15 @@ class Agent:
 
     def _review_hold(self, now: float) -> None:
         """A cold start waits for the listed peers, so that it is one epoch and repeats exactly."""
-        up = self.board.up()
+        up = self.link_manager.up()
         opened = [link.opened for link in up if link.opened]
-        running = self.seasoned or any(link.peer and link.peer.seasoned for link in up)
+        running = self.established or any(link.peer and link.peer.established for link in up)
         if not running and views.missing_peers(self) and now < self.started_at + self.setup.start_timeout_s:
             return
         self.holding = False
         if opened:
-            self.seasoned = running
-            self._begin(max(letter.epoch for letter in opened), now)
+            self.established = running
+            self._begin(max(message.epoch for message in opened), now)
         elif running:
             # The running neighbour knows of us, and will open an epoch when that suits its network.
             self.pacer.due_at = now + MAX_PATIENCE_S
@@ -252,23 +308,25 @@ class Agent:
     def _begin(self, name: EpochName | None, now: float) -> None:
         self._abandon()
         if name is None:
-            tombstones = (record.version[0] - 1 for record in self.ledger.records.values())
+            tombstones = (record.version[0] - 1 for record in self.store.records.values())
             self.counter = max([self.counter, *tombstones]) + 1
             name = EpochName(self.counter, self.id, self.incarnation)
-        if self.pacer.causes and self.seasoned:
-            self.post.tell("info", "epoch", f"epoch {name.counter}: {'; '.join(self.pacer.causes)}")
+        if self.pacer.causes and self.established:
+            self.outbox.tell("info", "epoch", f"epoch {name.counter}: {'; '.join(self.pacer.causes)}")
         self.pacer.began(now)
-        links, record = self.board.up(), self._herald.record(self.ledger, self.counter)
-        offers = {peer: self.ledger.offer(peer) for peer in [self.id, *(link.id for link in links)]}
-        member = Member(self.id, self.incarnation, self._since, self.ledger.supply, self.setup.takes_from)
-        records = [held for held in self.ledger.records.values() if held.id not in offers]
-        stake = Stake(self.ledger.node, member, offers, records, self._memory)
-        self.epoch, self._last_epoch = Epoch(name, stake, links, self.setup.settings, self.probe, now), name
+        links, record = self.link_manager.up(), self._publisher.record(self.store, self.counter)
+        offers = {peer: self.store.offer(peer) for peer in [self.id, *(link.id for link in links)]}
+        member = Member(self.id, self.incarnation, self._since, self.store.supply, self.setup.takes_from)
+        records = [held for held in self.store.records.values() if held.id not in offers]
+        inputs = EpochInput(self.store.node, member, offers, records, self._warm_start)
+        self.epoch, self._last_epoch = Epoch(name, inputs, links, self.setup.settings, self.hooks, now), name
         # The counter is saved so that the next run's records supersede this one's.
-        self._counted, self.ledger.unsaved = False, True
+        self._counted, self.store.unsaved = False, True
         for link in links:
             link.rounds.clear()
-            link.send(Open(epoch=name, seasoned=self.seasoned, record=record, bundles=offers[link.id]), now)
+            link.send(
+                Open(epoch=name, established=self.established, record=record, bundles=offers[link.id]), now
+            )
         self._advance(now)
 
     def _advance(self, now: float) -> None:
@@ -282,41 +340,41 @@ class Agent:
             return
         except (ValueError, TypeError, LookupError, ArithmeticError, AssertionError, PeerError) as error:
             # Well-formed nonsense from a neighbour can surface anywhere in the maths.
-            self.post.drop(PeerError("inconsistent", f"epoch {epoch.name.counter} is abandoned: {error!r}"))
-            self.epoch = self._memory = None
+            self.outbox.drop(PeerError("inconsistent", f"epoch {epoch.name.counter} is abandoned: {error!r}"))
+            self.epoch = self._warm_start = None
             self.pacer.within(AFTER_FAULT_S, "the last epoch failed", now)
             return
-        if epoch.charter and not epoch.charter.doubles and not self._counted:
-            self._counted = self.seasoned = True
+        if epoch.config and not epoch.config.doubles and not self._counted:
+            self._counted = self.established = True
             self._since = min(self._since, epoch.name.counter) if epoch.links else self._since
-            self.ledger.after_census(epoch.stake.records, epoch.charter.absent)
+            self.store.after_census(epoch.inputs.records, epoch.config.absent)
         if epoch.plan:
             self._settle(epoch, epoch.plan, now)
-        elif epoch.over and epoch.charter and self.incarnation in epoch.charter.doubles:
+        elif epoch.over and epoch.config and self.incarnation in epoch.config.doubles:
             self._stand_aside(now)
 
     def _settle(self, epoch: Epoch, plan: Plan, now: float) -> None:
-        self.plan, self.ledger.unsaved = plan, True
+        self.plan, self.store.unsaved = plan, True
         self.pacer.settled((now - epoch.began_at) / max(plan.rounds, 1), now)
         for link in epoch.links:
             link.served = True
-        self.post.tell("info", "settled", views.describe_settling(epoch, plan, now))
+        self.outbox.tell("info", "settled", views.describe_settling(epoch, plan, now))
 
     def _stand_aside(self, now: float) -> None:
-        self.post.tell("error", "refused", duplicate_id(self.id))
-        self.board.closed_until = now + MAX_HOLD_S
-        for link in self.board.up():
+        self.outbox.tell("error", "refused", duplicate_id(self.id))
+        self.link_manager.closed_until = now + MAX_HOLD_S
+        for link in self.link_manager.up():
             link.send(Goodbye(records=()), now)
-            self.board.take_down(link, duplicate_id(self.id), now, flap=False)
+            self.link_manager.take_down(link, duplicate_id(self.id), now, flap=False)
             link.refused = True
 
     def _abandon(self) -> None:
         if self.epoch:
-            self._memory, self.epoch = self.epoch.memory(), None
+            self._warm_start, self.epoch = self.epoch.warm_start(), None
 
     def _break_off(self, link: Link, error: PeerError, now: float) -> None:
-        self.post.drop(error)
-        self.board.take_down(link, "it broke the protocol", now)
+        self.outbox.drop(error)
+        self.link_manager.take_down(link, "it broke the protocol", now)
 
     def _change(self, cause: str, now: float) -> None:
         solving = self.epoch.plan is None if self.epoch else self._last_epoch is None
@@ -325,12 +383,12 @@ class Agent:
         else:
             self.pacer.change(cause, now, solving=solving)
 
-    def _changed(self, change: Change) -> Ledger:
+    def _changed(self, change: Change) -> NodeStore:
         if self.leaving_until is not None:
             raise InputError(f"node {self.id!r} is leaving")
-        known = self.board.links.keys() | self._directory.keys()
-        return self.ledger.changed(change, self.counter, {link.id for link in self.board.up()}, known)
+        known = self.link_manager.links.keys() | self._directory.keys()
+        return self.store.changed(change, self.counter, {link.id for link in self.link_manager.up()}, known)
 
     def _list_peers(self, now: float) -> None:
-        shared = {peer: self._directory[peer] for peer in self.ledger.partners() if peer in self._directory}
-        self.board.list_peers({**shared, **self.ledger.addresses, **self._listed}, now)
+        shared = {peer: self._directory[peer] for peer in self.store.partners() if peer in self._directory}
+        self.link_manager.list_peers({**shared, **self.store.addresses, **self._listed}, now)

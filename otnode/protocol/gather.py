@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from otnode.methods.answers import assemble
 from otnode.methods.settings import Settings
 from otnode.protocol import wire
-from otnode.protocol.link import Link
+from otnode.protocol.links.link import Link
+from otnode.protocol.links.stream import Stream
 from otnode.protocol.messages import Answer, Ask, Share
-from otnode.protocol.stream import Stream
+from otnode.protocol.outbox import Outbox
 from otnode.result import Result
 
 MAX_OPEN = 64
@@ -31,13 +32,14 @@ class Wave:
 
 
 class Gather:
-    def __init__(self, own_share: Callable[[float, Sequence[str]], Share], patience_s: float) -> None:
+    def __init__(
+        self, own_share: Callable[[float, Sequence[str]], Share], patience_s: float, outbox: Outbox
+    ) -> None:
         """`own_share` takes the time and the neighbours that gave no answer."""
         self._own_share, self._patience_s = own_share, patience_s
         self.waves: dict[int, Wave] = {}
         self._ended: deque[int] = deque(maxlen=1024)
-        self.gathered: list[tuple[int, list[Share]]] = []
-        """Answers to this node's own questions, for the shell to take."""
+        self._gathered = outbox.gathered
 
     def ask(self, query: int, asker: Link | None, links: Sequence[Link], now: float) -> None:
         wave, nothing = self.waves.get(query), Answer(query=query, shares=())
@@ -54,7 +56,7 @@ class Gather:
                 self._end(query, now)
                 return
             for stream in others.values():
-                stream.send_letter(Ask(query=query), now)
+                stream.send_control(Ask(query=query), now)
 
     def answer(self, answer: Answer, link: Link, now: float) -> None:
         wave = self.waves.get(answer.query)
@@ -74,13 +76,13 @@ class Gather:
         self._ended.append(query)
         shares = [self._own_share(now, [link.id for link in wave.awaited]), *wave.shares]
         if wave.asker is None:
-            self.gathered.append((query, shares))
+            self._gathered.append((query, shares))
             return
         answer = Answer(query=query, shares=tuple(shares))
         if sum(map(_most_bytes, shares)) > MAX_ANSWER_BYTES and len(wire.pack(answer)) > MAX_ANSWER_BYTES:
             plan = shares[0].plan.model_copy(update={"flows": (), "stale": True})
             answer = Answer(query=query, shares=(Share(plan=plan, waiting=(TOO_LARGE,)),))
-        wave.asker.send_letter(answer, now)
+        wave.asker.send_control(answer, now)
 
 
 def _most_bytes(share: Share) -> int:

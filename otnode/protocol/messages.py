@@ -4,7 +4,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from otnode.methods.reports import ArcBounds, Brief, Count, Finite, Order, Tally, Words
+from otnode.methods.messages import Aggregate, ArcBounds, Count, Decision, Finite, SolveParams, Words
 from otnode.methods.settings import Settings
 from otnode.problem import Arc, Model, NodeId, Number
 from otnode.result import Plan
@@ -58,7 +58,7 @@ class Hello(Model):
     settings: Settings
     timeout_s: float = Field(ge=0.05)
     counter: Count
-    seasoned: bool
+    established: bool = Field(alias="seasoned")
     """The sender has been through a census, so the network is already running."""
     advertise: Address | None = None
 
@@ -110,7 +110,7 @@ class Open(Model):
 
     kind: Literal["open"] = "open"
     epoch: EpochName
-    seasoned: bool
+    established: bool = Field(alias="seasoned")
     record: Record
     bundles: Bundles
 
@@ -145,7 +145,7 @@ class Answer(Model):
     shares: tuple[Share, ...]
 
 
-Letter = Annotated[News | Open | Goodbye | Ask | Answer, Field(discriminator="kind")]
+ControlMessage = Annotated[News | Open | Goodbye | Ask | Answer, Field(discriminator="kind")]
 
 
 class Claim(NamedTuple):
@@ -172,15 +172,15 @@ class Census(NamedTuple):
     members: list[Member]
     records: list[Record]
     """Of nodes that may be absent."""
-    survey: Tally
+    survey: Aggregate
     height: Count
     arcs: list[ArcBounds]
 
 
-class Charter(NamedTuple):
+class EpochConfig(NamedTuple):
     """The root's answer to the census."""
 
-    brief: Brief
+    params: SolveParams
     assigned: dict[NodeId, Finite]
     """For the subtree that it is sent to."""
     absent: list[Record]
@@ -188,21 +188,21 @@ class Charter(NamedTuple):
     """Incarnations that use another member's id."""
 
 
-class Rider(NamedTuple):
+class Piggyback(NamedTuple):
     """What the tree adds to a round's numbers."""
 
-    tally: Tally | None = None
-    order: Order | None = None
+    aggregate: Aggregate | None = None
+    decision: Decision | None = None
     claim: Claim | None = None
     census: Census | None = None
-    charter: Charter | None = None
+    config: EpochConfig | None = None
 
     @property
     def records(self) -> list[Record]:
-        return (self.census.records if self.census else []) + (self.charter.absent if self.charter else [])
+        return (self.census.records if self.census else []) + (self.config.absent if self.config else [])
 
 
 class Round(NamedTuple):
     number: int
     values: list[float]
-    rider: Rider | None
+    piggyback: Piggyback | None

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
-from otnode.methods.answers import flow_on, some_of
-from otnode.methods.reports import Count, Finite, Progress, Words, finite
+from otnode.methods.answers import flow_on
+from otnode.methods.messages import Count, Finite, Progress, Words, finite
 from otnode.methods.settings import Settings
 from otnode.problem import Model, NodeId
-from otnode.protocol.epoch import Epoch
-from otnode.protocol.link import MAX_DIAL_S, Link
+from otnode.protocol.epochs.epoch import Epoch
+from otnode.protocol.links.link import MAX_DIAL_S, Link
 from otnode.protocol.messages import MAX_WORDS, Share
 from otnode.result import Flow, Plan
+from otnode.wording import some_of
 
 if TYPE_CHECKING:
     from otnode.protocol.agent import Agent
@@ -29,6 +30,7 @@ class LinkView(Model):
     reason: Words = ""
     address: str | None = None
     awaited: bool = False
+    round_trip_s: float | None = None
 
 
 class NodeView(Model):
@@ -63,12 +65,12 @@ class NodeView(Model):
 
 
 def view(agent: "Agent", now: float) -> NodeView:
-    epoch, node, plan = agent.epoch, agent.ledger.node, last_plan(agent, now)
-    charter, solver = (epoch.charter, epoch.solver) if epoch else (None, None)
+    epoch, node, plan = agent.epoch, agent.store.node, last_plan(agent, now)
+    config, solver = (epoch.config, epoch.solver) if epoch else (None, None)
     latest = solver.iteration.latest if solver and solver.iteration and not solver.outcome else None
     flows, price = plan.flows, plan.price
     if epoch and solver and latest:
-        carried = zip(solver.patch.keys, finite(latest.flows.tolist()), strict=True)
+        carried = zip(solver.local.keys, finite(latest.flows.tolist()), strict=True)
         flows = tuple(flow_on(key, epoch.arcs[key], x) for key, x in carried if key in epoch.arcs)
         (price,) = finite(latest.prices.tolist())
     awaited = epoch.awaited() if epoch else []
@@ -85,16 +87,18 @@ def view(agent: "Agent", now: float) -> NodeView:
         counter=epoch.name.counter if epoch else agent.counter,
         round=epoch.round if epoch else 0,
         paused=bool(epoch and not epoch.over and epoch.paused),
-        members=charter.brief.members if charter else None,
-        assigned=charter.assigned.get(agent.id, 0.0) if charter and latest else plan.assigned,
+        members=config.params.members if config else None,
+        assigned=config.assigned.get(agent.id, 0.0) if config and latest else plan.assigned,
         price=price,
         flows=flows,
         progress=solver.progress if solver else None,
         plan=plan if agent.plan else None,
-        links=tuple(_link_view(agent, k, k in awaited, now) for _, k in sorted(agent.board.links.items())),
+        links=tuple(
+            _link_view(agent, k, k in awaited, now) for _, k in sorted(agent.link_manager.links.items())
+        ),
         waiting=tuple(waiting(agent, now)),
-        absent=tuple(record.id for record in charter.absent if not record.forgotten) if charter else (),
-        dropped=dict(agent.post.dropped),
+        absent=tuple(record.id for record in config.absent if not record.forgotten) if config else (),
+        dropped=dict(agent.outbox.dropped),
     )
 
 
@@ -110,12 +114,12 @@ def is_current(agent: "Agent", now: float) -> bool:
     """A neighbour that is about to be linked again is a change on its way."""
     return agent.current and not any(
         link.challenge or (not link.stream and link.held_until < link.expected_until > now)
-        for link in agent.board.links.values()
+        for link in agent.link_manager.links.values()
     )
 
 
 def last_plan(agent: "Agent", now: float) -> Plan:
-    supply = agent.ledger.supply
+    supply = agent.store.supply
     plan = agent.plan or Plan(
         id=agent.id, supply=supply, assigned=supply, price=0, status="unfinished", gap=1
     )
@@ -133,20 +137,20 @@ def share(agent: "Agent", now: float, silent: Sequence[str]) -> Share:
 
 
 def missing_peers(agent: "Agent") -> list[str]:
-    links = agent.board.links.values()
-    return [*(link.id for link in links if link.address and not link.stream), *agent.board.unnamed]
+    links = agent.link_manager.links.values()
+    return [*(link.id for link in links if link.address and not link.stream), *agent.link_manager.unnamed]
 
 
 def waiting(agent: "Agent", now: float) -> list[str]:
     """Why this node is stalled or lacks a link. Each note follows the node's id."""
-    board, epoch, notes = agent.board, agent.epoch, []
+    link_manager, epoch, notes = agent.link_manager, agent.epoch, []
     if agent.holding and agent.leaving_until is None and (missing := missing_peers(agent)):
         left_s = agent.started_at + agent.setup.start_timeout_s - now
         notes.append(
             f"has waited {now - agent.started_at:.0f} s for {some_of(missing)} to start, "
             f"and goes on without them in {max(left_s, 0):.0f} s"
         )
-    for link in board.links.values():
+    for link in link_manager.links.values():
         state = _link_state(agent, link, now)
         if state == "silent":
             notes.append(f"has heard nothing from {link.id} for {now - link.heard_at:.1f} s")
@@ -156,7 +160,9 @@ def waiting(agent: "Agent", now: float) -> list[str]:
             notes.append(f"holds the flapping link to {link.id} down for {link.held_until - now:.1f} s more")
         elif state == "down" and link.peer and link.expected_until < link.heard_at > now - 2 * MAX_DIAL_S:
             notes.append(f"hears {link.id}, but {link.id} does not hear it; check the way there")
-    notes += [f"is refused by {address}: {reason}" for address, reason in board.unnamed.items() if reason]
+    notes += [
+        f"is refused by {address}: {reason}" for address, reason in link_manager.unnamed.items() if reason
+    ]
     if epoch and now - epoch.moved_at > STALL_S and (awaited := [link.id for link in epoch.awaited()]):
         notes.append(
             f"has waited {now - epoch.moved_at:.1f} s for round {epoch.round} from {some_of(awaited)}"
@@ -165,7 +171,7 @@ def waiting(agent: "Agent", now: float) -> list[str]:
 
 
 def describe_settling(epoch: Epoch, plan: Plan, now: float) -> str:
-    absent = [record.id for record in epoch.charter.absent if not record.forgotten] if epoch.charter else []
+    absent = [record.id for record in epoch.config.absent if not record.forgotten] if epoch.config else []
     details = [f"{plan.members} node{'s' * (plan.members > 1)}"]
     details += [f"without {some_of(absent)}"] * bool(absent)
     details += [f"assigned {plan.assigned:g} for a declared {plan.supply:g}"] * (plan.assigned != plan.supply)
@@ -196,4 +202,5 @@ def _link_view(agent: "Agent", link: Link, awaited: bool, now: float) -> LinkVie
         reason=link.reason,
         address=link.address or link.advertised,
         awaited=awaited,
+        round_trip_s=link.round_trip_s,
     )

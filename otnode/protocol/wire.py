@@ -16,8 +16,8 @@ from typing import Annotated, Any, Final, Literal, TypeVar
 import msgpack
 from pydantic import BaseModel, Field, TypeAdapter
 
-from otnode.methods.reports import Count
-from otnode.protocol.messages import Letter, Rider
+from otnode.methods.messages import Count
+from otnode.protocol.messages import ControlMessage, Piggyback
 from otnode.protocol.messages import PeerError as PeerError
 
 VERSION = 1
@@ -26,7 +26,7 @@ MAX_GREETING_BYTES = 16 * 2**10
 """The most that is decoded for a sender that has no link."""
 
 ROUND: Final = 0
-LETTER: Final = 1
+CONTROL: Final = 1
 BEAT: Final = 2
 LOST: Final = 3
 HELLO: Final = 4
@@ -38,8 +38,8 @@ REPORT: Final = 8
 Body = TypeVar("Body", bound=BaseModel)
 _Values = Annotated[list[Annotated[float, Field(allow_inf_nan=False, strict=True)]], Field(fail_fast=True)]
 _LINK_FRAMES: dict[int, Any] = {
-    ROUND: tuple[Literal[0], Count, Count, Count, Count, _Values, Rider | None],
-    LETTER: tuple[Literal[1], Count, Count, Count, Letter],
+    ROUND: tuple[Literal[0], Count, Count, Count, Count, _Values, Piggyback | None],
+    CONTROL: tuple[Literal[1], Count, Count, Count, ControlMessage],
     BEAT: tuple[Literal[2], Count, Count, Count, Count],
     LOST: tuple[Literal[3], Count],
 }

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import otnode as package
 from otnode.cli.main import COMMANDS, app
-from otnode.cli.printing import amount
+from otnode.wording import amount
 from tests.daemons import otnode, strict_json
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -14,8 +14,8 @@ from otnode.daemon.keys import load_key
 from otnode.daemon.requests import Reply, Report, Request
 from otnode.daemon.roster import read_peer_list
 from otnode.daemon.state_file import StateFile
+from otnode.deploy.folder import Record
 from otnode.examples import six_nodes
-from otnode.fleet.deploy.folder import Record
 from otnode.fleet.scenario import load_scenario
 from otnode.formats.toml import read_toml
 from otnode.formats.writing import read_result
@@ -63,9 +63,11 @@ def test_each_frame_is_read_whole(name):
 
 
 def test_positional_fields_keep_their_meaning():
-    charter = wire.unpack_link_frame(FRAMES["round with charter"])[6].charter
-    assert (charter.brief.members, charter.brief.height, charter.brief.max_rounds) == (2, 1, 9000)
-    assert wire.unpack_link_frame(FRAMES["round with order verdict"])[6].order.verdict.status == "optimal"
+    config = wire.unpack_link_frame(FRAMES["round with charter"])[6].config
+    assert (config.params.members, config.params.height, config.params.max_rounds) == (2, 1, 9000)
+    assert (
+        wire.unpack_link_frame(FRAMES["round with order verdict"])[6].decision.termination.status == "optimal"
+    )
     (member,) = wire.unpack_link_frame(FRAMES["round with census"])[6].census.members[-1:]
     assert (member.id, member.supply) == ("c", -4)
 

@@ -160,5 +160,5 @@ def test_a_daemon_imports_only_what_it_needs():
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     heavy = {"aiohttp", "matplotlib", "openpyxl", "charset_normalizer", "scipy", "networkx", "yaml", "rich"}
     assert not loaded & (
-        heavy | {"otnode.fleet", "otnode.monitor", "otnode.formats.reading", "otnode.methods.whole"}
+        heavy | {"otnode.fleet", "otnode.monitor", "otnode.formats.reading", "otnode.methods.whole.solve"}
     )

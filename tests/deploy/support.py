@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from otnode.fleet.deploy.generate import deploy
-from otnode.fleet.deploy.layout import Options
+from otnode.deploy.generate import deploy
+from otnode.deploy.layout import Options
 from otnode.methods.settings import Settings
 from otnode.problem import Problem
 from otnode.result import Result

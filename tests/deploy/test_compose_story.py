@@ -9,10 +9,10 @@ import pytest
 
 from otnode.daemon.keys import load_key
 from otnode.daemon.roster import read_peer_list
+from otnode.deploy import example
+from otnode.deploy.names import service_name
+from otnode.deploy.peer_list import peer_list_text
 from otnode.examples import six_nodes
-from otnode.fleet.deploy import example
-from otnode.fleet.deploy.names import service_name
-from otnode.fleet.deploy.peer_list import peer_list_text
 from otnode.formats.writing import problem_json, write_atomically
 from otnode.problem import Problem
 from tests.deploy.stack import Stack

@@ -9,12 +9,12 @@ import pytest
 from otnode.daemon.config import load_config
 from otnode.daemon.keys import KeyPair, load_key
 from otnode.daemon.roster import read_peer_list
+from otnode.deploy import example
+from otnode.deploy.folder import RECORD
+from otnode.deploy.generate import TARGETS
+from otnode.deploy.hosts import Machine
+from otnode.deploy.names import service_name
 from otnode.errors import InputError, InputWarning
-from otnode.fleet.deploy import example
-from otnode.fleet.deploy.folder import RECORD
-from otnode.fleet.deploy.generate import TARGETS
-from otnode.fleet.deploy.hosts import Machine
-from otnode.fleet.deploy.names import service_name
 from otnode.formats.writing import problem_json
 from otnode.problem import NodeSpec, Problem
 from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, otnode, write_fleet
@@ -45,7 +45,7 @@ def test_the_root_compose_file_is_what_the_generator_writes():
         f"{example.FOLDER}/{name}": text for name, text in contents(REPOSITORY / example.FOLDER).items()
     }
     committed["docker-compose.yml"] = (REPOSITORY / "docker-compose.yml").read_text()
-    assert committed == example.files(), "run python -m otnode.fleet.deploy.example"
+    assert committed == example.files(), "run python -m otnode.deploy.example"
 
 
 def test_every_id_gets_a_name_of_its_own_that_is_valid_everywhere():

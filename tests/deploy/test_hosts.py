@@ -1,7 +1,7 @@
 import pytest
 
+from otnode.deploy.hosts import Machine, read_hosts
 from otnode.errors import InputError
-from otnode.fleet.deploy.hosts import Machine, read_hosts
 
 EXPECTED = {"Zürich": Machine("pi1.local"), "2": Machine("10.0.0.2", 7100), "c": Machine("fd00::3")}
 

@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import otnode
-from otnode.fleet.deploy.hosts import Machine
+from otnode.deploy.hosts import Machine
 from tests.deploy import support
 from tests.deploy.support import chain, free_run, run, settled_plan, unavailable, write_fleet
 from tests.deploy.wheels import pack_dependencies, with_version

@@ -2,7 +2,7 @@
 
 import pytest
 
-from otnode.fleet.deploy.hosts import Machine
+from otnode.deploy.hosts import Machine
 from tests.deploy.support import chain, settled_plan, write_fleet
 
 # Holds every query until it is told to go on, and from then on says that there is no such name.

@@ -6,8 +6,8 @@ import tomllib
 import pytest
 import yaml
 
-from otnode.fleet.deploy.hosts import Machine
-from otnode.fleet.deploy.names import service_name
+from otnode.deploy.hosts import Machine
+from otnode.deploy.names import service_name
 from otnode.formats.text import printable
 from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, run, write_fleet
 from tests.tools import need

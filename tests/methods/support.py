@@ -6,17 +6,17 @@ from functools import reduce
 import numpy as np
 import pytest
 
+from otnode.methods.admm.method import WarmStart
+from otnode.methods.admm.registry import METHODS
 from otnode.methods.answers import assemble, plans
-from otnode.methods.balance import balance, trimmed
-from otnode.methods.method import Memory
-from otnode.methods.parts import connected_parts, neighbours
-from otnode.methods.patch import Blocks, build_patch
-from otnode.methods.referee import Referee
-from otnode.methods.registry import METHODS
-from otnode.methods.reports import Tally
+from otnode.methods.checks.balance import balance, trimmed
+from otnode.methods.checks.survey import shared_bounds, survey
+from otnode.methods.coordinator import Coordinator
+from otnode.methods.messages import Aggregate
 from otnode.methods.settings import file_settings
 from otnode.methods.solver import Solver
-from otnode.methods.survey import shared_bounds, survey
+from otnode.methods.subproblem import Blocks, build_subproblem
+from otnode.methods.whole.parts import connected_parts, neighbours
 from otnode.problem import Problem, arc_keys
 from otnode.result import Result
 
@@ -42,35 +42,37 @@ def without_node(problem: Problem, gone: str) -> Problem:
 class Nodes:
     """The problem must be connected. `seed` shuffles the order in which tallies are added."""
 
-    def __init__(self, problem: Problem, memories: dict[str, Memory] | None = None, seed: int = 0, **options):
+    def __init__(
+        self, problem: Problem, memories: dict[str, WarmStart] | None = None, seed: int = 0, **options
+    ):
         self.problem, self.settings = problem, file_settings(problem.gamma, options)
         self._chance, memories, near = random.Random(seed), memories or {}, neighbours(problem)
         self.arcs = dict(zip(arc_keys(problem.arcs), problem.arcs, strict=True))
         self._balance = balanced = balance({node.id: node.supply for node in problem.nodes}, self.settings)
 
-        def patch(node, *supplies_and_slack):
+        def local(node, *supplies_and_slack):
             own = [(key, arc) for key, arc in self.arcs.items() if node.id in key[:2]]
-            return build_patch([node], own, [(0, other) for other in near[node.id]], *supplies_and_slack)
+            return build_subproblem([node], own, [(0, other) for other in near[node.id]], *supplies_and_slack)
 
-        census = self._total([survey(patch(node), memories.get(node.id)) for node in problem.nodes])
+        census = self._total([survey(local(node), memories.get(node.id)) for node in problem.nodes])
         shares = METHODS[self.settings.method].shares_arcs
-        bounds = [arc for node in problem.nodes for arc in shared_bounds(patch(node))] if shares else []
+        bounds = [arc for node in problem.nodes for arc in shared_bounds(local(node))] if shares else []
         (part,) = connected_parts(near)
-        self.referee = Referee(self.settings, balanced, census, part.height, bounds)
-        self.solvers, self._order = {}, None
+        self.coordinator = Coordinator(self.settings, balanced, census, part.height, bounds)
+        self.solvers, self._decision = {}, None
         for node in problem.nodes:
-            own = patch(node, [trimmed(balanced.assigned[node.id], balanced.trim)], balanced.slack_side)
-            self.solvers[node.id] = Solver(own, self.referee.brief, self.settings, memories.get(node.id))
+            own = local(node, [trimmed(balanced.assigned[node.id], balanced.trim)], balanced.slack_side)
+            self.solvers[node.id] = Solver(own, self.coordinator.params, self.settings, memories.get(node.id))
         self._ends = {id_: self._ends_by_neighbour(solver) for id_, solver in self.solvers.items()}
 
     def step(self) -> None:
         sent = {id_: solver.send() for id_, solver in self.solvers.items()}
         tallies = [
-            solver.receive(self._arriving(id_, sent), self._order if solver.needs_order else None)
+            solver.receive(self._arriving(id_, sent), self._decision if solver.needs_decision else None)
             for id_, solver in self.solvers.items()
         ]
         if tallies[0]:
-            self._order = self.referee.decide(self._total(tallies))
+            self._decision = self.coordinator.decide(self._total(tallies))
 
     def finish(self) -> Result:
         while not all(solver.outcome for solver in self.solvers.values()):
@@ -78,21 +80,21 @@ class Nodes:
         found = []
         for node in self.problem.nodes:
             solver, supplies = self.solvers[node.id], [(node.supply, self._balance.assigned[node.id])]
-            found += plans(solver.patch, solver.outcome, self.arcs, supplies, "", len(self.solvers))
+            found += plans(solver.local, solver.outcome, self.arcs, supplies, "", len(self.solvers))
         return assemble(found, self.settings, list(self.arcs))
 
-    def memories(self) -> dict[str, Memory]:
-        return {id_: solver.memory() for id_, solver in self.solvers.items()}
+    def memories(self) -> dict[str, WarmStart]:
+        return {id_: solver.warm_start() for id_, solver in self.solvers.items()}
 
-    def _total(self, tallies: list[Tally]) -> Tally:
-        return reduce(Tally.merge, self._chance.sample(tallies, len(tallies)))
+    def _total(self, tallies: list[Aggregate]) -> Aggregate:
+        return reduce(Aggregate.merge, self._chance.sample(tallies, len(tallies)))
 
     @staticmethod
     def _ends_by_neighbour(solver: Solver) -> dict[str, tuple[int, np.ndarray]]:
-        patch = solver.patch
+        local = solver.local
         return {
-            other: (link, np.array([e for e in np.flatnonzero(patch.shared) if patch.neighbour(e) == other]))
-            for link, (_, other) in enumerate(patch.links)
+            other: (link, np.array([e for e in np.flatnonzero(local.shared) if local.neighbour(e) == other]))
+            for link, (_, other) in enumerate(local.links)
         }
 
     def _arriving(self, id_: str, sent: dict[str, Blocks]) -> Blocks:

@@ -42,9 +42,9 @@ BOUNDED = network(
 def test_every_iterate_is_the_papers(graph, gamma, delta):
     problem = Problem(nodes=graph.nodes, arcs=graph.arcs, gamma=gamma)
     nodes = Nodes(problem, method="consensus", delta=delta, tol=1e-13)
-    keys = [arc[:3] for arc in nodes.referee.brief.arcs]
+    keys = [arc[:3] for arc in nodes.coordinator.params.arcs]
     columns = [keys.index(key) for key in nodes.arcs]
-    expected = papers_iterates(problem, delta or nodes.referee.brief.penalty)
+    expected = papers_iterates(problem, delta or nodes.coordinator.params.penalty)
     for _ in range(60):
         nodes.step()
         pi, alpha, s = next(expected)
@@ -56,7 +56,7 @@ def test_every_iterate_is_the_papers(graph, gamma, delta):
 
 
 def test_ordinary_data_keeps_its_first_delta_to_the_end():
-    first = Nodes(six_nodes(), method="consensus").referee.brief.penalty
+    first = Nodes(six_nodes(), method="consensus").coordinator.params.penalty
     assert solve(six_nodes(), method="consensus") == solve(six_nodes(), method="consensus", delta=first)
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import quadprog
 
-from otnode.methods.local_step import LocalStep
-from otnode.methods.patch import build_patch
+from otnode.methods.admm.local_step import LocalStep
+from otnode.methods.subproblem import build_subproblem
 from otnode.problem import Arc, NodeSpec
 
 
@@ -21,14 +21,14 @@ def hubs(chance, count, most_ends):
         if chance.random() < 0.3:
             arcs.append(((hub, hub, 0), Arc(tail=hub, head=hub, cost=0, capacity=1)))
         nodes.append(NodeSpec(id=hub, supply=supply))
-    return build_patch(nodes, arcs, [])
+    return build_subproblem(nodes, arcs, [])
 
 
-def by_quadprog(patch, node, pull, weight):
-    ends = patch.ends_of(node)
-    identity, capped = np.eye(len(pull[ends])), np.isfinite(patch.upper[ends])
-    normals = np.vstack([patch.sign[ends], identity, -identity[capped]]).T
-    levels = np.concatenate([[patch.supply[node]], patch.lower[ends], -patch.upper[ends][capped]])
+def by_quadprog(local, node, pull, weight):
+    ends = local.ends_of(node)
+    identity, capped = np.eye(len(pull[ends])), np.isfinite(local.upper[ends])
+    normals = np.vstack([local.sign[ends], identity, -identity[capped]]).T
+    levels = np.concatenate([[local.supply[node]], local.lower[ends], -local.upper[ends][capped]])
     return quadprog.solve_qp(np.diag(weight[ends]), pull[ends], normals, levels, 1)[0]
 
 
@@ -36,12 +36,12 @@ def by_quadprog(patch, node, pull, weight):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_step_equals_quadprog_after_large_and_small_moves(count, most_ends, seed):
     chance = np.random.default_rng(seed)
-    patch = hubs(chance, count, most_ends)
-    weight = 10 ** chance.uniform(-1, 1, len(patch.node))
-    step, pull = LocalStep(patch, weight), np.zeros(len(weight))
+    local = hubs(chance, count, most_ends)
+    weight = 10 ** chance.uniform(-1, 1, len(local.node))
+    step, pull = LocalStep(local, weight), np.zeros(len(weight))
     for move in (1, 1e-3, 20, 0.1, 0):
         pull = pull + move * chance.normal(size=len(pull))
-        expected = np.concatenate([by_quadprog(patch, node, pull, weight) for node in range(count)])
+        expected = np.concatenate([by_quadprog(local, node, pull, weight) for node in range(count)])
         np.testing.assert_allclose(step.solve(pull), expected, atol=1e-9)
 
 
@@ -52,7 +52,7 @@ def sources(count, supply, capacities):
         for node in nodes
         for place, capacity in enumerate(capacities)
     ]
-    return LocalStep(build_patch(nodes, arcs, []), np.ones(len(arcs)))
+    return LocalStep(build_subproblem(nodes, arcs, []), np.ones(len(arcs)))
 
 
 @pytest.mark.parametrize("count", [1, 9])

@@ -7,7 +7,7 @@ import pytest
 from otnode import Problem, generate, solve
 from otnode.examples import six_nodes
 from otnode.methods.settings import file_settings
-from otnode.methods.whole import Watch, solve_whole
+from otnode.methods.whole.solve import Watch, solve_whole
 from tests.methods.support import Nodes, both_methods, network, without_node
 from tests.oracle import assert_optimal
 
@@ -64,9 +64,9 @@ def test_a_warm_start_survives_a_leave_a_join_and_lost_memory(method, gamma):
     memories = {}
     for problem, forgetful in ((whole, ""), (without_node(whole, "6"), "2"), (whole, "")):
         nodes = Nodes(problem, memories, method=method)
-        assert nodes.referee.brief.warm == bool(memories)
+        assert nodes.coordinator.params.warm == bool(memories)
         assert_optimal(nodes.finish(), problem)
-        memories = {id_: memory for id_, memory in nodes.memories().items() if id_ != forgetful}
+        memories = {id_: warm_start for id_, warm_start in nodes.memories().items() if id_ != forgetful}
 
 
 @both_methods

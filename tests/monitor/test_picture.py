@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from otnode.daemon.reporter import interval_s
-from otnode.methods.reports import Progress
+from otnode.methods.messages import Progress
 from otnode.monitor import history, journal, roll
 from otnode.monitor.picture import Observer
 from otnode.protocol.wire import PeerError

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from otnode.methods.parts import neighbours
 from otnode.methods.settings import Settings
+from otnode.methods.whole.parts import neighbours
 from otnode.problem import Arc, NodeSpec, Problem
 from otnode.protocol import views
 from otnode.protocol.setup import Setup

@@ -6,7 +6,7 @@ import pytest
 
 from otnode.errors import InputError
 from otnode.problem import NodeSpec
-from otnode.protocol.changes import SetArc, SetSupply
+from otnode.protocol.data.changes import SetArc, SetSupply
 from tests.protocol.support import RING, arcs, assert_plan, newcomer, problem, said, settled
 from tests.simulation.network import Network
 

@@ -10,9 +10,11 @@ import msgpack
 import pytest
 
 from otnode.methods.settings import Settings
-from otnode.protocol import ledger, switchboard, views, wire
-from otnode.protocol.changes import SetArc, SetSupply
+from otnode.protocol import views, wire
+from otnode.protocol.data import store
+from otnode.protocol.data.changes import SetArc, SetSupply
 from otnode.protocol.gather import MAX_OPEN
+from otnode.protocol.links import manager
 from otnode.protocol.messages import (
     MAX_LEAP,
     Ask,
@@ -27,7 +29,7 @@ from otnode.protocol.messages import (
     Refusal,
     Session,
 )
-from otnode.protocol.post import Dial
+from otnode.protocol.outbox import Dial
 from otnode.protocol.wire import PeerError
 from tests.protocol.nonsense import garbled, plausible, reworded
 from tests.protocol.support import RING, assert_plan, depart, newcomer, problem, said, settled, started
@@ -61,11 +63,11 @@ def hello(node="z", **fields):
 def exposed():
     network = settled(RING)
     network.inspector.honest = False
-    return network, network["b"].board.links["a"].stream
+    return network, network["b"].link_manager.links["a"].stream
 
 
 def footprint(agent):
-    held = (agent.ledger, agent.gather.waves, agent.board.links, agent.post.dropped)
+    held = (agent.store, agent.gather.waves, agent.link_manager.links, agent.outbox.dropped)
     pickled = io.BytesIO()
     pickler = pickle.Pickler(pickled)
     # A link's packer holds only what this node itself last sent, and cannot be pickled.
@@ -97,9 +99,9 @@ def test_the_decoder_returns_a_finite_frame_or_blames_the_peer():
         ("malformed", lambda tag: wire.pack(wire.REPLY, wire.VERSION, {})),
         ("malformed", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [math.nan], None)),
         ("malformed", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [math.inf], None)),
-        ("oversized", lambda tag: wire.pack(wire.LETTER, tag, 1, 0, bytes(wire.MAX_FRAME_BYTES))),
+        ("oversized", lambda tag: wire.pack(wire.CONTROL, tag, 1, 0, bytes(wire.MAX_FRAME_BYTES))),
         ("oversized", lambda tag: wire.pack(wire.HELLO, wire.VERSION, [[]] * wire.MAX_GREETING_BYTES)),
-        ("stale", lambda tag: wire.pack(wire.LETTER, tag + 1, 1, 0, [[]] * wire.MAX_GREETING_BYTES)),
+        ("stale", lambda tag: wire.pack(wire.CONTROL, tag + 1, 1, 0, [[]] * wire.MAX_GREETING_BYTES)),
         ("stale", lambda tag: wire.pack(wire.BEAT, tag + 1, 0, 0, 0)),
         ("repeated", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [], None)),
         ("future", lambda tag: wire.pack(wire.ROUND, tag, FAR, 0, 1, [], None)),
@@ -110,7 +112,7 @@ def test_the_decoder_returns_a_finite_frame_or_blames_the_peer():
 )
 def test_a_bad_frame_is_counted_by_its_fault_and_changes_nothing(kind, make):
     network, stream = exposed()
-    dropped = network["a"].post.dropped
+    dropped = network["a"].outbox.dropped
     dropped.clear()
     network.inject("a", make(stream.tag_out))
     assert dropped == {kind: 1}
@@ -121,7 +123,7 @@ def test_a_bad_frame_is_counted_by_its_fault_and_changes_nothing(kind, make):
 def test_a_peer_of_another_version_is_told_so():
     agent = exposed()[0]["a"]
     agent.receive(b"new", wire.pack(wire.HELLO, 2, {}), 1.0)
-    ((route, data),) = agent.post.frames
+    ((route, data),) = agent.outbox.frames
     assert route == b"new"
     assert "protocol version 2 is not the 1" in wire.unpack_versioned(data, Refusal).reason
 
@@ -131,25 +133,25 @@ def test_a_key_cannot_speak_for_another_id_however_long_the_names():
     agent, name = network["a"], "\U000e0001" * 256
     agent.receive(b"x", wire.pack_versioned(wire.HELLO, hello(name)), network.now, "d")
     agent.receive(b"x", wire.pack(wire.BEAT, stream.tag_out, 0, 0, 0), network.now, "d")
-    assert agent.post.dropped["impostor"] == 2
-    assert sorted(agent.board.links) == ["b", "d"]
+    assert agent.outbox.dropped["impostor"] == 2
+    assert sorted(agent.link_manager.links) == ["b", "d"]
 
 
 @pytest.mark.parametrize(
-    "letter",
+    "message",
     [
-        Open(epoch=EpochName(FAR, "b", 1), seasoned=True, record=RECORD, bundles=Bundles()),
+        Open(epoch=EpochName(FAR, "b", 1), established=True, record=RECORD, bundles=Bundles()),
         News(record=RECORD.model_copy(update={"version": (FAR, 0)}), bundles=Bundles()),
         News(record=RECORD, bundles=Bundles(incoming=Bundle(version=FAR, arcs=()))),
         Goodbye(records=(Record(id="z", version=(FAR, 0), supply=5),)),
     ],
     ids=["epoch", "record", "arcs", "goodbye"],
 )
-def test_a_far_future_letter_leaves_the_network_able_to_change(letter):
+def test_a_far_future_message_leaves_the_network_able_to_change(message):
     network, stream = exposed()
-    stream.send_letter(letter, network.now)
+    stream.send_control(message, network.now)
     network.run(1)
-    assert network["a"].post.dropped["future"] == 1
+    assert network["a"].outbox.dropped["future"] == 1
     network.change("a", SetArc(tail="a", head="b", cost=2))
     assert_plan(network, 20, **SUPPLIES)
 
@@ -159,7 +161,7 @@ def test_an_epoch_whose_opening_was_displaced_by_a_forged_frame_is_started_anew(
 
     def displace(sender, receiver, data):
         frame = msgpack.unpackb(data)
-        if frame[0] == wire.LETTER and frame[4]["kind"] == "open" and sender + receiver == "ba":
+        if frame[0] == wire.CONTROL and frame[4]["kind"] == "open" and sender + receiver == "ba":
             network.tap = None
             return wire.pack(*frame[:4], Ask(query=1))
         return None
@@ -182,7 +184,7 @@ def test_replaying_everything_that_was_ever_said_ends_in_the_same_plan():
         network.inject(receiver, data)
     assert_plan(network, 16, **SUPPLIES)
     assert network["a"].counter == counter
-    assert min(network["a"].post.dropped[kind] for kind in ("repeated", "stale")) > 10
+    assert min(network["a"].outbox.dropped[kind] for kind in ("repeated", "stale")) > 10
 
 
 def test_noise_from_a_stranger_is_logged_sparingly_and_does_not_pile_up():
@@ -194,21 +196,21 @@ def test_noise_from_a_stranger_is_logged_sparingly_and_does_not_pile_up():
         network.run(1)
         views.view(network["a"], network.now)
         sizes.append(footprint(network["a"]))
-    assert network["a"].post.dropped["malformed"] > 2000
+    assert network["a"].outbox.dropped["malformed"] > 2000
     assert len(said(network, "a", "dropped")) < 50
     assert sizes[2] < 1.5 * sizes[0]
     assert_plan(network, 16, **SUPPLIES)
 
 
 def test_endless_new_ids_fill_no_more_than_the_bounds(monkeypatch):
-    for module, name in [(switchboard, "MAX_LINKS"), (ledger, "MAX_LINKS"), (ledger, "MAX_RECORDS")]:
+    for module, name in [(manager, "MAX_LINKS"), (store, "MAX_LINKS"), (store, "MAX_RECORDS")]:
         monkeypatch.setattr(module, name, 20)
     network, _ = exposed()
     agent, sizes = network["a"], []
     for number in range(1000, 1200):
         network.inject("a", wire.pack_versioned(wire.HELLO, hello(f"z{number}")))
         edit = Bundles(outgoing=Bundle(version=1, arcs=()))
-        agent.ledger.hear(f"z{number}", edit, Record(id=f"z{number}", version=(0, number)))
+        agent.store.hear(f"z{number}", edit, Record(id=f"z{number}", version=(0, number)))
         sizes.append(footprint(agent))
     assert sizes[-1] < 1.05 * sizes[50]
     assert_plan(network, 16, **SUPPLIES)
@@ -218,7 +220,7 @@ def test_an_answer_with_a_number_too_large_to_pass_on_is_malformed():
     plan = {"id": "b", "supply": 0, "assigned": 0, "price": 0, "status": "optimal", "rounds": "9" * 30}
     with pytest.raises(PeerError, match="malformed"):
         wire.unpack_link_frame(
-            wire.pack(wire.LETTER, 1, 1, 0, {"kind": "answer", "query": 1, "shares": [{"plan": plan}]})
+            wire.pack(wire.CONTROL, 1, 1, 0, {"kind": "answer", "query": 1, "shares": [{"plan": plan}]})
         )
 
 
@@ -234,7 +236,7 @@ def test_a_flood_of_questions_is_answered_without_hoarding_them():
     network, stream = exposed()
     network.pause("d")
     for query in range(200):
-        stream.send_letter(Ask(query=query), network.now)
+        stream.send_control(Ask(query=query), network.now)
     network.run(0.5)
     assert len(network["a"].gather.waves) == MAX_OPEN
     network.resume("d")
@@ -252,7 +254,7 @@ def lie_for_a_while(seed):
     def lie(sender, receiver, data):
         views.view(network[sender], network.now)
         # Plain rounds are short, and so common that they would get all the lies.
-        if wire.kind_of(data) in (wire.ROUND, wire.LETTER) and chance.random() < min(len(data) / 2000, 0.1):
+        if wire.kind_of(data) in (wire.ROUND, wire.CONTROL) and chance.random() < min(len(data) / 2000, 0.1):
             return plausible(data, chance)
         return None
 

@@ -6,7 +6,7 @@ import pytest
 
 from otnode.methods.settings import Settings
 from otnode.protocol import gather, views, wire
-from otnode.protocol.changes import SetSupply
+from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import (
     LINE,
     RING,
@@ -132,7 +132,7 @@ def test_an_answer_too_large_to_send_says_so_and_leaves_the_link_working(monkeyp
 def test_a_link_that_passes_heartbeats_but_no_letters_goes_down():
     network = settled(RING)
     network.tap = lambda *frame: (
-        LOST if frame[:2] == ("b", "c") and wire.kind_of(frame[2]) == wire.LETTER else None
+        LOST if frame[:2] == ("b", "c") and wire.kind_of(frame[2]) == wire.CONTROL else None
     )
     network.change("b", SetSupply(supply=1))
     network.run(3 * TIMEOUT_S)
@@ -160,9 +160,9 @@ def test_a_flapping_link_is_held_down_until_the_rest_get_a_plan():
     # Each life of the link is too short for a solve, and each loss interrupts one.
     while not said(network, "d", "settled"):
         assert network.now < 60
-        for link in network["b"].board.up():
+        for link in network["b"].link_manager.up():
             if link.id == "c" and network.now - link.changed_at > 0.2:
-                network["b"].board.take_down(link, "a loose cable", network.now)
+                network["b"].link_manager.take_down(link, "a loose cable", network.now)
         network.run(0.05)
         held |= "holds the flapping link to c down" in notes(network, "b")
     assert held

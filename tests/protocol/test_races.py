@@ -3,7 +3,7 @@
 import pytest
 
 from otnode.protocol import views
-from otnode.protocol.changes import SetSupply
+from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import (
     LINE,
     RING,
@@ -30,7 +30,7 @@ def test_a_crash_is_noticed_within_the_peer_timeout():
     network = settled(RING)
     network.crash("b")
     network.run(TIMEOUT_S + 0.1)
-    assert [link.id for link in network["a"].board.up()] == ["d"]
+    assert [link.id for link in network["a"].link_manager.up()] == ["d"]
 
 
 def test_two_neighbours_that_die_together_each_leave_their_supply_to_a_survivor():

@@ -5,9 +5,9 @@ import random
 import pytest
 
 from otnode.errors import InputError
-from otnode.protocol.changes import Forget, SetArc, SetSupply
+from otnode.protocol.data.changes import Forget, SetArc, SetSupply
+from otnode.protocol.data.reassignment import reassign
 from otnode.protocol.messages import Member, Record
-from otnode.protocol.reassignment import reassign
 from tests.protocol.support import LINE, RING, assert_plan, depart, newcomer, problem, settled, started
 from tests.simulation.shares import Will, inherited
 
@@ -66,7 +66,7 @@ def test_the_record_of_a_node_that_came_back_for_a_moment_beats_that_of_its_last
     network.settle()
     network.cut("b", "a")
     network.restart("b", keep_state=False)
-    network.run_until(lambda: network["c"].ledger.records["b"].supply == 2)
+    network.run_until(lambda: network["c"].store.records["b"].supply == 2)
     network.crash("b")
     assert_plan(network, 26, a=5, c=1, d=-6)
 

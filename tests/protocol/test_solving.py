@@ -4,12 +4,12 @@ from collections import defaultdict
 
 import pytest
 
-from otnode.methods.parts import connected_parts, neighbours
 from otnode.methods.settings import Settings
-from otnode.methods.whole import solve_whole
+from otnode.methods.whole.parts import connected_parts, neighbours
+from otnode.methods.whole.solve import solve_whole
 from otnode.problem import Problem
 from otnode.protocol import views, wire
-from otnode.protocol.changes import SetSupply
+from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import LINE, RING, assert_plan, depart, problem, settled, setups, started
 from tests.random_problems import random_document, with_limits
 from tests.simulation.network import Network, Weather
@@ -142,4 +142,4 @@ def test_a_warm_start_converges_at_gamma_zero_when_a_busy_node_leaves(method):
     network = settled(RING, method=method)
     depart(network, "b", ["c"])
     assert_plan(network, 22, a=4, c=2, d=-6)
-    assert network["a"].epoch.charter.brief.warm
+    assert network["a"].epoch.config.params.warm

@@ -6,7 +6,7 @@ from itertools import pairwise
 from otnode.methods.answers import assemble
 from otnode.problem import Arc, Problem
 from otnode.protocol.gather import MAX_OPEN
-from otnode.protocol.stream import WINDOW
+from otnode.protocol.links.stream import WINDOW
 from tests import oracle
 
 # Honest nodes cause only these, however their frames are lost, repeated or delayed.
@@ -24,7 +24,7 @@ class Inspector:
         self._changed_at, self._questions = {}, {}
 
     def stepped(self, agent):
-        for link in agent.board.links.values():
+        for link in agent.link_manager.links.values():
             if stream := link.stream:
                 assert len(link.rounds) <= 2, f"{agent.id} hoards rounds from {link.id}"
                 assert len(stream.unacknowledged) <= 2 * WINDOW, f"{agent.id} hoards frames for {link.id}"
@@ -35,7 +35,7 @@ class Inspector:
             return
         assert event.kind != "stalled", f"{agent.id}: {event.text}"
         if event.kind == "dropped":
-            assert agent.post.dropped.keys() <= EVERYDAY_DROPS, f"{agent.id} {event.text}"
+            assert agent.outbox.dropped.keys() <= EVERYDAY_DROPS, f"{agent.id} {event.text}"
         if event.kind == "settled":
             self._on_plan(agent, agent.plan)
 
@@ -56,7 +56,7 @@ class Inspector:
             plan, epoch = members[share.plan.id]
             assert (share.plan.assigned, share.plan.epoch) == (plan.assigned, plan.epoch)
             incarnation, changed_at = before.get(plan.id, (None, None))
-            if incarnation == epoch.stake.member.incarnation and changed_at is not None:
+            if incarnation == epoch.inputs.member.incarnation and changed_at is not None:
                 assert epoch.began_at >= changed_at, f"a current result misses a change at {plan.id}"
 
     def _on_plan(self, agent, plan):
@@ -78,11 +78,11 @@ class Inspector:
         """The plan is right for the data that the nodes say they used. `truth` checks that data."""
         result = assemble([plan for plan, _ in members.values()], settings)
         nodes = [
-            epoch.stake.node.model_dump() | {"supply": epoch.charter.assigned[node]}
+            epoch.inputs.node.model_dump() | {"supply": epoch.config.assigned[node]}
             for node, (_, epoch) in members.items()
         ]
         flows = sorted(result.flows, key=lambda flow: flow.index)
-        arcs = [flow.model_dump(exclude={"flow", "index"}) for flow in flows]
+        arcs = [flow.terms() for flow in flows]
         assert_right(result, Problem(nodes=nodes, arcs=arcs), settings)
         self.plans_checked += 1
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from otnode.protocol import views
 from otnode.protocol.agent import Agent
+from otnode.protocol.data.store import State
 from otnode.protocol.gather import network_result
-from otnode.protocol.ledger import State
-from otnode.protocol.post import Dial, Event
+from otnode.protocol.outbox import Dial, Event
 from tests.simulation.guarantees import Inspector
 
 LOST = object()
@@ -79,8 +79,8 @@ class Network:
         process = Process(address, Agent(setup, self._chance.getrandbits(60) + 1, self.now, state))
         self.setups[address], self.processes[address] = setup, process
         # Events are taken as they happen, since one step can both settle an epoch and leave it.
-        process.agent.post.tell = partial(self._told, process)
-        for event in process.agent.post.events:
+        process.agent.outbox.tell = partial(self._told, process)
+        for event in process.agent.outbox.events:
             self._told(process, *event)
         self.flush(process)
 
@@ -177,13 +177,13 @@ class Network:
         return both_run and (first, second) not in self.cuts and (second, first) not in self.cuts
 
     def flush(self, process):
-        agent, post = process.agent, process.agent.post
-        if post.frames:
-            for route, data in post.frames:
+        agent, outbox = process.agent, process.agent.outbox
+        if outbox.frames:
+            for route, data in outbox.frames:
                 self._send(process, route, data)
-            post.frames.clear()
-        while agent.gather.gathered:
-            query, shares = agent.gather.gathered.pop()
+            outbox.frames.clear()
+        while outbox.gathered:
+            query, shares = outbox.gathered.pop()
             self._answers[query] = result = network_result(shares, agent.setup.settings)
             self.inspector.answered(query, shares, result)
         self.inspector.stepped(agent)
@@ -218,9 +218,9 @@ class Network:
         agent, process.wake_at = process.agent, math.inf
         agent.tick(self.now)
         assert agent.deadline > self.now, f"{agent.id} asks for its next tick at once, and would spin"
-        if agent.ledger.unsaved and self.now >= process.save_at:
+        if agent.store.unsaved and self.now >= process.save_at:
             self.disks[process.address] = agent.state()
-            agent.ledger.unsaved, process.save_at = False, self.now + SAVE_S
+            agent.store.unsaved, process.save_at = False, self.now + SAVE_S
         self.flush(process)
 
     def _wake(self, process, at):
@@ -260,7 +260,7 @@ class Network:
         address = link.address or link.advertised
         if address not in self.processes or (process.address, address) in self.cuts:
             return False
-        theirs = self[address].board.links.get(process.agent.id)
+        theirs = self[address].link_manager.links.get(process.agent.id)
         return not (theirs and theirs.peer and theirs.peer.session == link.session)
 
     def _unsettled(self, apart):
@@ -270,7 +270,7 @@ class Network:
                 return f"{process.address} has no current plan"
         addresses = {process.agent.incarnation: process.address for process in processes}
         for process in processes:
-            for link in process.agent.board.links.values():
+            for link in process.agent.link_manager.links.values():
                 if link.stream:
                     if not self.can_talk(process.address, addresses.get(link.peer.session.incarnation)):
                         return f"{process.address} has not noticed the loss of {link.id}"
@@ -281,6 +281,6 @@ class Network:
                     return f"{process.address} has not linked to {link.id}"
                 elif link.id not in apart and self._hello_is_due(process, link):
                     return f"{link.id} has not heard {process.address} across their one-way cut"
-            if any(self.can_talk(process.address, address) for address in process.agent.board.unnamed):
+            if any(self.can_talk(process.address, address) for address in process.agent.link_manager.unnamed):
                 return f"{process.address} has not learnt who its bare peer is"
         return ""

@@ -4,7 +4,7 @@ import random
 
 from otnode.errors import InputError
 from otnode.protocol import views, wire
-from otnode.protocol.changes import Forget, SetArc, SetSupply
+from otnode.protocol.data.changes import Forget, SetArc, SetSupply
 from tests.simulation.network import LOST, Network, Weather
 from tests.simulation.truth import Truth
 from tests.simulation.world import MOST_NODES, World
@@ -150,7 +150,7 @@ class Story:
         network, node = self.network, self.results[0].nodes[0].id
 
         def lose_one(sender, receiver, data):
-            if wire.kind_of(data) == wire.LETTER:
+            if wire.kind_of(data) == wire.CONTROL:
                 network.tap = None
                 return LOST
             return None

@@ -2,10 +2,11 @@
 
 import pytest
 
-from otnode.methods.consensus import Consensus
-from otnode.protocol import census, views
-from otnode.protocol.ledger import Ledger
-from otnode.protocol.stream import Stream
+from otnode.methods.admm.consensus import Consensus
+from otnode.protocol import views
+from otnode.protocol.data.store import NodeStore
+from otnode.protocol.epochs import census
+from otnode.protocol.links.stream import Stream
 from tests.simulation.story import Story, play
 
 
@@ -40,12 +41,12 @@ def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
     """This is the paper's single sum for each node, which no longer cancels once a link has gone."""
     recall, receive = Consensus._recall, Consensus.receive
 
-    def recall_all(method, memory):
-        recall(method, memory)
-        linked = {neighbour for _, neighbour in method._patch.links}
-        lost = [dual for (_, neighbour), dual in memory.link_duals.items() if neighbour not in linked]
+    def recall_all(method, warm_start):
+        recall(method, warm_start)
+        linked = {neighbour for _, neighbour in method._local.links}
+        lost = [dual for (_, neighbour), dual in warm_start.link_duals.items() if neighbour not in linked]
         method.left_over = [
-            sum(dual[memory.columns[key]] for dual in lost if key in memory.columns) / method._delta
+            sum(dual[warm_start.columns[key]] for dual in lost if key in warm_start.columns) / method._delta
             for key in method._columns
         ]
 
@@ -64,7 +65,7 @@ def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
 
 
 def test_it_catches_a_node_that_drops_its_records(monkeypatch):
-    monkeypatch.setattr(Ledger, "after_census", lambda ledger, submitted, absent: ledger.records.clear())
+    monkeypatch.setattr(NodeStore, "after_census", lambda store, submitted, absent: store.records.clear())
     assert_caught(monkeypatch, "is lost")
 
 

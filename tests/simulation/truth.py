@@ -60,7 +60,7 @@ class Truth:
                     editors.add(None)
                 if self._last_word.get(ends) == node:
                     del self._last_word[ends]
-        assert self._network[node].ledger.supply == self.supplies[node], f"{node} lost its supply"
+        assert self._network[node].store.supply == self.supplies[node], f"{node} lost its supply"
         self._once_declared[node].add((self.supplies[node], ()))
         self._heirs[node] = ()
         self._departed.pop(node, None)
@@ -78,7 +78,7 @@ class Truth:
         if first not in self._network.processes or second not in self._network.processes:
             return False
         one, other = self._network[first], self._network[second]
-        linked = second in [link.id for link in one.board.up()]
+        linked = second in [link.id for link in one.link_manager.up()]
         return linked and one.current and other.current and one.epoch.name == other.epoch.name
 
     def set_arc(self, node, change, *, in_step):
@@ -118,7 +118,10 @@ class Truth:
     def _stopped(self, process):
         agent, witnesses = process.agent, set()
         for node in sorted(self.near[agent.id] & self._network.processes.keys()):
-            theirs, ours = self._network[node].board.links.get(agent.id), agent.board.links.get(node)
+            theirs, ours = (
+                self._network[node].link_manager.links.get(agent.id),
+                agent.link_manager.links.get(node),
+            )
             if not (ours and ours.stream and theirs) or ours.stream.unacknowledged:
                 continue
             if agent.leaving_until is not None or theirs.stream:
@@ -139,7 +142,7 @@ class Truth:
         for departure in self._departed.values():
             epochs = (witness.agent.epoch for witness in departure.witnesses)
             if any(e and e.name == epoch.name and e.began_at > departure.at for e in epochs) and any(
-                record.id == departure.id for record in epoch.charter.absent
+                record.id == departure.id for record in epoch.config.absent
             ):
                 departure.witnesses.add(process)
 
@@ -147,7 +150,9 @@ class Truth:
         """A link that nobody lists any more may or may not have been kept up by an advertised address."""
         if second in self._dials[first] or first in self._dials[second]:
             return self._network.can_talk(first, second)
-        return first in self._network.processes and second in [k.id for k in self._network[first].board.up()]
+        return first in self._network.processes and second in [
+            k.id for k in self._network[first].link_manager.up()
+        ]
 
     def _parts(self):
         left = set(self._network.processes)
@@ -167,7 +172,7 @@ class Truth:
         wanted = balanced(inherited(wills, absent if settings.reassign == "neighbours" else {}), settings)
         for node in result.nodes:
             assert node.supply == self.supplies[node.id], f"{node.id} plans with an old supply"
-            assigned = network[node.id].epoch.charter.assigned[node.id]
+            assigned = network[node.id].epoch.config.assigned[node.id]
             assert math.isclose(assigned, wanted[node.id], abs_tol=1e-9), (
                 f"{node.id} is assigned {assigned}, not {wanted[node.id]}"
             )
@@ -178,7 +183,7 @@ class Truth:
 
     def _absent(self, part):
         processes = {self._network.processes[node] for node in part}
-        used = {r.id: r for r in self._network[part[0]].epoch.charter.absent if r.id not in part}
+        used = {r.id: r for r in self._network[part[0]].epoch.config.absent if r.id not in part}
         for node, departure in self._departed.items():
             record = used.get(node)
             if departure.forgotten_by & processes:

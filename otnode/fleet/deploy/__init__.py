@@ -1,1 +1,1 @@
-"""A problem becomes a folder of configs, keys and service files. Each target has a module of its own."""
+"""Only the entry point that Compose files name. The rest is `otnode.deploy`."""

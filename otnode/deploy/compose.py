@@ -1,0 +1,122 @@
+"""The Compose target: a container for each node, on one machine."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from otnode.deploy import containers as inside
+from otnode.deploy.containers import machine_of as machine_of
+from otnode.deploy.layout import HTTP_PORT, MONITOR_KEY, OPERATOR_KEY, File, Fleet, Member
+from otnode.deploy.names import OPERATOR
+from otnode.deploy.yaml_text import Line, yaml_text
+from otnode.formats.text import printable
+
+PEERS_PATH = "peers/peers.toml"
+MONITOR_BY_DEFAULT = True
+KEYS_SERVICE = "keys"
+KEYS_PROGRAM = ("python", "-m", "otnode.fleet.deploy.volumes")
+KEY_FILE = f"{inside.STATE_DIR}/secret.key"
+
+_HEADING = "# Written by otnode deploy. Put changes of your own in docker-compose.override.yml.\n"
+_LOCKED_DOWN = {
+    "read_only": True,
+    "cap_drop": Line(["ALL"]),
+    "security_opt": Line(["no-new-privileges:true"]),
+}
+Service = dict[str, Any]
+
+
+def files(fleet: Fleet) -> dict[str, File]:
+    sources = {node.name: f"{node.folder}/node.key" for node in fleet.nodes} | {OPERATOR: OPERATOR_KEY}
+    if fleet.monitor:
+        sources[fleet.monitor.name] = MONITOR_KEY
+    content = document(fleet, {"image": fleet.options.image}, folder=".", peers="./peers")
+    keys = content["services"][KEYS_SERVICE]
+    keys["command"] = ["copy", *(f"{name}=/fleet/{source}" for name, source in sources.items())]
+    return {"docker-compose.yml": File(_HEADING + yaml_text(content))}
+
+
+def next_steps(fleet: Fleet, out: Path) -> list[str]:
+    return [
+        f"cd {shlex.quote(str(out))}",
+        "docker compose up --detach --remove-orphans",
+        f"docker compose run --rm {OPERATOR} status {shlex.quote(fleet.sample_node)} --wait",
+    ]
+
+
+def document(fleet: Fleet, image: Service, folder: str, peers: str) -> dict[str, Any]:
+    """All but the command of the keys service. `folder` has the configs, and `peers` the peer list."""
+    peer_list = f"{peers}:{inside.PEERS_DIR}:ro"
+    operator_key = f"{OPERATOR}:{inside.OPERATOR_DIR}:ro"
+    services = {
+        node.name: _node(node, f"{folder}/{node.folder}/node.toml", peer_list) for node in fleet.nodes
+    }
+    if fleet.monitor:
+        services[fleet.monitor.name] = _monitor(
+            fleet.monitor, fleet.options.http_port, operator_key, peer_list
+        )
+    services[OPERATOR] = {
+        "profiles": Line(["tools"]),
+        "environment": inside.OPERATOR_ENVIRONMENT,
+        "volumes": [operator_key, peer_list],
+    }
+    after_keys = {"depends_on": {KEYS_SERVICE: {"condition": "service_completed_successfully"}}}
+    keys = _keys([f"{folder}:/fleet:ro", *(f"{name}:/volumes/{name}" for name in services)])
+    return {
+        "services": {KEYS_SERVICE: image | keys | _LOCKED_DOWN}
+        | {name: image | service | after_keys | _LOCKED_DOWN for name, service in services.items()},
+        "volumes": {name: {} for name in services},
+    }
+
+
+def _keys(volumes: list[str]) -> Service:
+    # Compose ignores the owner and mode of a file secret, so the image's user could not read a 0600 key.
+    return {
+        "entrypoint": Line(KEYS_PROGRAM),
+        "command": [],
+        "user": "0:0",
+        "cap_add": Line(["CHOWN", "DAC_OVERRIDE", "FOWNER"]),
+        "network_mode": "none",
+        "volumes": volumes,
+    }
+
+
+def _node(node: Member, config: str, peer_list: str) -> Service:
+    return _daemon(node, inside.node_command(), inside.node_check(node)) | {
+        "environment": {"OTNODE_KEY_FILE": KEY_FILE},
+        "volumes": [
+            f"{config}:{inside.CONFIG_DIR}/node.toml:ro",
+            f"{node.name}:{inside.STATE_DIR}",
+            peer_list,
+        ],
+        # Compose would substitute a variable for a single dollar sign.
+        "labels": {"otnode.id": printable(node.id).replace("$", "$$"), "otnode.digest": node.digest},
+    }
+
+
+def _monitor(monitor: Member, http_port: int, *volumes: str) -> Service:
+    probe = f"from urllib.request import urlopen; urlopen('http://127.0.0.1:{HTTP_PORT}/healthz')"
+    return _daemon(monitor, inside.monitor_command(monitor, KEY_FILE), ["python", "-c", probe]) | {
+        # Taken from the caller's environment if it is set there. Docker may add a proxy, unfit for the check.
+        "environment": {"OTNODE_MONITOR_TOKEN": None, "no_proxy": "*"},
+        "ports": [f"127.0.0.1:{http_port}:{HTTP_PORT}"],
+        "volumes": [f"{monitor.name}:{inside.STATE_DIR}:ro", *volumes],
+        "labels": {"otnode.digest": monitor.digest},
+    }
+
+
+def _daemon(member: Member, command: Line, check: list[str]) -> Service:
+    return {
+        "hostname": member.name,
+        "command": command,
+        # `unless-stopped` would bring back a node that was told to leave.
+        "restart": "on-failure",
+        "stop_grace_period": f"{inside.STOP_S}s",
+        "healthcheck": {
+            "test": Line(["CMD", *check]),
+            "interval": f"{inside.CHECK_EVERY_S}s",
+            "timeout": f"{inside.CHECK_TIMEOUT_S}s",
+            "start_period": "60s",
+        },
+        "logging": {"driver": "json-file", "options": {"max-size": "5m", "max-file": "2"}},
+    }

@@ -1,0 +1,39 @@
+"""What Compose and Kubernetes share: where things are inside a container, and what runs there."""
+
+from otnode.daemon.addresses import Endpoint
+from otnode.deploy.hosts import Machine
+from otnode.deploy.layout import HTTP_PORT, MONITOR_ID, MONITOR_PORT, Member, Options
+from otnode.deploy.yaml_text import Line
+
+CONFIG_DIR = "/etc/otnode/node"
+PEERS_DIR = "/etc/otnode/peers"
+"""A folder, because a file mounted alone stops following the original once an editor replaces that."""
+OPERATOR_DIR = "/etc/otnode/operator"
+STATE_DIR = "/var/lib/otnode"
+PEERS_FILE = f"{PEERS_DIR}/peers.toml"
+OPERATOR_KEY_FILE = f"{OPERATOR_DIR}/secret.key"
+OPERATOR_ENVIRONMENT = {"OTNODE_KEY_FILE": OPERATOR_KEY_FILE, "OTNODE_PEERS_FILE": PEERS_FILE}
+STOP_S = 10
+# Each check starts a Python, which on a small machine costs more than the idle daemon does.
+CHECK_EVERY_S = 30
+CHECK_TIMEOUT_S = 20
+
+
+def machine_of(node: str, name: str, options: Options) -> Machine:
+    return Machine(name, MONITOR_PORT if node == MONITOR_ID else None)
+
+
+def node_command() -> Line:
+    config = f"{CONFIG_DIR}/node.toml"
+    return Line(["node", "--config", config, "--peers-file", PEERS_FILE, "--state-dir", STATE_DIR])
+
+
+def node_check(node: Member) -> list[str]:
+    """It asks the daemon alone, with the daemon's own key, so a dead neighbour makes nobody unhealthy."""
+    return ["otnode", "status", str(Endpoint("127.0.0.1", node.listen.port)), "--local"]
+
+
+def monitor_command(monitor: Member, key_file: str) -> Line:
+    addresses = ["--listen", str(monitor.listen), "--http", f"0.0.0.0:{HTTP_PORT}"]
+    keys = ["--key-file", key_file, "--peers-file", PEERS_FILE]
+    return Line(["monitor", *addresses, *keys, "--control", "--operator-key-file", OPERATOR_KEY_FILE])

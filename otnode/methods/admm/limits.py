@@ -1,0 +1,90 @@
+"""The local step of a node with limits of its own: a small quadratic programme for quadprog."""
+
+import numpy as np
+import quadprog
+
+from otnode.methods.subproblem import Floats, Subproblem
+
+# quadprog can cycle for ever where more constraints meet than there are variables. Each is eased by a
+# different amount near this one, relative to the data, so that they never do.
+EASE = 1e-13
+STUCK = "there is no plan, because a node's own limits contradict its supply and bounds"
+
+
+def stuck_nodes(local: Subproblem) -> list[int]:
+    return [node for node in local.limits if not LimitedStep(local, node).possible()]
+
+
+class LimitedStep:
+    def __init__(self, local: Subproblem, node: int) -> None:
+        ends, limit = local.ends_of(node), local.limits[node]
+        self._limit, self._lower, self._upper = limit, local.lower[ends], local.upper[ends]
+        self._free = free = self._lower < self._upper
+        fixed = np.where(free, 0.0, self._lower)
+        sign, supply = local.sign[ends][free], local.supply[node] - local.sign[ends] @ fixed
+        rows, bounds = limit.rows[:, free], limit.bounds - limit.rows @ fixed
+        self._rows = _distinct(rows, bounds)
+        self._equalities = int(sign.any())
+        lower, upper = self._lower[free], self._upper[free]
+        floored, capped = np.isfinite(lower), np.isfinite(upper)
+        identity = np.eye(len(sign))
+        # quadprog's form: columns of C, with Cᵀx ≥ b and the equality first.
+        self._normals = np.vstack(
+            [sign[None, :][: self._equalities], -rows[self._rows], identity[floored], -identity[capped]]
+        ).T
+        self._levels = np.concatenate(
+            [[supply][: self._equalities], -bounds[self._rows], lower[floored], -upper[capped]]
+        )
+        self._easing = EASE * (1 + np.arange(len(self._levels)) * 0.618034 % 1)
+        self._easing[: self._equalities] = 0
+        self._size = max(abs(supply), np.abs(lower[floored]).max(initial=0), -bounds.min(initial=0))
+        self._hopeless = bool((bounds[~rows.any(axis=1)] < -100 * EASE * self._size).any())
+
+    def possible(self) -> bool:
+        """Whether any flows at all meet this node's supply, bounds and limits together."""
+        count = int(self._free.sum())
+        return not self._hopeless and (not count or self._solve(np.zeros(count), np.ones(count)) is not None)
+
+    def solve(self, pull: Floats, weight: Floats, flows: Floats, t: float) -> tuple[Floats, float, Floats]:
+        """Flows, t and the limits' multipliers, given the `flows` and `t` that ignore the limits."""
+        multipliers = np.zeros(len(self._limit.bounds))
+        if (self._limit.rows @ flows <= self._limit.bounds).all() or not self._free.any():
+            return flows, t, multipliers
+        solution = self._solve(pull[self._free], weight[self._free], np.abs(flows).max())
+        if solution is None:
+            # The stopping test counts the overrun, so this can delay a plan but never pass for one.
+            return flows, t, multipliers
+        flows = flows.copy()
+        flows[self._free], duals = solution
+        multipliers[self._rows] = duals[self._equalities :][: len(self._rows)]
+        flows = np.clip(flows, self._lower, self._upper)
+        return flows, -duals[0] if self._equalities else t, multipliers
+
+    def _solve(self, pull: Floats, weight: Floats, size: float = 0.0) -> tuple[Floats, Floats] | None:
+        unit, stiffness = max(size, self._size) or 1.0, weight.max()
+        # An arc that is pushed this hard sits on its bound anyway, and more would swamp the others.
+        target = np.clip(pull / (stiffness * unit), -1e9, 1e9)
+        hessian = np.diag(weight / stiffness)
+        for widening in (1.0, 1e2, 1e4):
+            levels = self._levels / unit - self._easing * widening
+            try:
+                x, _, _, _, duals, _ = quadprog.solve_qp(
+                    hessian, target, self._normals, levels, self._equalities
+                )
+            except ValueError:
+                continue
+            if self._equalities:
+                # quadprog does not keep the sign of an equality's multiplier; stationarity does.
+                rest = hessian @ x - target - self._normals[:, 1:] @ duals[1:]
+                duals[0] = np.copysign(duals[0], rest @ self._normals[:, 0])
+            return x * unit, duals * stiffness * unit
+        return None
+
+
+def _distinct(rows: Floats, bounds: Floats) -> list[int]:
+    """The rows that say something, and of equal rows the tightest."""
+    tightest: dict[bytes, int] = {}
+    for place in np.argsort(bounds, kind="stable").tolist():
+        if rows[place].any():
+            tightest.setdefault((rows[place] + 0.0).tobytes(), place)
+    return sorted(tightest.values())

@@ -1,0 +1,88 @@
+"""All that the rest of otnode knows of a method. A new one is a subclass and a line in `registry`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from otnode.methods.checks.survey import Scales, WarmStartSizes
+from otnode.methods.messages import Restart, SolveParams
+from otnode.methods.settings import Settings
+from otnode.methods.subproblem import Blocks, Floats, Subproblem
+
+
+@dataclass(frozen=True)
+class WarmStart(WarmStartSizes):
+    """What a node carries into the next epoch. Each method adds its own numbers, by arc or by link."""
+
+
+class Tuner:
+    """The root's half of a method. This one leaves the penalty alone."""
+
+    adapts: ClassVar[bool] = False
+    """Whether changing the penalty is part of the method, so that a user's δ is only the first one."""
+
+    def __init__(self, penalty: float, ends: float) -> None:
+        self.penalty = penalty
+        self.ends = max(ends, 1.0)
+
+    def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
+        """Given the sums of `Method.progress` at `iteration`, how to restart at `due`, if any."""
+        return None
+
+    def start_over(self, penalty: float, iteration: int) -> Restart | None:
+        """The prices are too large for the costs in use to show in them. How to forget them, if at all."""
+        return None
+
+
+class Method(ABC):
+    """An iteration over a patch. Each round is one `send` and one `receive`."""
+
+    tuner: ClassVar[type[Tuner]] = Tuner
+    shares_arcs: ClassVar[bool] = False
+    """Whether every node must learn every arc's bounds in the census."""
+    patience: ClassVar[int] = 1
+    """A factor on the default limit of rounds."""
+
+    flows: Floats
+    """Each end's own view of its arc's flow, after `send`."""
+
+    @abstractmethod
+    def __init__(
+        self, local: Subproblem, params: SolveParams, settings: Settings, warm_start: WarmStart | None
+    ) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def first_penalty(scales: Scales, settings: Settings) -> float: ...
+
+    @abstractmethod
+    def send(self) -> Blocks:
+        """Take the local step, and return what the neighbours need."""
+
+    @abstractmethod
+    def receive(self, blocks: Blocks) -> None:
+        """Take in the neighbours' blocks, which have the shapes of ours."""
+
+    @abstractmethod
+    def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:
+        """Prices by node, what limits add to each end's cost, and the limits' multipliers by node."""
+
+    @abstractmethod
+    def errors(self) -> Floats:
+        """How far each node moved in the last round: the paper's Error."""
+
+    @abstractmethod
+    def norms(self) -> Floats:
+        """The length of each node's vector of flows."""
+
+    @abstractmethod
+    def warm_start(self) -> WarmStart: ...
+
+    @abstractmethod
+    def progress(self, mates: Floats) -> list[float]:
+        """Sums for the tuner, in a check round. `mates` has the other ends' flows."""
+
+    @abstractmethod
+    def restart(self, restart: Restart) -> None:
+        """Obey the tuner, right after `progress`."""

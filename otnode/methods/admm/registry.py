@@ -1,0 +1,7 @@
+"""The methods, by the name that users give."""
+
+from otnode.methods.admm.consensus import Consensus
+from otnode.methods.admm.edge import Edge
+from otnode.methods.admm.method import Method
+
+METHODS: dict[str, type[Method]] = {"edge": Edge, "consensus": Consensus}

@@ -1,0 +1,1 @@
+"""What the root learns from sums over the tree: sizes, balance, convergence and cuts."""

@@ -1,0 +1,44 @@
+"""Proofs of infeasibility: a set of nodes that must send, or receive, more than its arcs allow.
+
+When there is no plan, prices drift apart across the bottleneck, so the nodes above some price are a cut.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otnode.methods.messages import Side
+from otnode.methods.subproblem import Floats, Subproblem
+
+THRESHOLDS = 16
+ROUND_OFF = 1e-12
+UNLIMITED = 1e150
+
+
+def thresholds(lowest: float, highest: float) -> Floats:
+    return lowest + (highest - lowest) * (np.arange(THRESHOLDS) + 0.5) / THRESHOLDS
+
+
+def beyond(prices: Floats, side: Side, threshold: float | Floats) -> NDArray[np.bool_]:
+    return prices > threshold if side == "send" else prices <= threshold
+
+
+def shortfalls(local: Subproblem, side: Side, prices: Floats, mates: Floats, levels: Floats) -> Floats:
+    """This patch's share of the shortfall of the nodes beyond each level. `mates` has prices by end."""
+    must, can = _terms(local, side)
+    inside = beyond(prices, side, levels[:, None])
+    leaving = inside[:, local.node] & ~(beyond(mates, side, levels[:, None]) & (local.share < 1))
+    return inside @ must - leaving @ can
+
+
+def lone_shortfalls(local: Subproblem, side: Side) -> Floats:
+    """Each node's shortfall as a cut by itself. Those that fall short are also a cut together."""
+    must, can = _terms(local, side)
+    return np.maximum(must - local.by_node(can), 0.0)
+
+
+def _terms(local: Subproblem, side: Side) -> tuple[Floats, Floats]:
+    """What each node must pass on, and what each end can. Both are moved by round-off, against a proof."""
+    way = 1 if side == "send" else -1
+    upper = np.minimum(local.upper, UNLIMITED)
+    must, can = way * local.supply, np.maximum(way * local.sign * local.lower, way * local.sign * upper)
+    return must - ROUND_OFF * np.abs(must), can + ROUND_OFF * np.abs(can)

@@ -1,0 +1,163 @@
+"""Some nodes and the ends of their arcs, as arrays.
+
+A daemon's patch is its one node, and `solve` has a patch of a whole connected part. The maths is written
+once, over a patch. Only the way in which an end hears from its mate differs: a message or a permutation.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otnode.problem import Arc, ArcKey, NodeSpec
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Blocks = list[Floats]
+"""What a patch sends in a round. A vector has an entry per end; a matrix has a row per link."""
+
+SLACK = -1
+"""In place of an arc's index: the end that holds what a node leaves unshipped under `partial`."""
+
+
+@dataclass(frozen=True)
+class LimitRows:
+    """rows @ flows ≤ bounds, over the ends of one node."""
+
+    rows: Floats
+    bounds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """Ends are sorted by node, then neighbour, then arc, so both sides of a link list its arcs alike.
+
+    A self-loop or a slack has one end, which is its own mate. These come last at their node.
+    """
+
+    ids: Sequence[str]
+    supply: Floats
+    links: Sequence[tuple[int, str]]
+    """Each node's place in `ids`, with each of its neighbours."""
+    keys: Sequence[ArcKey]
+    node: Indices
+    sign: Floats
+    """+1 at a tail, −1 at a head, 0 on a self-loop."""
+    share: Floats
+    """How much of the arc's cost this end answers for: ½, or 1 if it is its own mate."""
+    cost: Floats
+    quadratic: Floats
+    """The arc's own term, without γ."""
+    lower: Floats
+    upper: Floats
+    limits: dict[int, LimitRows]
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.searchsorted(self.node, np.arange(len(self.ids) + 1))
+
+    @cached_property
+    def shared(self) -> Floats:
+        """1 at an end whose mate is on another node, else 0."""
+        return (self.share < 1).astype(float)
+
+    @cached_property
+    def on_arc(self) -> NDArray[np.bool_]:
+        """False at a slack."""
+        return np.asarray((self.share < 1) | (self.sign == 0))
+
+    def curvature(self, gamma: float) -> Floats:
+        """γ + q at each end. What a node keeps costs nothing."""
+        return self.on_arc * (gamma + self.quadratic)
+
+    def ends_of(self, node: int) -> slice:
+        return slice(self.starts[node], self.starts[node + 1])
+
+    def by_node(self, values: Floats) -> Floats:
+        return np.bincount(self.node, values, len(self.ids)).astype(float, copy=False)
+
+    def neighbour(self, end: int) -> str:
+        tail, head, _ = self.keys[end]
+        return head if self.sign[end] > 0 else tail
+
+    def excess(self, flows: Floats) -> Floats:
+        """out − in − supply at each node."""
+        return self.by_node(self.sign * flows) - self.supply
+
+    def overrun(self, flows: Floats) -> Floats:
+        """By how much each node breaks its own limits."""
+        overrun = np.zeros(len(self.ids))
+        for node, limit in self.limits.items():
+            overrun[node] = np.maximum(limit.rows @ flows[self.ends_of(node)] - limit.bounds, 0).sum()
+        return overrun
+
+    def without_costs(self) -> "Subproblem":
+        return replace(self, cost=np.zeros_like(self.cost), quadratic=np.zeros_like(self.cost))
+
+
+def build_subproblem(
+    nodes: Sequence[NodeSpec],
+    arcs: Iterable[tuple[ArcKey, Arc]],
+    links: Sequence[tuple[int, str]],
+    supplies: Sequence[float] | None = None,
+    slack_side: int = 0,
+) -> Subproblem:
+    """The patch of `nodes`. With a `slack_side` of ±1, nodes whose supply has that sign may keep some."""
+    place = {node.id: index for index, node in enumerate(nodes)}
+    supplies = [node.supply for node in nodes] if supplies is None else supplies
+    ends: list[tuple[int, bool, str, ArcKey, tuple[float, ...]]] = []
+    for key, arc in arcs:
+        terms = (arc.cost, arc.quadratic, arc.lower, arc.upper)
+        if arc.tail == arc.head:
+            ends.append((place[arc.tail], True, "", key, (0, 1, *terms)))
+            continue
+        if arc.tail in place:
+            ends.append((place[arc.tail], False, arc.head, key, (1, 0.5, *terms)))
+        if arc.head in place:
+            ends.append((place[arc.head], False, arc.tail, key, (-1, 0.5, *terms)))
+    for index, (node, supply) in enumerate(zip(nodes, supplies, strict=True)):
+        if supply * slack_side > 0:
+            ends.append((index, True, "", (node.id, node.id, SLACK), (slack_side, 1, 0, 0, 0, abs(supply))))
+    ends.sort()
+    sign, share, cost, quadratic, lower, upper = np.array([e[4] for e in ends], float).reshape(-1, 6).T.copy()
+    local = Subproblem(
+        ids=list(place),
+        supply=np.array(supplies, float),
+        links=links,
+        keys=[end[3] for end in ends],
+        node=np.array([end[0] for end in ends], np.intp),
+        sign=sign,
+        share=share,
+        cost=cost,
+        quadratic=quadratic,
+        lower=lower,
+        upper=upper,
+        limits={},
+    )
+    for index, node in enumerate(nodes):
+        if node.limits or node.throughput is not None:
+            local.limits[index] = _limit_rows(node, local.keys[local.ends_of(index)])
+    return local
+
+
+def _limit_rows(node: NodeSpec, keys: Sequence[ArcKey]) -> LimitRows:
+    rows: list[list[float]] = []
+    bounds: list[float] = []
+    if node.throughput is not None:
+        rows.append([float(tail != node.id) for tail, _, _ in keys])
+        bounds.append(node.throughput)
+    for limit in node.limits:
+        row = [
+            math.fsum(term.weight for term in limit.arcs if key[2] != SLACK and term.counts(node.id, key))
+            for key in keys
+        ]
+        # In units of flow, so that an overrun can be held to the same tolerance as an imbalance.
+        unit = max(map(abs, row), default=0.0) or 1.0
+        for side, bound in ((1, limit.max), (-1, limit.min)):
+            if bound is not None:
+                rows.append([side * weight / unit for weight in row])
+                bounds.append(side * bound / unit)
+    return LimitRows(np.array(rows).reshape(len(rows), len(keys)), np.array(bounds))

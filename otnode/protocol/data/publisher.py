@@ -1,0 +1,51 @@
+"""Keeps the neighbours' copies of this node's record up to date, so that they can stand in for it."""
+
+from collections.abc import Iterable
+
+from otnode.protocol.data.store import NodeStore
+from otnode.protocol.links.link import Link
+from otnode.protocol.links.manager import LinkManager
+from otnode.protocol.messages import News, Record
+
+NEWS_BACKLOG = 16
+"""News waits while this many frames are unacknowledged, so a stream of changes cannot fill a link."""
+
+
+class RecordPublisher:
+    def __init__(self, link_manager: LinkManager) -> None:
+        self._manager = link_manager
+        self.heirs: tuple[str, ...] = ()
+        self.version = (0, 0)
+        self._met: set[str] = set()
+        self._owed: dict[Link, None] = {}
+
+    def meet(self, link: Link) -> None:
+        self._met = (self._met & self._manager.links.keys()) | {link.id}
+        self.owe([link])
+
+    def supersede(self, counter: int) -> None:
+        """An earlier run may have written records under this counter, with higher serials than ours."""
+        self.version = (max(counter + 1, self.version[0]), self.version[1])
+
+    def owe(self, links: Iterable[Link]) -> None:
+        self._owed.update(dict.fromkeys(links))
+
+    def record(self, store: NodeStore, counter: int) -> Record:
+        setup, links = self._manager.setup, self._manager.links.values()
+        self.version = (max(counter, self.version[0]), self.version[1] + 1)
+        return Record(
+            id=setup.node.id,
+            version=self.version,
+            supply=store.supply,
+            heirs=self.heirs,
+            neighbours=tuple(sorted(self._met.union(link.id for link in links if link.address))),
+            takes_from=setup.takes_from,
+        )
+
+    def send_news(self, store: NodeStore, counter: int, now: float) -> None:
+        for link in list(self._owed):
+            if link.stream is None:
+                del self._owed[link]
+            elif len(link.stream.unacknowledged) < NEWS_BACKLOG:
+                del self._owed[link]
+                link.send(News(record=self.record(store, counter), bundles=store.offer(link.id)), now)

@@ -1,0 +1,1 @@
+"""Epochs: the election, the census, and the rounds that follow them."""

@@ -1,0 +1,1 @@
+"""Reliable, ordered links to the neighbours: handshakes, resends and failure detection."""

@@ -1,0 +1,83 @@
+"""What a node knows of one neighbour. `Switchboard` moves a link between its states.
+
+    down ──(the peer echoes our session)──▶ up ──(silence, a goodbye, or a new session of theirs)──▶ down
+
+Going down draws a new session, so nothing sent before can be taken for part of the next life.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from otnode.protocol.links.stream import Stream
+from otnode.protocol.messages import ControlMessage, Hello, Open, Round, Session
+from otnode.protocol.outbox import Route
+
+MAX_LINKS = 4096
+FIRST_DIAL_S = 0.1
+MAX_DIAL_S = 2.0
+RETURNING_S = 1.0
+FIRST_HOLD_S = 0.1
+MAX_HOLD_S = 60.0
+
+
+@dataclass
+class Challenge:
+    """Another daemon claims this link's id. If the present one answers `ping`, the other is a double."""
+
+    incarnation: int
+    route: Route
+    ping: int
+    since: float
+
+
+@dataclass(eq=False)
+class Link:
+    id: str
+    session: Session
+    changed_at: float
+    address: str | None = None
+    """Set when this node lists the peer, and so dials it."""
+    advertised: str | None = None
+    peer: Hello | None = None
+    tag_in: int | None = None
+    stream: Stream | None = None
+    """Present while the link is up."""
+    heard_at: float = -math.inf
+    expected_until: float = -math.inf
+    """The peer is known to be alive, so the link should be up by then."""
+    challenge: Challenge | None = None
+    doubles: deque[int] = field(default_factory=lambda: deque(maxlen=8))
+    reason: str = ""
+    """Why the link is not up."""
+    refused: bool = False
+    dial_at: float = 0.0
+    dial_s: float = FIRST_DIAL_S
+    held_until: float = -math.inf
+    flaps: int = 0
+    served: bool = False
+    """A plan has settled since the link came up."""
+    opened: Open | None = None
+    rounds: deque[Round] = field(default_factory=deque)
+
+    round_trip_s: float | None = None
+    """Smoothed, once it has been measured."""
+
+    def send(self, message: ControlMessage, now: float) -> None:
+        if self.stream:
+            self.stream.send_control(message, now)
+
+    def excuse(self, seconds: float, now: float) -> None:
+        """Take some time off everything that the peer has kept us waiting for."""
+        self.heard_at = min(self.heard_at + seconds, now)
+        if self.challenge:
+            self.challenge.since += seconds
+        if self.stream:
+            self.stream.moved_at = min(self.stream.moved_at + seconds, now)
+
+    def hold_down(self, timeout_s: float, now: float) -> None:
+        """Wait twice as long after each short life. The wait stays short while plans still get made."""
+        brief_life = now - self.changed_at < 10 * timeout_s or not self.served
+        self.flaps = min(self.flaps + 1, 20) if brief_life else 1
+        longest = timeout_s if self.served else MAX_HOLD_S
+        self.held_until = now + min(FIRST_HOLD_S * 2 ** (self.flaps - 1), longest) * (self.flaps > 1)

@@ -1,0 +1,31 @@
+"""Numbers and lists as every message, table and page writes them."""
+
+import math
+from collections.abc import Sequence
+
+MOST_NAMED = 8
+"""More names than this do not fit in a one-line message."""
+MOST_QUOTED = 12
+"""Enough for the headings of an ordinary table."""
+LONGEST_QUOTE = 40
+LARGEST_IN_FULL = 1e15
+"""Beyond this a double no longer holds every digit of a whole number."""
+
+
+def amount(value: float | None, digits: int = 6, *, grouped: bool = False) -> str:
+    """That many digits, and larger whole numbers in full. The default tolerance supports six."""
+    if value is None:
+        return ""
+    comma = "," * grouped
+    if 10 ** (digits - 1) <= abs(value) < LARGEST_IN_FULL:
+        return f"{value:{comma}.0f}"
+    # 0.999999 is the solver's way of saying 1.
+    plain = float(f"{value:.4g}")
+    return f"{(plain if math.isclose(value, plain, rel_tol=5e-6) else value) + 0.0:{comma}.{digits}g}"
+
+
+def some_of(names: Sequence[str], *, quoted: bool = False) -> str:
+    """The first few names, and how many more there are. Quote text that a user typed and may have wrong."""
+    most = MOST_QUOTED if quoted else MOST_NAMED
+    shown = [repr(name[:LONGEST_QUOTE]) if quoted else name for name in names[:most]]
+    return ", ".join(shown) + (f" and {len(names) - most} more" if len(names) > most else "")
