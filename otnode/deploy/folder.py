@@ -58,7 +58,8 @@ class Folder:
         if not force and (clashes := [name for name in edited if name not in kept]):
             raise InputError(
                 f"{self.path} holds {some_of(clashes, quoted=True)}, which deploy did not write or which "
-                "you have edited; choose another --out, move those files away, or give --force to overwrite them"
+                "you have edited; choose another --out, move those files away, "
+                "or give --force to overwrite them"
             )
         if kept:
             warn(f"kept your edits to {some_of(kept, quoted=True)}; --force would overwrite them")
