@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-all lint simulate paper bench clean
+.PHONY: demo test test-promises test-all lint simulate paper bench clean
 
 demo: $(VENV)/.has-monitor
 	@$(BIN)/otnode run
@@ -13,6 +13,9 @@ demo: $(VENV)/.has-monitor
 
 test: $(VENV)/.has-test
 	$(PYTEST)
+
+test-promises: $(VENV)/.has-test
+	$(PYTEST) -m promise
 
 test-all: $(VENV)/.has-test
 	$(PYTEST) -m ""
