@@ -1,0 +1,61 @@
+"""Version 1 as it was released, installed from the repository's own history.
+
+A test module takes the fixture with `from tests.compatibility.released import version_1 as version_1`.
+"""
+
+import functools
+import io
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tests.daemons import clean_environment
+from tests.tools import need
+
+COMMIT = "7bbe418fdc97e5bd619a3a8db9511b0a03929230"
+ROOT = Path(__file__).parents[2]
+
+
+class Release:
+    """An earlier otnode in a folder of its own. It shares this Python and its libraries."""
+
+    def __init__(self, source, installed):
+        self.source = source
+        """The files of its commit, with its manual and examples."""
+        self.env = {"PYTHONPATH": str(installed), "PYTHONSAFEPATH": "1"}
+        """Variables under which `python -m otnode` is this release, as in `by_hand.start(..., env=)`."""
+
+    def python(self, *arguments, cwd=None):
+        command, environment = [sys.executable, *map(str, arguments)], clean_environment(**self.env)
+        return subprocess.run(command, capture_output=True, text=True, timeout=300, env=environment, cwd=cwd)
+
+    def otnode(self, *arguments, cwd=None):
+        return self.python("-m", "otnode", *arguments, cwd=cwd)
+
+
+@functools.cache
+def _install(folder):
+    archive = subprocess.run([need("git"), "-C", ROOT, "archive", COMMIT], capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this clone lacks version 1's commit {COMMIT[:7]}; `git fetch --unshallow` gets it")
+    source, installed = folder / "source", folder / "installed"
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extraction_filter = getattr(tarfile, "data_filter", None)
+        files.extractall(source)
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
+    command = [sys.executable, "-m", "pip", "install", *offline, "--target", installed, source]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    release = Release(source, installed)
+    found = release.python("-c", "import otnode; print(otnode.__file__)", cwd=ROOT).stdout
+    assert Path(found.strip()).is_relative_to(installed), "today's code stands in for version 1"
+    return release
+
+
+@pytest.fixture
+def version_1(tmp_path_factory):
+    """It is installed once, however many modules import this fixture."""
+    return _install(tmp_path_factory.getbasetemp() / "version-1")
