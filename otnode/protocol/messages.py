@@ -5,7 +5,6 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from otnode.methods.messages import Aggregate, ArcBounds, Count, Decision, Finite, SolveParams, Words
-from otnode.methods.settings import Settings
 from otnode.problem import Arc, Model, NodeId, Number
 from otnode.result import Plan
 
@@ -28,13 +27,6 @@ def refuse_leap(theirs: int, ours: int) -> None:
         raise PeerError("future", "its counter or version lies far in the future")
 
 
-class Session(NamedTuple):
-    """One attempt at a link. The incarnation is random for each start of a daemon; the serial counts up."""
-
-    incarnation: Count
-    serial: Count
-
-
 class EpochName(NamedTuple):
     """The larger name wins."""
 
@@ -44,30 +36,6 @@ class EpochName(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.counter}/{self.node}/{self.incarnation % 0x10000:04x}"
-
-
-class Hello(Model):
-    """Offers a link. It is up once each side has seen its own session echoed."""
-
-    id: NodeId
-    to: NodeId | None
-    """None asks whoever listens at an address to say who they are."""
-    session: Session
-    echo: Session | None = None
-    up: bool = False
-    settings: Settings
-    timeout_s: float = Field(ge=0.05)
-    counter: Count
-    established: bool = Field(alias="seasoned")
-    """The sender has been through a census, so the network is already running."""
-    advertise: Address | None = None
-
-
-class Refusal(Model):
-    id: NodeId
-    incarnation: Count
-    """Of the daemon that is refused."""
-    reason: Words
 
 
 class Bundle(Model):

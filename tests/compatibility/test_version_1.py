@@ -20,7 +20,7 @@ from otnode.fleet.scenario import load_scenario
 from otnode.formats.toml import read_toml
 from otnode.formats.writing import read_result
 from otnode.protocol import wire
-from otnode.protocol.messages import Hello, Refusal
+from otnode.protocol.links.greetings import Hello, Refusal
 from tests.daemons import assigned
 from tests.nodes import in_loop, settled
 

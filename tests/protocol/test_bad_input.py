@@ -15,20 +15,8 @@ from otnode.protocol.data import store
 from otnode.protocol.data.changes import SetArc, SetSupply
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links import manager
-from otnode.protocol.messages import (
-    MAX_LEAP,
-    Ask,
-    Bundle,
-    Bundles,
-    EpochName,
-    Goodbye,
-    Hello,
-    News,
-    Open,
-    Record,
-    Refusal,
-    Session,
-)
+from otnode.protocol.links.greetings import Hello, Refusal, Session
+from otnode.protocol.messages import MAX_LEAP, Ask, Bundle, Bundles, EpochName, Goodbye, News, Open, Record
 from otnode.protocol.outbox import Dial
 from otnode.protocol.wire import PeerError
 from tests.protocol.nonsense import garbled, plausible, reworded

@@ -4,8 +4,9 @@ import math
 from typing import TYPE_CHECKING
 
 from otnode.protocol import wire
+from otnode.protocol.links.greetings import Hello, Refusal, Session
 from otnode.protocol.links.link import MAX_DIAL_S, RETURNING_S, Challenge, Link
-from otnode.protocol.messages import MAX_LEAP, MAX_WORDS, Hello, PeerError, Refusal, Session, refuse_leap
+from otnode.protocol.messages import MAX_LEAP, MAX_WORDS, PeerError, refuse_leap
 from otnode.protocol.outbox import Dial, Route
 
 if TYPE_CHECKING:

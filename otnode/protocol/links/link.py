@@ -9,8 +9,9 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+from otnode.protocol.links.greetings import Hello, Session
 from otnode.protocol.links.stream import Stream
-from otnode.protocol.messages import ControlMessage, Hello, Open, Round, Session
+from otnode.protocol.messages import ControlMessage, Open, Round
 from otnode.protocol.outbox import Route
 
 MAX_LINKS = 4096

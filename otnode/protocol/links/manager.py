@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from otnode.protocol import wire
+from otnode.protocol.links.greetings import Hello, Session
 from otnode.protocol.links.handshake import Handshake
 from otnode.protocol.links.link import FIRST_DIAL_S, MAX_LINKS, RETURNING_S, Link
 from otnode.protocol.links.stream import Stream, tag
-from otnode.protocol.messages import ControlMessage, Hello, Round, Session
+from otnode.protocol.messages import ControlMessage, Round
 from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.setup import Setup
 from otnode.protocol.wire import PeerError

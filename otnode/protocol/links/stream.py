@@ -7,7 +7,8 @@ from itertools import islice
 from typing import Any
 
 from otnode.protocol import wire
-from otnode.protocol.messages import ControlMessage, Piggyback, Session
+from otnode.protocol.links.greetings import Session
+from otnode.protocol.messages import ControlMessage, Piggyback
 from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.wire import PeerError
 
