@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from otnode.daemon.impairment import Conditions, Delays
 from otnode.daemon.transport import Transport
 from otnode.methods.messages import Count
 from otnode.problem import Model, NodeId
@@ -17,6 +18,7 @@ class Fault(Model):
     hold: bool = False
     """Keep an epoch that is paused now paused."""
     severed: tuple[NodeId, ...] = ()
+    conditions: Conditions | None = None
     halt: bool = False
     """Stop at once, with no goodbye."""
 
@@ -24,3 +26,7 @@ class Fault(Model):
 def inject(fault: Fault, agent: Agent, transport: Transport) -> None:
     agent.pause(fault.pause_at, fault.pause_after, hold=fault.hold)
     agent.sever(fault.severed)
+    if fault.conditions and transport.delays is None:
+        transport.delays = Delays(agent.id, agent.link_manager.sender_of)
+    if transport.delays:
+        transport.delays.set(fault.conditions or Conditions())

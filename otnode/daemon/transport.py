@@ -11,6 +11,7 @@ import zmq
 from zmq.backend import Socket as RawSocket
 
 from otnode.daemon.addresses import Endpoint
+from otnode.daemon.impairment import Delays
 from otnode.daemon.keys import KeyPair
 from otnode.daemon.sockets import Context, Socket, open_dealer, open_router, resolve_soon
 from otnode.errors import InputError
@@ -58,6 +59,8 @@ class Transport:
         self._touched: dict[RawSocket, Channel] = {}
         self._pumping = False
         self.frames_sent = self.bytes_sent = 0
+        self.delays: Delays | None = None
+        """Set by a test harness."""
         self._watch(self._router)
 
     def send(self, route: Route, data: bytes) -> None:
@@ -177,13 +180,22 @@ class Transport:
                 self._loop.call_soon(self._pump)
 
     def _receive(self, channel: Channel, socket: Socket) -> None:
-        channel.answered = True
+        route: Route
         if channel.dial:
-            self._on_frame(channel.dial, socket.recv(NO_WAIT), channel.key)
-            return
-        route, frame = socket.recv(NO_WAIT), socket.recv(NO_WAIT, False)
-        data, key = frame.bytes, str(frame.get("User-Id")) if self._keys else None
-        while frame.more:
-            # Every message of ours has one part, so this one is malformed.
-            frame, data = socket.recv(NO_WAIT, False), b""
-        self._on_frame(route, data, key)
+            route, data, key = channel.dial, socket.recv(NO_WAIT), channel.key
+        else:
+            route, frame = socket.recv(NO_WAIT), socket.recv(NO_WAIT, False)
+            data, key = frame.bytes, str(frame.get("User-Id")) if self._keys else None
+            while frame.more:
+                # Every message of ours has one part, so this one is malformed.
+                frame, data = socket.recv(NO_WAIT, False), b""
+        if self.delays:
+            self.delays.carry((channel, route), data, partial(self._deliver, channel, route, data, key))
+        else:
+            self._deliver(channel, route, data, key)
+
+    def _deliver(self, channel: Channel, route: Route, data: bytes, key: str | None) -> None:
+        # A frame that was held back is lost with its connection.
+        if channel.socket:
+            channel.answered = True
+            self._on_frame(route, data, key)

@@ -12,9 +12,11 @@ from typing import Any, Self
 from otnode.daemon.client import Client
 from otnode.daemon.config import load_config
 from otnode.daemon.faults import Fault
+from otnode.daemon.impairment import Conditions
 from otnode.daemon.requests import Status
-from otnode.errors import InputError, RunError
+from otnode.errors import InputError, RunError, did_you_mean
 from otnode.fleet.hosting import START_S, Hosting
+from otnode.fleet.impairments import Impaired, Impairments, widest_first
 from otnode.fleet.processes import allow_many_files, share_out
 from otnode.fleet.split import local_configs
 from otnode.fleet.topology import Topology
@@ -34,6 +36,9 @@ class Cluster:
     `options` are those of `otnode.solve`, but `balance` is `scale` unless you name `partial`. Nodes share
     `processes` processes, except those in `apart`. A `durable` cluster gives each node a state_dir.
     `pause_at` holds the first epoch at a round.
+
+    `impairments` are in force from the start. Each has the keywords of `impair`, with a `link` (a pair of
+    ids), a slow `node`, or neither for every link. `seed` decides their jitter and loss.
     """
 
     def __init__(
@@ -48,6 +53,8 @@ class Cluster:
         trace: bool = False,
         pause_at: int | None = None,
         log_level: str = "warning",
+        impairments: Iterable[Impaired | Mapping[str, Any]] = (),
+        seed: int = 0,
         **options: Any,
     ) -> None:
         if processes is not None and processes < 1:
@@ -62,6 +69,10 @@ class Cluster:
         self._pause = Fault(pause_at=pause_at)
         self._counters: dict[str, int] = {}
         self._cleanup = ExitStack()
+        self._impairments = Impairments(checked(Conditions, seed=seed).seed)
+        listed = [impairments] if isinstance(impairments, Mapping) else impairments
+        for impaired in widest_first(checked(Impaired, **dict(each)) for each in listed):
+            self._impair(impaired)
 
     def __str__(self) -> str:
         nodes, processes = len(self._problem.nodes), len(self._groups)
@@ -213,9 +224,51 @@ class Cluster:
         self._topology.set_cut(one, other, True)
         self._inject([one, other])
 
-    def heal(self, one: str, other: str) -> None:
-        self._topology.set_cut(one, other, False)
-        self._inject([one, other])
+    def impair(
+        self,
+        one: str | None = None,
+        other: str | None = None,
+        *,
+        delay_s: float = 0.0,
+        jitter_s: float = 0.0,
+        loss: float = 0.0,
+    ) -> None:
+        """Make the link between two nodes slow or lossy, or with no nodes every link.
+
+        Each way, a frame takes `delay_s` and up to `jitter_s` more. A share `loss` of the packets is lost,
+        and TCP sends those again, late. This replaces any earlier impairment there.
+        """
+        if (one is None) != (other is None):
+            raise InputError("name both ends of a link, or neither for every link; `slow` takes one node")
+        link = None if one is None else (one, other)
+        self._impair(checked(Impaired, link=link, delay_s=delay_s, jitter_s=jitter_s, loss=loss))
+
+    def slow(self, node: str, delay_s: float) -> None:
+        """Make a node react `delay_s` late to all that its neighbours send."""
+        self._impair(checked(Impaired, node=node, delay_s=delay_s))
+
+    def heal(self, one: str | None = None, other: str | None = None) -> None:
+        """Undo `cut` and `impair` between two nodes, `slow` at one node, or with no nodes all of them."""
+        if one is not None and other is not None:
+            self._topology.set_cut(one, other, False)
+            self.impair(one, other)
+        elif node := one or other:
+            self.slow(node, 0.0)
+        else:
+            self._topology.heal_all()
+            self._impairments.clear()
+            self._inject(self.running)
+
+    def _impair(self, impaired: Impaired) -> None:
+        known = {node.id for node in self._problem.nodes} | self._hosting.configs.keys()
+        named = [impaired.node] if impaired.node else impaired.link or ()
+        for node in named:
+            if node not in known:
+                raise InputError(f"unknown node {node!r}{did_you_mean(node, known)}")
+        if impaired.link:
+            self._topology.require(*impaired.link)
+        self._impairments.put(impaired)
+        self._inject(named or self.running)
 
     def _check(self) -> None:
         self._hosting.check()
@@ -232,7 +285,7 @@ class Cluster:
 
     def _fault(self, node: str) -> Fault:
         own = {"severed": self._topology.severed(node), "pause_after": self._counters.get(node, 0)}
-        return self._pause.model_copy(update=own)
+        return self._pause.model_copy(update=own | {"conditions": self._impairments.at(node)})
 
     def _inject(self, nodes: Iterable[str]) -> None:
         for node in set(nodes).intersection(self.running):

@@ -1,7 +1,7 @@
 """Scenarios: a file of faults and changes, played on a cluster one after another."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,23 +9,30 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from otnode.daemon.config import one_or_more
+from otnode.daemon.impairment import Chance, Impairment, Seconds
 from otnode.errors import InputError, did_you_mean
 from otnode.fleet.cluster import Cluster
+from otnode.fleet.impairments import Impaired
 from otnode.formats.toml import load_toml
 from otnode.methods.messages import Progress
 from otnode.problem import FORMAT, Arc, Bound, Format, Model, NodeId, NonNegative, Number, Problem
 from otnode.result import Result
 
-Action = Literal["leave", "crash", "freeze", "thaw", "restart", "join", "set", "cut", "heal", "forget"]
+Action = Literal[
+    "leave", "crash", "freeze", "thaw", "restart", "join", "set", "cut", "impair", "slow", "heal", "forget"
+]
 Ids = Annotated[tuple[NodeId, ...], BeforeValidator(one_or_more)]
 ARC_TERMS = {"index", "cost", "capacity", "lower", "quadratic", "remove"}
+IMPAIRMENT_TERMS = set(Impairment.model_fields)
 KEYS: dict[str, tuple[set[str], set[str]]] = {
     "leave": ({"node"}, {"to"}),
     "join": ({"node", "arcs"}, {"supply", "takes_from", "x", "y"}),
     "set": ({"node", "supply"}, set()),
     "set arc": ({"arc"}, ARC_TERMS),
     "cut": ({"link"}, set()),
-    "heal": ({"link"}, set()),
+    "impair": (set(), {"link", *IMPAIRMENT_TERMS}),
+    "slow": ({"node", "delay_s"}, set()),
+    "heal": (set(), {"link", "node"}),
 }
 """The keys that an action needs, and those that it may have. The others need only a node."""
 EFFECTS: dict[str, tuple[set[str], str | None]] = {
@@ -36,6 +43,8 @@ EFFECTS: dict[str, tuple[set[str], str | None]] = {
     "restart": ({"running", "frozen", "stopped"}, "running"),
     "join": ({"running"}, None),
     "set": ({"running"}, None),
+    "slow": ({"running", "frozen", "stopped"}, None),
+    "heal": ({"running", "frozen", "stopped"}, None),
     "forget": ({"frozen", "stopped"}, None),
 }
 """The states in which an action's node may be, and the state in which it is left."""
@@ -60,6 +69,9 @@ class Step(Model):
     lower: Number | None = None
     quadratic: NonNegative | None = None
     remove: bool = False
+    delay_s: Seconds = 0.0
+    jitter_s: Seconds = 0.0
+    loss: Chance = 0.0
 
     @model_validator(mode="after")
     def _keys_suit_the_action(self) -> Self:
@@ -70,6 +82,10 @@ class Step(Model):
             raise ValueError(f"{self.action} needs {min(missing)!r}")
         if extra := self.model_fields_set - needed - optional - {"action", "at_round"}:
             raise ValueError(f"{min(extra)!r} has no meaning for this {self.action}")
+        if self.action == "impair" and not self.given(IMPAIRMENT_TERMS):
+            raise ValueError("impair needs 'delay_s', 'jitter_s' or 'loss'")
+        if self.node and self.link:
+            raise ValueError("give 'link' or 'node', not both")
         return self
 
     def given(self, names: set[str]) -> dict[str, Any]:
@@ -81,19 +97,32 @@ class Step(Model):
             return f"set the arc {self.arc[0]} → {self.arc[1]}: {terms}"
         if self.action == "set":
             return f"set the supply of {self.node} to {self.supply:g}"
+        place = self.node or " – ".join(self.link or ())
+        if self.action in ("impair", "slow"):
+            terms = ", ".join(f"{name} {value:g}" for name, value in self.given(IMPAIRMENT_TERMS).items())
+            return f"{self.action} {place or 'every link'}: {terms}"
         heirs = f" to {', '.join(self.to)}" if self.to else ""
-        return f"{self.action} {self.node or ' – '.join(self.link or ())}{heirs}"
+        return f"{self.action} {place or 'everything'}{heirs}"
 
 
 class Scenario(Model):
     format: Format = FORMAT
     peer_timeout_s: float = Field(2.0, ge=0.1)
+    impairments: tuple[Impaired, ...] = ()
+    """In force from the start."""
+    seed: int = 0
     steps: tuple[Step, ...] = Field(min_length=1)
 
     def cluster_options(self) -> dict[str, Any]:
         """What `play` needs of its cluster."""
         apart = {step.node for step in self.steps if step.action in ("crash", "freeze", "restart")}
-        return {"apart": apart, "peer_timeout_s": self.peer_timeout_s, "pause_at": self.steps[0].at_round}
+        return {
+            "apart": apart,
+            "peer_timeout_s": self.peer_timeout_s,
+            "pause_at": self.steps[0].at_round,
+            "impairments": self.impairments,
+            "seed": self.seed,
+        }
 
 
 def load_scenario(path: Path, problem: Problem) -> Scenario:
@@ -101,10 +130,28 @@ def load_scenario(path: Path, problem: Problem) -> Scenario:
     scenario = load_toml(path, Scenario)
     states = {node.id: "running" for node in problem.nodes}
     links = {frozenset((arc.tail, arc.head)) for arc in problem.arcs}
+    for number, impaired in enumerate(scenario.impairments, start=1):
+        if mistake := _unknown([impaired.node], impaired.link, states, links):
+            raise InputError(f"{path}: impairment {number}: {mistake}")
     for number, step in enumerate(scenario.steps, start=1):
         if mistake := _rehearse(step, states, links):
             raise InputError(f"{path}: step {number} ({step}): {mistake}")
     return scenario
+
+
+def _unknown(
+    nodes: Iterable[str | None],
+    link: tuple[str, str] | None,
+    known: Collection[str],
+    links: set[frozenset[str]],
+) -> str:
+    """Words for the first node or link that does not exist, or nothing."""
+    for node in (*nodes, *(link or ())):
+        if node is not None and node not in known:
+            return f"unknown node {node!r}{did_you_mean(node, known)}"
+    if link and (link[0] == link[1] or frozenset(link) not in links):
+        return f"there is no link between {link[0]!r} and {link[1]!r}"
+    return ""
 
 
 def _rehearse(step: Step, states: dict[str, str], links: set[frozenset[str]]) -> str:
@@ -114,12 +161,9 @@ def _rehearse(step: Step, states: dict[str, str], links: set[frozenset[str]]) ->
             return f"there is already a node {step.node!r}; restart brings one back"
         states[step.node] = "running"
     pairs = [(arc.tail, arc.head) for arc in step.arcs] + ([step.arc] if step.arc else [])
-    for node in (step.node, *step.to, *step.takes_from, *(step.link or ()), *chain(*pairs)):
-        if node is not None and node not in states:
-            return f"unknown node {node!r}{did_you_mean(node, states)}"
+    if mistake := _unknown((step.node, *step.to, *step.takes_from, *chain(*pairs)), step.link, states, links):
+        return mistake
     links.update(map(frozenset, pairs))
-    if step.link and frozenset(step.link) not in links:
-        return f"there is no link between {step.link[0]!r} and {step.link[1]!r}"
     if step.node:
         allowed, after = EFFECTS[step.action]
         if states[step.node] not in allowed:
@@ -176,4 +220,5 @@ def _take(step: Step, cluster: Cluster, next_pause: int | None) -> None:
         elif step.supply is not None:
             cluster.set_supply(node, step.supply)
         else:
-            getattr(cluster, step.action)(*(step.link or [node]))
+            place = step.link or ([node] if node else [])
+            getattr(cluster, step.action)(*place, **step.given(IMPAIRMENT_TERMS))

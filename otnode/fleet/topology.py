@@ -29,9 +29,15 @@ class Topology:
     def lacks(self, one: str, other: str) -> bool:
         return one != other and frozenset((one, other)) not in self._links
 
-    def set_cut(self, one: str, other: str, cut: bool) -> None:
+    def require(self, one: str, other: str) -> None:
         if one == other or self.lacks(one, other):
             raise InputError(f"there is no link between {one!r} and {other!r}")
+
+    def heal_all(self) -> None:
+        self._cuts.clear()
+
+    def set_cut(self, one: str, other: str, cut: bool) -> None:
+        self.require(one, other)
         (self._cuts.add if cut else self._cuts.discard)(frozenset((one, other)))
 
     def severed(self, node: str) -> tuple[str, ...]:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Protocol
 
 from otnode.protocol import wire
-from otnode.protocol.links.greetings import Hello, Session
+from otnode.protocol.links.greetings import Hello, Refusal, Session
 from otnode.protocol.links.handshake import Handshake
 from otnode.protocol.links.link import FIRST_DIAL_S, MAX_LINKS, RETURNING_S, Link
 from otnode.protocol.links.stream import Stream, tag
@@ -70,6 +71,20 @@ class LinkManager:
             self._on_lost(wire.unpack_link_frame(data)[1], sender, now)
         else:
             self._on_link_frame(route, wire.unpack_link_frame(data), len(data), sender, now)
+
+    def sender_of(self, data: bytes) -> str | None:
+        """The neighbour that a frame claims to be from, if any."""
+        kind = wire.kind_of(data)
+        with suppress(PeerError):
+            if kind == wire.HELLO:
+                return wire.unpack_versioned(data, Hello, wire.MAX_GREETING_BYTES).id
+            if kind == wire.REFUSAL:
+                return wire.unpack_versioned(data, Refusal, wire.MAX_GREETING_BYTES).id
+            if kind in (wire.ROUND, wire.CONTROL, wire.BEAT) and (
+                link := self._by_tag.get(wire.tag_of(data))
+            ):
+                return link.id
+        return None
 
     def tick(self, now: float, overslept_s: float) -> None:
         for link in list(self.links.values()):
