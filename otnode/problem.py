@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Self
@@ -12,12 +13,15 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationError,
     field_validator,
     model_validator,
 )
 
+from otnode.compact import trusted_maker
 from otnode.errors import ProblemError, did_you_mean, first_fault
+from otnode.records import as_records, is_blank, respellings, without_point
 
 FORMAT = 1
 MAX_ID_LENGTH = 256
@@ -26,6 +30,8 @@ MAX_MAGNITUDE = 1e50
 
 
 def _id_as_text(value: object) -> object:
+    if is_blank(value):
+        raise ValueError("the id is NaN, which is how pandas marks an empty cell")
     return str(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else value
 
 
@@ -104,6 +110,40 @@ class Arc(Model):
         return math.inf if self.capacity is None else self.capacity
 
 
+trusted_arc = trusted_maker(Arc)
+"""(tail, head, cost, capacity, lower, quadratic, two_way), all known to be valid, as an `Arc`."""
+_ARC_KEYS = {"from", "to", "cost", "capacity", "lower", "quadratic", "two_way"}
+
+
+def compact_arc(fields: Any) -> Any:
+    """The arc that a plainly valid dict stands for. Anything else comes back for pydantic to judge."""
+    if type(fields) is not dict or not fields.keys() <= _ARC_KEYS:
+        return fields
+    tail, head, two_way = fields.get("from"), fields.get("to"), fields.get("two_way", False)
+    cost, capacity = fields.get("cost"), fields.get("capacity")
+    lower, quadratic = fields.get("lower", 0.0), fields.get("quadratic", 0.0)
+    for end in (tail, head):
+        if type(end) is not int and (type(end) is not str or not 0 < len(end) <= MAX_ID_LENGTH):
+            return fields
+        if not (abs(end) <= MAX_MAGNITUDE if type(end) is int else str(end).isprintable()):
+            return fields
+    upper = lower if capacity is None else capacity
+    for number in (cost, upper, lower, quadratic):
+        if not ((type(number) is float or type(number) is int) and abs(number) <= MAX_MAGNITUDE):
+            return fields
+    if upper < lower or quadratic < 0 or type(two_way) is not bool:
+        return fields
+    return trusted_arc(
+        sys.intern(str(tail)),
+        sys.intern(str(head)),
+        float(fields["cost"]),
+        None if capacity is None else float(capacity),
+        float(lower) or 0.0,
+        float(quadratic) or 0.0,
+        two_way,
+    )
+
+
 class Term(Model):
     """The arcs that a limit counts. A missing end is the node itself; no `index` means all parallels."""
 
@@ -166,8 +206,15 @@ class Problem(Model):
     nodes: tuple[NodeSpec, ...]
     arcs: tuple[Arc, ...] = ()
     gamma: NonNegative = 0.0
+    _maximize: bool = PrivateAttr(False)
+    _assignment: bool = PrivateAttr(False)
 
     def __init__(self, /, **fields: Any) -> None:
+        for kind, model in (("nodes", NodeSpec), ("arcs", Arc)):
+            if kind in fields:
+                fields[kind] = as_records(fields[kind], kind, keys_of(model))
+        if isinstance(fields.get("arcs"), list):
+            fields["arcs"] = [compact_arc(arc) for arc in fields["arcs"]]
         try:
             # A later format may have keys that this one lacks; the version is the real cause.
             if isinstance(fields.get("format"), int):
@@ -177,9 +224,23 @@ class Problem(Model):
             raise first_fault(error, keys_of(Problem, NodeSpec, Arc, Limit, Term)) from None
         except ValueError as error:
             raise ProblemError(("format",), str(error)) from None
-        self._check_references()
-        object.__setattr__(self, "arcs", one_way(self.arcs))
+        object.__setattr__(self, "arcs", one_way(self._arcs_between_known_nodes()))
         self._check_limits()
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Version 1's pickles have no private attributes."""
+        private = state.get("__pydantic_private__") or {"_maximize": False, "_assignment": False}
+        super().__setstate__(state | {"__pydantic_private__": private})
+
+    @property
+    def maximize(self) -> bool:
+        """Whether the arcs' costs are gains with the sign turned, which a result turns back."""
+        return self._maximize
+
+    @property
+    def assignment(self) -> bool:
+        """Whether to match as many sources to sinks as can be, in whole units."""
+        return self._assignment
 
     @field_validator("nodes")
     @classmethod
@@ -188,16 +249,23 @@ class Problem(Model):
             raise ValueError("a problem needs at least one node")
         return nodes
 
-    def _check_references(self) -> None:
+    def _arcs_between_known_nodes(self) -> list[Arc]:
         ids: set[str] = set()
         for place, node in enumerate(self.nodes):
             if node.id in ids:
                 raise ProblemError(("nodes", place), f"duplicate node id {node.id!r}")
             ids.add(node.id)
-        for place, arc in enumerate(self.arcs):
+        arcs = list(self.arcs)
+        strays = [place for place, arc in enumerate(arcs) if arc.tail not in ids or arc.head not in ids]
+        spelt = respellings(ids) if strays else {}
+        for place in strays:
+            arc, ends = arcs[place], []
             for key, end in (("from", arc.tail), ("to", arc.head)):
-                if end not in ids:
+                if end not in ids and without_point(end) not in spelt:
                     raise ProblemError(("arcs", place, key), f"unknown node {end!r}{did_you_mean(end, ids)}")
+                ends.append(end if end in ids else spelt[without_point(end)])
+            arcs[place] = trusted_arc(*ends, arc.cost, arc.capacity, arc.lower, arc.quadratic, arc.two_way)
+        return arcs
 
     def _check_limits(self) -> None:
         if not any(node.limits for node in self.nodes):
@@ -214,8 +282,40 @@ class Problem(Model):
 
     def without_capacities(self) -> "Problem":
         """The same network with every open arc unlimited. A closed arc stays closed."""
-        arcs = [arc if arc.capacity == 0 else arc.model_copy(update={"capacity": None}) for arc in self.arcs]
-        return Problem(nodes=self.nodes, arcs=arcs, gamma=self.gamma)
+        arcs = (
+            trusted_arc(a.tail, a.head, a.cost, None, a.lower, a.quadratic, False) if a.capacity else a
+            for a in self.arcs
+        )
+        return self.model_copy(update={"arcs": tuple(arcs)})
+
+    def maximizing(self) -> "Problem":
+        """The same network with its costs read as gains.
+
+        Each gain is held as a negative cost, so that whatever minimises the problem finds the right plan.
+        """
+        if self._maximize:
+            return self
+        arcs = (
+            trusted_arc(a.tail, a.head, 0.0 - a.cost, a.capacity, a.lower, a.quadratic, False)
+            for a in self.arcs
+        )
+        turned = self.model_copy(update={"arcs": tuple(arcs)})
+        turned._maximize = True
+        return turned
+
+    def as_assignment(self) -> "Problem":
+        """The same network, to be matched in whole units. With no supplies, each node takes one match."""
+        nodes = self.nodes
+        if not any(node.supply for node in nodes):
+            tails, heads = {arc.tail for arc in self.arcs}, {arc.head for arc in self.arcs}
+            if both := tails & heads:
+                cause = f"an assignment has two sides, but arcs both leave and enter {min(both)!r}"
+                raise ProblemError((), cause)
+            supplies = (float((node.id in tails) - (node.id in heads)) for node in nodes)
+            nodes = tuple(n.model_copy(update={"supply": s}) for n, s in zip(nodes, supplies, strict=True))
+        matching = self.model_copy(update={"nodes": nodes})
+        matching._assignment = True
+        return matching
 
 
 def one_way(arcs: Iterable[Arc]) -> tuple[Arc, ...]:
@@ -223,8 +323,8 @@ def one_way(arcs: Iterable[Arc]) -> tuple[Arc, ...]:
     spelt: list[Arc] = []
     for arc in arcs:
         if arc.two_way:
-            spelt.append(arc.model_copy(update={"two_way": False}))
-            spelt.append(arc.model_copy(update={"two_way": False, "tail": arc.head, "head": arc.tail}))
+            terms = (arc.cost, arc.capacity, arc.lower, arc.quadratic, False)
+            spelt += trusted_arc(arc.tail, arc.head, *terms), trusted_arc(arc.head, arc.tail, *terms)
         else:
             spelt.append(arc)
     return tuple(spelt)

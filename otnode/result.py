@@ -1,12 +1,17 @@
 """Answers: one node's share of a plan, and the result for a whole network."""
 
+from collections.abc import Iterable
+from html import escape
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, model_validator
 
-from otnode.problem import FORMAT, Format, Model, Problem
+from otnode.compact import trusted_maker
+from otnode.errors import RunError
+from otnode.problem import FORMAT, Arc, Format, Model, Problem
+from otnode.wording import amount
 
 Status = Literal["optimal", "provisional", "rounded", "unfinished", "infeasible", "unbounded", "unbalanced"]
 EXIT_CODES: dict[Status, int] = {
@@ -19,6 +24,7 @@ EXIT_CODES: dict[Status, int] = {
     "unfinished": 4,
 }
 SOLVED: tuple[Status, ...] = ("optimal", "provisional", "rounded")
+ROWS_IN_A_NOTEBOOK = 10
 
 
 def _usable_by_status(fields: Any) -> Any:
@@ -45,6 +51,16 @@ class Flow(Model):
     def terms(self) -> dict[str, Any]:
         """The arc alone, as a problem states it."""
         return self.model_dump(exclude={"flow", "index", "reduced_cost"})
+
+
+trusted_flow = trusted_maker(Flow)
+"""Every field of a `Flow`, in order and known to be valid, as one."""
+
+
+def flow_on_arc(arc: Arc, flow: float, index: int = 0, reduced_cost: float | None = None) -> Flow:
+    """A `Flow` that shares the arc's own ids and numbers. Give Python's finite floats, not numpy's."""
+    terms = (arc.cost, arc.capacity, arc.lower, arc.quadratic)
+    return trusted_flow(arc.tail, arc.head, flow or 0.0, index, *terms, reduced_cost)
 
 
 class NodeResult(Model):
@@ -129,9 +145,46 @@ class Result(Model):
     cycle: tuple[str, ...] | None = None
     waiting: tuple[str, ...] | None = None
     """Why a running network has no current plan yet, or which links it has refused."""
+    maximize: bool | None = None
+    """True when every cost here is a gain, and the plan has the largest total."""
     trace: tuple[TracePoint, ...] = Field((), exclude=True, repr=False)
 
     _default_usable = model_validator(mode="before")(_usable_by_status)
+
+    def __repr__(self) -> str:
+        total = f"{'gain' if self.maximize else 'cost'} {amount(self.cost)}"
+        sizes = f"{len(self.nodes):,} nodes, {len(self.flows):,} arcs, {self.rounds:,} rounds"
+        return f"<Result {self.status}: {total}; {sizes}{'; ' * bool(self.message)}{self.message}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the repr, and the largest flows."""
+        largest = sorted((arc for arc in self.flows if arc.flow), key=lambda arc: -abs(arc.flow))
+        rows = [_html_row("th", ("from", "to", "flow", "gain" if self.maximize else "cost"))]
+        for arc in largest[:ROWS_IN_A_NOTEBOOK]:
+            rows.append(_html_row("td", (arc.tail, arc.head, amount(arc.flow), amount(arc.cost))))
+        more = len(largest) - ROWS_IN_A_NOTEBOOK
+        rest = f"<p>and {more:,} smaller flows; <code>to_pandas()</code> gives them all</p>" * (more > 0)
+        return f"<p>{escape(repr(self)[1:-1])}</p><table>{''.join(rows)}</table>{rest}"
+
+    def to_pandas(self, table: Literal["flows", "nodes"] = "flows") -> Any:
+        """A data frame with a row per arc, or per node, and the columns of the result's JSON."""
+        try:
+            import pandas
+        except ImportError:
+            raise RunError("to_pandas() needs pandas; run: pip install pandas") from None
+        if table not in ("flows", "nodes"):
+            raise ValueError(f"the table is 'flows' or 'nodes', not {table!r}")
+        rows, model = (self.flows, Flow) if table == "flows" else (self.nodes, NodeResult)
+        columns = {
+            field.alias or name: pandas.Series(
+                [getattr(row, name) for row in rows],
+                dtype=field.annotation if field.annotation in (str, int) else float,
+            )
+            for name, field in model.model_fields.items()
+        }
+        return pandas.DataFrame(columns)
 
     @property
     def exit_code(self) -> int:
@@ -143,11 +196,12 @@ class Result(Model):
 
     def to_problem(self) -> Problem:
         """The network that this result is for, with the assigned supplies and without nodes' own limits."""
-        return Problem(
+        problem = Problem(
             nodes=[{"id": node.id, "supply": node.assigned} for node in self.nodes],
             arcs=[flow.terms() for flow in self.flows],
             gamma=self.gamma,
         )
+        return problem.maximizing() if self.maximize else problem
 
     def flow_dict(self, graph: Any = None) -> dict[Any, dict[Any, Any]]:
         """Flows as networkx gives them, `flows[tail][head]`.
@@ -178,3 +232,7 @@ class Result(Model):
         for arc in self.flows:
             plan[rows[arc.tail], columns[arc.head]] += arc.flow
         return plan
+
+
+def _html_row(tag: str, cells: Iterable[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
