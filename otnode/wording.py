@@ -10,6 +10,8 @@ MOST_QUOTED = 12
 LONGEST_QUOTE = 40
 LARGEST_IN_FULL = 1e15
 """Beyond this a double no longer holds every digit of a whole number."""
+MOST_TYPED_DIGITS = 12
+"""A number with more digits than this came from arithmetic, and not from a person or a decimal grid."""
 
 
 def amount(value: float | None, digits: int = 6, *, grouped: bool = False) -> str:
@@ -22,6 +24,25 @@ def amount(value: float | None, digits: int = 6, *, grouped: bool = False) -> st
     # 0.999999 is the solver's way of saying 1.
     plain = float(f"{value:.4g}")
     return f"{(plain if math.isclose(value, plain, rel_tol=5e-6) else value) + 0.0:{comma}.{digits}g}"
+
+
+def in_full(value: float) -> str:
+    """Every digit that a double holds for sure, so 0.1 + 0.2 is 0.3."""
+    return f"{value + 0.0:.15g}"
+
+
+def has_digits(value: float, most: int) -> bool:
+    """Whether this is the double nearest to a decimal of at most that many digits."""
+    return float(f"{value:.{most}g}") == value
+
+
+def figure(value: float | None) -> str:
+    """A number as it was typed or rounded, and only the first digits of one such as 1/3."""
+    return in_full(value) if value is not None and has_digits(value, MOST_TYPED_DIGITS) else amount(value)
+
+
+def arc_name(tail: str, head: str, index: int = 0) -> str:
+    return f"{tail} → {head}" + (f" #{index}" if index else "")
 
 
 def some_of(names: Sequence[str], *, quoted: bool = False) -> str:

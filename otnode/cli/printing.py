@@ -1,32 +1,38 @@
-"""Results for people and for programs. Ids are the user's text, so they never pass as markup or escapes."""
+"""Results and nodes, for people and for programs."""
 
-import json
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
+from otnode.cli import result_tables
+from otnode.cli.terminal import note, print_json, print_table, progress_line, say
 from otnode.errors import InputError
 from otnode.formats import writing
-from otnode.formats.text import printable
-from otnode.methods.messages import Progress
+from otnode.formats.digits import Digits
+from otnode.formats.highlights import headline
 from otnode.problem import Problem
-from otnode.result import Flow, Result
-from otnode.wording import amount
+from otnode.result import SOLVED, Plan, Result
+from otnode.wording import amount, arc_name, figure
 
 if TYPE_CHECKING:
     from otnode.fleet.scenario import Stage
-    from otnode.protocol.views import NodeView
+    from otnode.protocol.views import LinkView, NodeView
 
-MAX_ROWS = 200
-# Flows below this share of the largest are what the tolerance leaves, not shipments.
-VISIBLE = 1e-6
+__all__ = [
+    "Outputs",
+    "note",
+    "print_json",
+    "print_node",
+    "print_plan",
+    "print_result",
+    "print_stage",
+    "progress_line",
+    "save_result",
+    "say",
+    "summary",
+]
+
+MOST_FLOWS_IN_A_LINE = 12
 
 
 class Outputs:
@@ -65,7 +71,7 @@ class Outputs:
             )
         finally:
             if self._output:
-                writing.write_result(result, self._output)
+                save_result(result, self._output)
             if self._trace:
                 writing.write_trace(result.trace, self._trace)
             if self._plot:
@@ -74,47 +80,10 @@ class Outputs:
                 write_plot(problem, result, self._plot)
 
 
-def note(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
-
-
-def say(text: str) -> None:
-    print(printable(text), flush=True)
-
-
-def print_json(document: dict[str, Any]) -> None:
-    print(json.dumps(document, allow_nan=False), flush=True)
-
-
-@contextmanager
-def progress_line(doing: str) -> Iterator[Callable[[int, Progress], None]]:
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda rounds, progress: None
-        return
-    from rich.live import Live
-    from rich.spinner import Spinner
-
-    latest = [doing]
-
-    def show(rounds: int, progress: Progress) -> None:
-        imbalance, gap, cost = progress[:3]
-        latest[0] = f"round {rounds}, imbalance {imbalance:.1e}, gap {gap:.1e}, cost {cost:.7g}"
-
-    spinner = Spinner("dots")
-
-    def render() -> Spinner:
-        spinner.update(text=latest[0])
-        return spinner
-
-    with Live(
-        console=console,
-        transient=True,
-        get_renderable=render,
-        refresh_per_second=10,
-        redirect_stdout=sys.stdout.isatty(),
-    ):
-        yield show
+def save_result(result: Result, path: Path) -> None:
+    writing.write_result(result, path)
+    if not result.usable and path.suffix.lower() != ".json":
+        note(f"{path} holds no flows, because there is no plan to act on")
 
 
 def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = None) -> None:
@@ -123,61 +92,56 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
         if result.exit_code and result.message:
             note(f"{result.status}: {result.message}")
         return
-    if result.status in ("optimal", "rounded", "unfinished"):
-        _print_flows(result.flows)
-    elif result.cut and len(result.cut.arcs) > 1:
-        _table(
-            ["from", "to"],
-            ["capacity"],
-            [(a.tail, a.head, amount(a.capacity)) for a in result.cut.arcs],
-            "arcs",
-        )
-    moved = [
-        n for n in result.nodes if abs(n.assigned - n.supply) > VISIBLE * max(abs(n.supply), abs(n.assigned))
-    ]
-    _table(
-        ["node"],
-        ["declared", "assigned"],
-        [(n.id, amount(n.supply), amount(n.assigned)) for n in moved],
-        "nodes",
-    )
+    result_tables.print_tables(result)
     say(summary(result))
     for reason in result.waiting or ():
         say(f"  node {reason}")
 
 
 def summary(result: Result) -> str:
-    status = f"{result.status} (stale)" if result.stale else result.status
-    if result.status not in ("optimal", "rounded", "unfinished") or (result.stale and result.exit_code):
-        return f"{status}: {result.message}"
-    objective = f", objective {amount(result.objective)}" if result.objective != result.cost else ""
-    return (
-        f"{status}: cost {amount(result.cost)}{objective} after {result.rounds} rounds of {result.method} "
-        f"(imbalance {result.imbalance:.1g}, gap {result.gap:.1g})"
-    ) + (f"; {result.message}" if result.message else "")
+    """The status in one line, which has a cost only if there is a plan to act on."""
+    status = _status(result)
+    accuracy = f"(imbalance {result.imbalance:.1g}, gap {result.gap:.1g})"
+    effort = f"after {result.rounds} rounds of {result.method} {accuracy}"
+    if not result.usable:
+        stopped_early = result.status == "unfinished" and not result.stale
+        words = [f"no plan to act on {effort}" * stopped_early, result.message]
+    elif result.status in SOLVED:
+        words = [f"{headline(result, Digits(result))} {effort}", result.message]
+    else:
+        words = [result.message, f"the plan that ships the most has {headline(result, Digits(result))}"]
+    return f"{status}: {'; '.join(filter(None, words))}"
+
+
+def _status(answer: Result | Plan) -> str:
+    return f"{answer.status} (stale)" if answer.stale else answer.status
 
 
 def print_stage(stage: "Stage", to_stderr: bool) -> None:
-    tell = note if to_stderr else say
-    if stage.result is None:
+    tell, result = note if to_stderr else say, stage.result
+    if result is None:
         tell(f"{stage.step}: interrupted at round {stage.interrupted_at}")
         return
-    tell(f"{stage.step}: settled in {stage.seconds:.2f} s, {summary(stage.result)}")
-    used = [f"{flow.tail} → {flow.head} {amount(flow.flow)}" for flow in _in_use(stage.result.flows)]
-    if used and stage.result.exit_code == 0:
-        tell("    " + ", ".join(used[:12]) + (f" and {len(used) - 12} more" if len(used) > 12 else ""))
+    tell(f"{stage.step}: settled in {stage.seconds:.2f} s, {summary(result)}")
+    digits = Digits(result)
+    used = [f"{arc_name(a.tail, a.head, a.index)} {figure(x)}" for a in result.flows if (x := digits.flow(a))]
+    if used and result.usable:
+        more = len(used) - MOST_FLOWS_IN_A_LINE
+        tell("    " + ", ".join(used[:MOST_FLOWS_IN_A_LINE]) + (f" and {more} more" if more > 0 else ""))
 
 
 def print_node(view: "NodeView") -> None:
-    plan = view.plan
     doing = f"{view.phase}, epoch {view.counter}, round {view.round}"
-    say(f"node {view.id}, supply {amount(view.supply)}: {doing}")
-    if plan:
-        status = f"{plan.status} (stale)" if plan.stale else plan.status
-        say(f"plan: {status}, assigned {amount(plan.assigned)}, price {amount(plan.price)}")
-        _print_flows(plan.flows)
-    rows = [(k.id, k.state, k.address or "", k.reason, f"{k.since_s:g} s") for k in view.links]
-    _table(["link", "state", "address", "reason"], ["for"], rows, "links")
+    say(f"node {view.id}, supply {figure(view.supply)}: {doing}")
+    if view.plan:
+        print_plan(view.plan)
+    last_usable: Plan | None = getattr(view, "last_usable", None)
+    if last_usable and not (view.plan and view.plan.usable):
+        print_plan(last_usable, "last usable plan")
+    rows = [
+        (k.id, k.state, k.address or "", k.reason, f"{k.since_s:g} s", _round_trip(k)) for k in view.links
+    ]
+    print_table(["link", "state", "address", "reason"], ["for", "round trip"], rows, "links")
     if view.absent:
         say(f"absent, with their supply reassigned: {', '.join(view.absent)}")
     if view.dropped:
@@ -189,35 +153,20 @@ def print_node(view: "NodeView") -> None:
         say(f"  node {view.id} {reason}")
 
 
-def _in_use(flows: Sequence[Flow]) -> list[Flow]:
-    least = VISIBLE * max((abs(flow.flow) for flow in flows), default=0.0)
-    return [flow for flow in flows if abs(flow.flow) > least or (flow.flow and flow.flow == round(flow.flow))]
-
-
-def _print_flows(flows: Sequence[Flow]) -> None:
-    used = _in_use(flows)
-    capped = any(flow.capacity is not None for flow in used)
-    rows = []
-    for flow in used:
-        full = flow.capacity is not None and flow.flow >= flow.capacity - VISIBLE * abs(flow.capacity)
-        capacity = [("full " if full else "") + amount(flow.capacity)] * capped
-        head = flow.head + (f" #{flow.index}" if flow.index else "")
-        rows.append(
-            (flow.tail, head, amount(flow.flow), *capacity, amount(flow.cost), amount(flow.cost * flow.flow))
-        )
-    _table(["from", "to"], ["flow", *["capacity"] * capped, "unit cost", "cost"], rows, "arcs in use")
-
-
-def _table(words: Iterable[str], numbers: Iterable[str], rows: Sequence[Sequence[str]], what: str) -> None:
-    if not rows:
+def print_plan(plan: Plan, title: str = "plan") -> None:
+    """One node's plan. If it is not usable, then why not, and none of its numbers."""
+    age = "loaded from disk" if plan.age_s is None else f"from data {plan.age_s:.1f} s old"
+    if not plan.usable:
+        say(f"{title}: {_status(plan)}, not usable, {age}" + (f"; {plan.reason}" if plan.reason else ""))
         return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in words:
-        table.add_column(heading, overflow="fold")
-    for heading in numbers:
-        table.add_column(heading, justify="right", no_wrap=True)
-    for row in rows[:MAX_ROWS]:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 1000).print(table)
-    more = len(rows) - MAX_ROWS
-    say(f"and {more} more {what}; --json or --output gives them all" if more > 0 else "")
+    digits = Digits(plan)
+    say(
+        f"{title}: {_status(plan)}, usable, {age}, assigned {figure(digits.assigned(plan))}, "
+        f"unmet {figure(digits.unmet(plan))}, price {figure(digits.price(plan))}, "
+        f"imbalance {plan.imbalance:.1g}"
+    )
+    result_tables.print_flows(plan.flows, digits)
+
+
+def _round_trip(link: "LinkView") -> str:
+    return "" if link.round_trip_s is None else f"{amount(link.round_trip_s * 1000, 3)} ms"

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from otnode.errors import InputError
+from otnode.formats.digits import Digits
+from otnode.formats.highlights import bottleneck, goes_short, headline, is_full
 from otnode.formats.layout import Point, positions
 from otnode.formats.text import FilePath, printable
 from otnode.formats.writing import check_output_path, write_atomically
 from otnode.problem import Problem
 from otnode.result import Flow, Result, TracePoint
+from otnode.wording import amount
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,12 +26,12 @@ PLOT_SUFFIXES = (".png", ".svg")
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 _SOURCE, _SINK, _FLOW, _FULL, _PROOF = "#009e73", "#e69f00", "#0072b2", "#d55e00", "#cc79a7"
-_IDLE = "#c8c8c8"
+_IDLE, _SHORT, _BOTTLENECK = "#c8c8c8", "#000000", "#f0e442"
 _MAX_LABELS = 80
 _MAX_ARROWS = 300
 _MAX_AMOUNTS = 30
-# A flow below this share of the largest is round-off.
-_NEGLIGIBLE = 1e-5
+# More would not fit on an arrow.
+_LABEL_DIGITS = 4
 _STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "otnode"}
 
 
@@ -48,7 +51,7 @@ def write_plot(problem: Problem, result: Result, path: FilePath) -> None:
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(figsize=(13 if result.trace else 9, 7), dpi=120, layout="constrained")
-        figure.suptitle(f"{result.status}: cost {result.cost:,.8g} after {result.rounds:,} rounds")
+        figure.suptitle(f"{result.status}: {headline(result, Digits(result))} after {result.rounds:,} rounds")
         if result.trace:
             network, convergence = figure.subplots(1, 2, width_ratios=(2, 1))
             _draw_convergence(convergence, result.trace)
@@ -68,7 +71,15 @@ def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
     at = positions(supplies, pairs, known)
     size = float(np.clip(4000 / len(at), 6, 260))
     _draw_lines(axes, pairs, at, _IDLE, [0.6])
-    _draw_flows(axes, arcs, at, size)
+    digits = Digits(result)
+    if tight := [
+        (arc.tail, arc.head) for arc in bottleneck(result, digits) if {arc.tail, arc.head} <= at.keys()
+    ]:
+        _draw_lines(axes, tight, at, _BOTTLENECK, [10])
+        axes.plot([], [], color=_BOTTLENECK, linewidth=8, label="bottleneck")
+    if result.usable:
+        _draw_flows(axes, arcs, digits, at, size)
+        _draw_shortage(axes, {node.id: digits.unmet(node) for node in goes_short(result, digits)}, at, size)
     groups = (("source", _SOURCE, "s", 1), ("sink", _SINK, "D", -1), ("relay", "#b0b0b0", "o", 0))
     for label, colour, marker, sign in groups:
         if points := [at[id_] for id_, supply in supplies.items() if np.sign(supply) == sign]:
@@ -84,7 +95,7 @@ def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
     axes.margins(0.08)
     axes.set_axis_off()
     scale = np.sqrt(60 / size)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, frameon=False, markerscale=scale)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, markerscale=scale)
 
 
 def _draw_ids(axes: "Axes", at: Mapping[str, Point], node_size: float) -> None:
@@ -110,27 +121,42 @@ def _draw_lines(
     axes.add_collection(LineCollection(segments, colors=colour, linewidths=widths, zorder=1))
 
 
-def _draw_flows(axes: "Axes", arcs: Sequence[Flow], at: Mapping[str, Point], node_size: float) -> None:
+def _draw_flows(
+    axes: "Axes", arcs: Sequence[Flow], digits: Digits, at: Mapping[str, Point], node_size: float
+) -> None:
     largest = max((abs(arc.flow) for arc in arcs), default=0.0)
-    used = [arc for arc in arcs if abs(arc.flow) > _NEGLIGIBLE * largest and at[arc.tail] != at[arc.head]]
-    full = [arc.capacity is not None and arc.flow >= arc.capacity * (1 - _NEGLIGIBLE) for arc in used]
-    for label, colour, is_full in (("flow", _FLOW, False), ("flow at capacity", _FULL, True)):
-        group = [arc for arc, state in zip(used, full, strict=True) if state == is_full]
+    used = [arc for arc in arcs if digits.flow(arc) and at[arc.tail] != at[arc.head]]
+    for label, colour, full in (("flow", _FLOW, False), ("flow at capacity", _FULL, True)):
+        group = [arc for arc in used if is_full(arc, digits) == full]
         if not group:
             continue
         axes.plot([], [], color=colour, linewidth=2.5, label=label)
-        widths = [0.7 + 3.3 * abs(arc.flow) / largest for arc in group]
+        widths = [0.7 + 3.3 * abs(arc.flow) / (largest or 1.0) for arc in group]
         if len(used) > _MAX_ARROWS:
             _draw_lines(axes, [(arc.tail, arc.head) for arc in group], at, colour, widths)
             continue
         for arc, width in zip(group, widths, strict=True):
             ends = (at[arc.tail], at[arc.head]) if arc.flow > 0 else (at[arc.head], at[arc.tail])
-            amount = _amount(abs(arc.flow)) if len(used) <= _MAX_AMOUNTS else ""
-            _draw_arrow(axes, ends, 0.18 * arc.index, colour, width, node_size, amount)
+            carried = amount(abs(digits.flow(arc)), _LABEL_DIGITS, grouped=True)
+            _draw_arrow(
+                axes, ends, 0.18 * arc.index, colour, width, node_size, carried * (len(used) <= _MAX_AMOUNTS)
+            )
 
 
-def _amount(flow: float) -> str:
-    return f"{flow:,.0f}" if 1e3 <= flow < 1e9 else f"{flow:.4g}"
+def _draw_shortage(
+    axes: "Axes", unmet: Mapping[str, float], at: Mapping[str, Point], node_size: float
+) -> None:
+    """Ring the sinks that go short, and say by how much at the worst of them, which come first."""
+    if not unmet:
+        return
+    x, y = np.transpose([at[id_] for id_ in unmet])
+    axes.scatter(x, y, s=node_size * 1.3, c="none", marker="D", edgecolors=_SHORT, lw=1.5, label="goes short")
+    below = (0, -np.sqrt(node_size) - 7)
+    box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8}
+    for id_, lacking in list(unmet.items())[:_MAX_AMOUNTS]:
+        words = f"short by {amount(lacking, _LABEL_DIGITS, grouped=True)}"
+        label = axes.annotate(words, at[id_], below, textcoords="offset points", bbox=box, zorder=5)
+        label.set(horizontalalignment="center", verticalalignment="center", fontsize=8, fontweight="bold")
 
 
 def _draw_arrow(
@@ -140,7 +166,7 @@ def _draw_arrow(
     colour: str,
     width: float,
     node_size: float,
-    amount: str,
+    label: str,
 ) -> None:
     from matplotlib.patches import FancyArrowPatch
 
@@ -150,12 +176,12 @@ def _draw_arrow(
     )
     arrow.set(color=colour, linewidth=width, mutation_scale=4 + gap)
     axes.add_patch(arrow)
-    if amount:
+    if label:
         start, end = complex(*ends[0]), complex(*ends[1])
         # Off centre, so that the amounts of two arcs that cross do not meet.
         spot = start + (end - start) * (0.42 - 0.49j * bend)
         box = {"boxstyle": "round,pad=0.15", "color": "white"}
-        axes.text(spot.real, spot.imag, amount, size=8, color=colour, ha="center", va="center", bbox=box)
+        axes.text(spot.real, spot.imag, label, size=8, color=colour, ha="center", va="center", bbox=box)
 
 
 def _draw_convergence(axes: "Axes", trace: Sequence[TracePoint]) -> None:

@@ -14,12 +14,17 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from otnode.errors import RunError, first_fault
+from otnode.formats.digits import Digits
+from otnode.formats.highlights import bottleneck
 from otnode.formats.json_text import line_of, parse_json
 from otnode.formats.text import FilePath, fault, printable, read_text
 from otnode.problem import FORMAT, Problem, known_format
 from otnode.result import Flow, Result, TracePoint
 
-RESULT_SUFFIXES = (".json", ".csv")
+RESULT_SUFFIXES = (".json", ".csv", ".xlsx")
+# Programs read these by position, so new columns go after them.
+_FIRST_COLUMNS = ("from", "to", "flow", "cost", "capacity")
+_LATER_COLUMNS = ("index", "total", "reduced_cost", "bottleneck", "from_unmet", "to_unmet")
 
 
 def write_atomically(path: FilePath, data: bytes | str, mode: int | None = None) -> None:
@@ -82,10 +87,15 @@ def _check_suffix(path: Path, suffixes: Iterable[str]) -> None:
         raise fault(path, None, f"the name must end in {' or '.join(allowed)}")
 
 
-def _as_text(cell: str) -> str:
+def csv_text(cell: str) -> str:
     """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-[0-9.]+", cell)
     return printable(f"'{cell}" if is_formula else cell)
+
+
+def workbook_text(cell: str) -> str:
+    """Spell out control characters, and the others that XML cannot hold."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda found: printable(found[0]), cell)
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -97,20 +107,40 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def flows_csv(flows: Iterable[Flow]) -> str:
-    """A row per arc. `cost` is per unit, and an empty `capacity` is unlimited."""
-    rows = ((_as_text(arc.tail), _as_text(arc.head), arc.flow, arc.cost, arc.capacity) for arc in flows)
-    return _csv(("from", "to", "flow", "cost", "capacity"), rows)
+    """A row per arc, with no rounding. `cost` is per unit, and an empty `capacity` is unlimited."""
+    rows = ((csv_text(arc.tail), csv_text(arc.head), arc.flow, arc.cost, arc.capacity) for arc in flows)
+    return _csv(_FIRST_COLUMNS, rows)
+
+
+def result_csv(result: Result) -> str:
+    """A row per arc of the plan. A result that is not usable has no plan, and gives only the headings."""
+    digits = Digits(result)
+    unmet, tight = {node.id: digits.unmet(node) for node in result.nodes}, set(bottleneck(result, digits))
+    rows = (
+        (
+            *(csv_text(arc.tail), csv_text(arc.head), digits.flow(arc), arc.cost, arc.capacity),
+            *(arc.index, digits.total(arc), digits.reduced_cost(arc), "yes" if arc in tight else None),
+            *(unmet.get(arc.tail), unmet.get(arc.head)),
+        )
+        for arc in (result.flows if result.usable else ())
+    )
+    return _csv((*_FIRST_COLUMNS, *_LATER_COLUMNS), rows)
 
 
 def write_result(result: Result, path: FilePath) -> None:
-    """The whole result as .json, or its flows as .csv."""
+    """The whole result as .json, its flows as .csv, or a workbook as .xlsx."""
     _check_suffix(Path(path), RESULT_SUFFIXES)
-    if Path(path).suffix.lower() == ".json":
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
         write_atomically(path, _entry_per_line(result.to_dict()))
-        return
-    table = flows_csv(result.flows)
-    # Excel takes UTF-8 for a legacy code page unless a byte-order mark says otherwise.
-    write_atomically(path, table if table.isascii() else f"\ufeff{table}")
+    elif suffix == ".xlsx":
+        from otnode.formats.result_workbook import result_workbook
+
+        write_atomically(path, result_workbook(result))
+    else:
+        table = result_csv(result)
+        # Excel takes UTF-8 for a legacy code page unless a byte-order mark says otherwise.
+        write_atomically(path, table if table.isascii() else f"\ufeff{table}")
 
 
 def write_trace(points: Iterable[TracePoint], path: FilePath) -> None:
@@ -143,7 +173,10 @@ def _entry_per_line(document: dict[str, object]) -> str:
 
 def read_result(path: FilePath) -> Result:
     """A result that `write_result` or `--json` wrote."""
-    text = read_text(path)
+    return parse_result(read_text(path), path)
+
+
+def parse_result(text: str, path: FilePath) -> Result:
     document = parse_json(text, path)
     if not isinstance(document, dict) or "status" not in document:
         raise fault(path, None, "this is not an otnode result: it has no 'status'")

@@ -49,7 +49,7 @@ def test_problem_and_result_come_back_as_written(tmp_path, problem):
     writing.write_result(result, tmp_path / "plan.json")
     writing.write_result(result, tmp_path / "plan.CSV")
     assert writing.read_result(tmp_path / "plan.json") == result
-    assert (tmp_path / "plan.CSV").read_text() == writing.flows_csv(result.flows)
+    assert (tmp_path / "plan.CSV").read_text() == writing.result_csv(result)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,85 @@
+"""What tables, files and plots point out in a result: who goes short, why, and what is worth enlarging."""
+
+from collections import defaultdict
+
+from otnode.formats.digits import Digits
+from otnode.result import Flow, NodeResult, Result
+from otnode.wording import figure, in_full
+
+MOST_UPGRADES = 5
+
+
+def headline(result: Result, digits: Digits) -> str:
+    """What the plan costs and leaves undone, or that there is none."""
+    if not result.usable:
+        return "no plan to act on"
+    words = f"cost {in_full(digits.cost(result.cost))}"
+    if result.objective != result.cost:
+        words += f", objective {in_full(digits.cost(result.objective))}"
+    if unmet := digits.quantity(result.unmet):
+        words += f", unmet demand {figure(unmet)}"
+    return words
+
+
+def is_full(arc: Flow, digits: Digits) -> bool:
+    return arc.capacity is not None and digits.flow(arc) >= arc.capacity
+
+
+def goes_short(result: Result, digits: Digits) -> list[NodeResult]:
+    """The sinks that get less than they were assigned, the worst first."""
+    return _with_unmet(result, digits, sources=False)
+
+
+def left_over(result: Result, digits: Digits) -> list[NodeResult]:
+    """The sources that cannot send all that they were assigned, the worst first."""
+    return _with_unmet(result, digits, sources=True)
+
+
+def _with_unmet(result: Result, digits: Digits, sources: bool) -> list[NodeResult]:
+    nodes = [node for node in result.nodes if (node.assigned > 0) == sources and digits.unmet(node)]
+    return sorted(nodes, key=lambda node: -digits.unmet(node)) if result.usable else []
+
+
+def bottleneck(result: Result, digits: Digits) -> list[Flow]:
+    """The arcs of the cut, and the full arcs that stand between spare supply and unmet demand.
+
+    A cut proves one shortage, and a network may have several. Closed arcs are left out.
+    """
+    keys = {(arc.tail, arc.head, arc.index) for arc in result.cut.arcs} if result.cut else set()
+    spare, short = left_over(result, digits), goes_short(result, digits)
+    behind = _able_to_reach({node.id for node in short}, result, digits) if spare and short else set()
+    # If spare supply has a way through, then it is a node's own limit that holds it back.
+    if any(node.id in behind for node in spare):
+        behind = set()
+    return [
+        arc
+        for arc in result.flows
+        if arc.capacity
+        and ((arc.tail, arc.head, arc.index) in keys or (arc.head in behind and arc.tail not in behind))
+    ]
+
+
+def _able_to_reach(sinks: set[str], result: Result, digits: Digits) -> set[str]:
+    """The nodes that could pass more on to these sinks, along an arc with room or by taking back a flow."""
+    senders: defaultdict[str, list[str]] = defaultdict(list)
+    for arc in result.flows:
+        if not is_full(arc, digits):
+            senders[arc.head].append(arc.tail)
+        if digits.flow(arc) > arc.lower:
+            senders[arc.tail].append(arc.head)
+    reached, frontier = set(sinks), sinks
+    while frontier := {sender for node in frontier for sender in senders[node]} - reached:
+        reached |= frontier
+    return reached
+
+
+def upgrades(result: Result, digits: Digits) -> list[tuple[Flow, float]]:
+    """The full arcs on which one more unit of capacity saves the most, each with that saving.
+
+    In a shortage the bottleneck is what to enlarge, and prices weigh unmet demand as well as cost.
+    """
+    if not result.usable or (goes_short(result, digits) and left_over(result, digits)):
+        return []
+    full = [arc for arc in result.flows if arc.capacity and is_full(arc, digits)]
+    savings = [(arc, -(digits.reduced_cost(arc) or 0.0)) for arc in full]
+    return sorted((pair for pair in savings if pair[1] > 0), key=lambda pair: -pair[1])[:MOST_UPGRADES]

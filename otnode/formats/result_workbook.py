@@ -1,0 +1,156 @@
+"""A result as an Excel workbook: a summary, the flows, the nodes, and a transport plan as a matrix."""
+
+import io
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from otnode.errors import RunError
+from otnode.formats.digits import Digits
+from otnode.formats.highlights import bottleneck, goes_short, upgrades
+from otnode.formats.writing import workbook_text
+from otnode.result import Result
+from otnode.wording import arc_name
+
+Value = str | float | None
+Rows = list[Sequence[Value]]
+
+# Excel's own limits on a sheet.
+MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
+MAX_CELL_CHARACTERS = 32_767
+LEAST_MATRIX_FILL = 0.5
+"""With fewer of its cells standing for arcs, a matrix is mostly blank, and a list says it better."""
+MOST_LISTED = 20
+"""The summary names this many sinks and arcs. The other sheets have them all."""
+NARROWEST, WIDEST = 10, 60
+ROWS_THAT_SET_WIDTHS = 200
+
+
+def result_workbook(result: Result) -> bytes:
+    """A result that is not usable has no flows, prices or cost here."""
+    digits = Digits(result)
+    sheets = {"Summary": _summary(result, digits)}
+    if result.usable:
+        sheets["Flows"] = _flows(result, digits)
+    sheets["Nodes"] = _nodes(result, digits)
+    if result.usable and (matrix := _matrix(result, digits)):
+        sheets["Matrix"] = matrix
+    for name, rows in sheets.items():
+        if len(rows) > MAX_ROWS:
+            raise RunError(
+                f"a sheet has room for {MAX_ROWS:,} rows, too few for the {name.lower()}; use .csv or .json"
+            )
+    book = Workbook(write_only=True)
+    for name, rows in sheets.items():
+        _add_sheet(book, name, rows)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _summary(result: Result, digits: Digits) -> Rows:
+    rows: Rows = [("status", result.status), ("usable", "yes" if result.usable else "no")]
+    rows += [("message", result.message)] * bool(result.message)
+    rows += [("stale", "yes")] * result.stale
+    if result.usable:
+        rows += [("cost", digits.cost(result.cost)), ("objective", digits.cost(result.objective))]
+        rows += [("unmet", digits.quantity(result.unmet))]
+    rows += [("imbalance", float(f"{result.imbalance:.1g}")), ("gap", float(f"{result.gap:.1g}"))]
+    rows += [("rounds", result.rounds), ("method", result.method), ("gamma", result.gamma)]
+    lists: dict[tuple[str, str], Rows] = {
+        ("goes short", "short by"): [(node.id, digits.unmet(node)) for node in goes_short(result, digits)],
+        ("bottleneck", "capacity"): [
+            (arc_name(arc.tail, arc.head, arc.index), arc.capacity) for arc in bottleneck(result, digits)
+        ],
+        ("worth enlarging", "saves per unit"): [
+            (arc_name(arc.tail, arc.head, arc.index), saving) for arc, saving in upgrades(result, digits)
+        ],
+    }
+    for headings, entries in lists.items():
+        if entries:
+            more = len(entries) - MOST_LISTED
+            rows += [(), headings, *entries[:MOST_LISTED], *[(f"and {more} more",)] * (more > 0)]
+    return rows
+
+
+def _flows(result: Result, digits: Digits) -> Rows:
+    tight = set(bottleneck(result, digits))
+    room_for_idle = len(result.flows) < MAX_ROWS
+    rows: Rows = [("from", "to", "flow", "cost", "capacity", "index", "total", "reduced_cost", "bottleneck")]
+    return rows + [
+        (
+            *(arc.tail, arc.head, digits.flow(arc), arc.cost, arc.capacity, arc.index, digits.total(arc)),
+            *(digits.reduced_cost(arc), "yes" if arc in tight else None),
+        )
+        for arc in result.flows
+        if room_for_idle or digits.flow(arc)
+    ]
+
+
+def _nodes(result: Result, digits: Digits) -> Rows:
+    rows: Rows = [("id", "supply")]
+    if result.usable:
+        rows = [("id", "supply", "assigned", "unmet", "price")]
+        rows += [(n.id, n.supply, digits.assigned(n), digits.unmet(n), digits.price(n)) for n in result.nodes]
+    else:
+        rows += [(node.id, node.supply) for node in result.nodes]
+    if result.cut:
+        inside = set(result.cut.nodes)
+        marks = ["in_cut", *("yes" if node.id in inside else None for node in result.nodes)]
+        rows = [(*row, mark) for row, mark in zip(rows, marks, strict=True)]
+    return rows
+
+
+def _matrix(result: Result, digits: Digits) -> Rows:
+    """The plan of a problem that has the shape of a cost matrix. A blank cell is a route that is closed."""
+    tails, heads = {arc.tail for arc in result.flows}, {arc.head for arc in result.flows}
+    cells = len(tails) * len(heads)
+    if not cells or tails & heads or any(arc.index for arc in result.flows):
+        return []
+    if len(result.flows) < LEAST_MATRIX_FILL * cells:
+        return []
+    flows = {(a.tail, a.head): digits.flow(a) for a in result.flows if a.capacity != 0 or a.flow}
+    down, across = [n for n in result.nodes if n.id in tails], [n for n in result.nodes if n.id in heads]
+    corner = "from \\ to"
+    # A cost matrix lists its rows first, so this keeps one that had a row per sink the way it was.
+    if len(result.flows) == cells and result.nodes[0].id in heads:
+        down, across, corner = across, down, "to \\ from"
+        flows = {(head, tail): flow for (tail, head), flow in flows.items()}
+    if len(across) + 2 > MAX_COLUMNS or len(down) + 2 > MAX_ROWS:
+        return []
+    return [
+        (corner, *(node.id for node in across), "total"),
+        *((row.id, *(flows.get((row.id, node.id)) for node in across), digits.moved(row)) for row in down),
+        ("total", *(digits.moved(node) for node in across)),
+    ]
+
+
+def _add_sheet(book: Any, name: str, rows: Rows) -> None:
+    sheet, bold = book.create_sheet(name), Font(bold=True)
+    widths: dict[int, int] = {}
+    for row in rows[:ROWS_THAT_SET_WIDTHS]:
+        for column, value in enumerate(row, 1):
+            widths[column] = max(widths.get(column, NARROWEST), len(str(value)) + 2)
+    for column, width in widths.items():
+        sheet.column_dimensions[get_column_letter(column)].width = min(width, WIDEST)
+    if name != "Summary":
+        sheet.freeze_panes = "B2" if name == "Matrix" else "A2"
+
+    def text_cell(text: str, is_heading: bool) -> Any:
+        # Excel reads _x0041_ as an A, unless its underscore is written that way too.
+        escaped = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", workbook_text(text))
+        cell = WriteOnlyCell(sheet, escaped[:MAX_CELL_CHARACTERS])
+        # The type keeps =1+1 from being a formula, and the format keeps 007 as text when it is edited.
+        cell.data_type, cell.number_format = "s", "@"
+        if is_heading:
+            cell.font = bold
+        return cell
+
+    for place, row in enumerate(rows):
+        is_heading = not place or not rows[place - 1]
+        sheet.append([text_cell(value, is_heading) if isinstance(value, str) else value for value in row])
