@@ -1,13 +1,6 @@
-"""The manual's commands and snippets run, and print what it says.
+"""The manual's commands and snippets run, and print what it says. `manual.py` tells how a page is run."""
 
-A fence with a file name is written out, and `sh` and `python` fences are run. Each line of a `text` fence
-must be in the output. `console` is for commands that install things or run until interrupted.
-"""
-
-import contextlib
-import os
 import re
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import otnode
-from tests.daemons import clean_environment
-from tests.tools import need
+from tests.manual import run_page
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -24,45 +16,12 @@ RUNNABLE = [
     "README.md",
     *(f"docs/{name}.md" for name in ("commands", "nodes", "fault-tests", "python", "security")),
 ]
-FENCE = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-
-def run_script(script, folder):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    with (folder / "output").open("w") as output:
-        shell = subprocess.Popen(
-            [need("bash"), "-ec", script],
-            cwd=folder,
-            env=clean_environment(PATH=path),
-            stdout=output,
-            stderr=output,
-            process_group=0,
-        )
-    try:
-        code = shell.wait(400)
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(shell.pid, signal.SIGKILL)
-    printed = (folder / "output").read_text()
-    assert code == 0, printed
-    return printed
 
 
 @pytest.mark.parametrize("page", RUNNABLE)
 def test_the_examples_on_a_page_run(page, tmp_path, addresses):
-    text = re.sub(
-        r"127\.0\.0\.1:700\d", lambda m: addresses[m[0]].removeprefix("tcp://"), (ROOT / page).read_text()
-    )
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    script, promised = [], []
-    for number, (language, name, body) in enumerate(FENCE.findall(text)):
-        if name or language == "python":
-            (tmp_path / (name or f"snippet{number}.py")).write_text(body)
-        script += {"sh": [body], "python": [f"python snippet{number}.py"]}.get(language, [])
-        promised += body.splitlines() if language == "text" else []
-    assert script
-    printed = run_script("\n".join([*script, "wait"]), tmp_path)
-    assert [line for line in promised if line.strip() not in printed] == [], printed
+    run_page((ROOT / page).read_text(), tmp_path, addresses)
 
 
 def test_the_robot_acts_on_each_plan():

@@ -1,40 +1,37 @@
-"""Talks to one running node, as `status`, `set`, `leave` and `forget` do."""
+"""Talks to one running node, as `status`, `watch`, `set`, `leave` and `forget` do."""
 
-import contextlib
+import copy
+import logging
 import math
-import os
 import time
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-import zmq
-from zmq.utils.monitor import recv_monitor_message
-
 from otnode.daemon.addresses import Endpoint
 from otnode.daemon.config import Peer
+from otnode.daemon.connection import POLL_S, Connection, Target, reach
 from otnode.daemon.keys import checked_key, load_key
-from otnode.daemon.requests import Apply, Leave, Local, Operation, Ping, Reply, Request, Status
+from otnode.daemon.requests import Apply, Leave, Local, NextPlan, Operation, Question, Reply, Status
 from otnode.daemon.roster import read_peer_list
-from otnode.daemon.sockets import new_context, open_dealer, resolve
 from otnode.errors import InputError, RunError
 from otnode.formats.text import FilePath
-from otnode.protocol import wire
 from otnode.protocol.data.changes import Forget, SetSupply, arc_change, checked
 from otnode.protocol.gather import network_result
 from otnode.protocol.views import NodeView
-from otnode.result import Result
+from otnode.result import Plan, Result
 
-PING_S = 0.5
-POLL_S = 0.05
-HANDSHAKE_FAILED = (
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-)
-# pyzmq's own shared context holds 1,023 sockets, too few to ask every node of a large fleet.
-_shared_context = cache(new_context)
+log = logging.getLogger("otnode")
+
+ASK_AGAIN_S = 0.05
+FRESH_S = 1.0
+"""A node that answered this recently is not pinged before the next request."""
+SLOWEST_ANSWER_S = 45.0
+"""Beyond its timeout, how long a client waits on a node that answers pings. A `status` wave ends sooner."""
+QUESTION_TRIES = 3
+WATCH_S = 30.0
+"""How long a node holds a request for its next plan."""
+RETRY_WATCH_S = 0.5
 
 
 class Client:
@@ -42,6 +39,8 @@ class Client:
 
     With keys in use it needs its own `key_file`, and the node's public key: `server_key`, or the entry for
     that address in `peers_file`. With a `peers_file`, a node's id can stand for its address.
+
+    A call that fails leaves the client fit for the next, which looks the node's name up and dials it anew.
     """
 
     def __init__(
@@ -56,26 +55,22 @@ class Client:
         peer = _entry(address, read_peer_list(Path(peers_file)).peers) if peers_file else None
         endpoint = Endpoint.parse(peer.address if peer and peer.address and peer.id == address else address)
         self.address, self.timeout_s = str(endpoint), timeout_s
-        self._keys = load_key(Path(key_file)) if key_file else None
+        keys = load_key(Path(key_file)) if key_file else None
         server_key = checked_key(server_key) if server_key else peer.key if peer else None
-        if self._keys and server_key is None and endpoint.is_loopback:
+        if keys and server_key is None and endpoint.is_loopback:
             # A health check beside a node, with that node's own key.
-            server_key = self._keys.public
-        if bool(self._keys) != bool(server_key):
+            server_key = keys.public
+        if bool(keys) != bool(server_key):
             lacking = (
                 "--key-file" if server_key else "the node's public key, from --peers-file or --server-key"
             )
             raise InputError(f"to reach {self.address} with keys, give {lacking}")
-        try:
-            endpoint = resolve(endpoint)[0]
-        except OSError as error:
-            raise RunError(f"cannot reach {self.address}: {error.strerror}") from None
-        self._socket = open_dealer(_shared_context(), endpoint, self._keys, server_key)
-        self._handshakes = self._socket.get_monitor_socket(
-            HANDSHAKE_FAILED, f"inproc://{os.urandom(8).hex()}"
-        )
-        self._socket.connect(str(endpoint))
-        self._serial = self._failures = 0
+        self._target = Target(endpoint, keys, server_key)
+        # A mistyped name is an error here, and not at the first call.
+        self._target.addresses()
+        self._connection: Connection | None = None
+        self._closed = False
+        self._watchers: list[Client] = []
         self.on_wait: Callable[[], None] = lambda: None
         """Called a few times a second while an answer is awaited. It may raise."""
 
@@ -86,10 +81,11 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        if not self._socket.closed:
-            self._socket.disable_monitor()
-            self._handshakes.close(0)
-            self._socket.close()
+        self._closed = True
+        self._hang_up()
+        for watcher in self._watchers:
+            # It may be waiting in another thread, so it closes its own socket.
+            watcher._closed = True
 
     def status(self, *, wait: bool = False, timeout_s: float | None = None) -> Result:
         """The network's result. With `wait`, once it is settled and current, or stale after `timeout_s`."""
@@ -100,7 +96,7 @@ class Client:
             result = network_result(reply.shares, reply.settings)
             if not (wait and result.stale and time.monotonic() < deadline):
                 return result
-            time.sleep(POLL_S)
+            time.sleep(ASK_AGAIN_S)
 
     def local(self) -> NodeView:
         """The node's own arcs, price and links."""
@@ -108,12 +104,29 @@ class Client:
         assert view is not None
         return view
 
-    def set_supply(self, supply: float) -> None:
-        self.request(Apply(change=checked(SetSupply, supply=supply)))
+    def plans(self) -> Iterator[Plan]:
+        """The node's plan now, and then each new one, until this client is closed.
 
-    def set_arc(self, tail: str, head: str, **terms: Any) -> None:
+        A plan is fetched only when it is asked for, so a slow reader skips to the latest. It raises RunError
+        if the node cannot be reached at first. From then on it waits out restarts and outages.
+        """
+        # With a connection of its own, it can be read in one thread while orders are given in another.
+        watcher = copy.copy(self)
+        watcher._connection, watcher._watchers = None, []
+        self._watchers.append(watcher)
+        try:
+            yield from watcher._follow()
+        finally:
+            self._watchers.remove(watcher)
+            watcher.close()
+
+    def set_supply(self, supply: float, *, durable: bool = True) -> None:
+        """As `Node.set_supply`."""
+        self.request(checked(Apply, change=checked(SetSupply, supply=supply), durable=durable))
+
+    def set_arc(self, tail: str, head: str, *, durable: bool = True, **terms: Any) -> None:
         """As `Node.set_arc`."""
-        self.request(Apply(change=arc_change(tail, head, **terms)))
+        self.request(checked(Apply, change=arc_change(tail, head, **terms), durable=durable))
 
     def forget(self, node: str) -> None:
         self.request(Apply(change=checked(Forget, id=node)))
@@ -124,57 +137,105 @@ class Client:
 
     def request(self, operation: Operation) -> Reply:
         """Raises RunError once the node has been silent for `timeout_s`. A slow answer is waited for."""
-        serial, heard_at = self._send(operation), time.monotonic()
-        # A change is sent once: removing "arc 0" twice would remove two arcs.
-        repeatable, asked_at = isinstance(operation, Ping | Local | Status), heard_at
-        while (now := time.monotonic()) - heard_at < self.timeout_s:
-            if not self._socket.poll(int(1000 * min(PING_S, self.timeout_s))):
-                self.on_wait()
-                self._check_handshake(zmq.EVENT_HANDSHAKE_FAILED_AUTH)
-                if repeatable and now - asked_at > max(self.timeout_s, 15.0):
-                    serial, asked_at = self._send(operation), now
-                elif not repeatable and now - asked_at > self.timeout_s + 40.0:
-                    break
-                self._send(Ping())
-                continue
-            try:
-                reply, heard_at = (
-                    wire.unpack_versioned(self._socket.recv(zmq.DONTWAIT), Reply),
-                    time.monotonic(),
-                )
-            except zmq.Again:
-                continue
-            except wire.PeerError as error:
-                raise RunError(f"cannot read the answer from {self.address}: {error}") from None
-            if reply.serial in (0, serial) and reply.error:
-                raise (InputError if reply.bad_input else RunError)(reply.error)
-            if reply.serial == serial:
+        try:
+            reply = self._ask(operation) if isinstance(operation, Question) else self._order(operation)
+        except BaseException:
+            # What is still queued must not reach the node later, even after Ctrl-C.
+            self._hang_up()
+            raise
+        if reply.error:
+            raise (InputError if reply.bad_input else RunError)(reply.error)
+        return reply
+
+    def _ask(self, question: Question) -> Reply:
+        for _ in range(QUESTION_TRIES):
+            connection = self._reach()
+            if reply := self._await(connection, connection.send(question), grace_s=0.0):
                 return reply
-        self._check_handshake(HANDSHAKE_FAILED)
+            if not connection.broken:
+                break
         raise RunError(f"no answer from {self.address} in {self.timeout_s:g} s; is a node listening there?")
 
-    def _send(self, operation: Operation) -> int:
-        self._serial += 1
-        request = wire.pack_versioned(wire.REQUEST, Request(serial=self._serial, operation=operation))
-        # A refused handshake takes the socket's queue away at any moment; a blocking send would never end.
-        with contextlib.suppress(zmq.Again):
-            self._socket.send(request, zmq.DONTWAIT)
-        return self._serial
+    def _order(self, order: Operation) -> Reply:
+        """An order is sent once, since removing "arc 0" twice would remove two arcs."""
+        try:
+            connection = self._reach()
+        except RunError as error:
+            raise RunError(f"the order was not sent: {error}") from None
+        # ZeroMQ mends a cut connection, and the answer can still come by it.
+        if reply := self._await(connection, connection.send(order), grace_s=self.timeout_s):
+            return reply
+        raise RunError(
+            f"no answer from {self.address} in {self.timeout_s:g} s; the order was sent, so it may have "
+            "taken effect: check with otnode status"
+        )
 
-    def _check_handshake(self, fatal: int) -> None:
-        while self._handshakes.poll(0):
-            self._failures |= recv_monitor_message(self._handshakes)["event"]
-        if self._failures & fatal & zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-            raise RunError(
-                f"{self.address} refused this key: it is not in that node's peer list or operators"
-            )
-        if self._failures & fatal:
-            advice = (
-                "check the node's public key"
-                if self._keys
-                else "if it uses keys, give --key-file and --peers-file"
-            )
-            raise RunError(f"{self.address} accepts connections but the handshake fails; {advice}")
+    def _await(self, connection: Connection, serial: int, grace_s: float) -> Reply | None:
+        """None after a silence of `timeout_s`, or `grace_s` after the connection is cut."""
+        began = time.monotonic()
+        deadline = began + self.timeout_s + SLOWEST_ANSWER_S
+        while (now := time.monotonic()) < min(deadline, max(began, connection.heard_at) + self.timeout_s):
+            reply = connection.receive(min(POLL_S, self.timeout_s))
+            # A request that the node could not read is answered with serial 0.
+            if reply and reply.serial in (0, serial):
+                return reply
+            if reply is None:
+                self._while_waiting()
+                if connection.broken:
+                    deadline = min(deadline, now + grace_s)
+                connection.keep_alive(self.timeout_s)
+        return None
+
+    def _reach(self) -> Connection:
+        self._refuse_if_closed()
+        if self._connection and self._connection.broken:
+            self._hang_up()
+        if self._connection is None or time.monotonic() - self._connection.heard_at > FRESH_S:
+            earlier, self._connection = self._connection, None
+            self._connection = reach(self._target, earlier, self.timeout_s, self._while_waiting)
+        return self._connection
+
+    def _while_waiting(self) -> None:
+        self.on_wait()
+        self._refuse_if_closed()
+
+    def _refuse_if_closed(self) -> None:
+        if self._closed:
+            raise RunError(f"this client of {self.address} is closed")
+
+    def _hang_up(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def _follow(self) -> Iterator[Plan]:
+        self._reach()
+        epoch, trouble = None, ""
+        while not self._closed:
+            try:
+                plan = self._next_plan(epoch)
+            except RunError as error:
+                if str(error) != trouble and not self._closed:
+                    log.warning("still waiting for plans: %s", trouble := str(error))
+                self._pause(RETRY_WATCH_S)
+                continue
+            trouble = ""
+            if plan:
+                epoch = plan.epoch
+                yield plan
+            else:
+                self._pause(POLL_S)
+
+    def _next_plan(self, after: str | None) -> Plan | None:
+        if self._reach().version > 1:
+            return self.request(NextPlan(after=after, patience_s=WATCH_S)).plan
+        # Version 1 cannot be asked to wait. A stale plan of its may be an old one from its disk.
+        plan = self.local().plan
+        return plan if plan and (after is None or (plan.epoch != after and not plan.stale)) else None
+
+    def _pause(self, seconds: float) -> None:
+        self.on_wait()
+        time.sleep(seconds)
 
 
 def _entry(address: str, peers: Sequence[Peer]) -> Peer | None:

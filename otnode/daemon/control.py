@@ -6,14 +6,17 @@ import secrets
 from collections.abc import Sequence
 from typing import Any
 
+from otnode.daemon import encoding
 from otnode.daemon.config import NodeConfig
 from otnode.daemon.faults import Fault, inject
 from otnode.daemon.requests import (
     Apply,
     Leave,
     Local,
+    NextPlan,
     Operation,
     Ping,
+    Question,
     Reply,
     Request,
     Status,
@@ -26,8 +29,11 @@ from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
 from otnode.protocol import wire
 from otnode.protocol.messages import Share
 from otnode.protocol.wire import PeerError
+from otnode.result import Plan
 
 MAX_REQUESTS = 64
+MAX_WATCHERS = 256
+"""Requests that wait for a plan are counted apart, so that watchers cannot crowd orders out."""
 TRACE_PAGE = 20_000
 
 
@@ -43,6 +49,8 @@ class Control:
         self.shell = Shell(config, own_list, self._on_request, context)
         self.agent, self._faults = self.shell.agent, faults
         self._tasks: set[asyncio.Task[None]] = set()
+        self._watchers: set[asyncio.Task[None]] = set()
+        self._loaded_plan = self.agent.plan
         self._answers: dict[int, list[Share] | None] = {}
 
     async def gather(self, patience_s: float = 0.0) -> list[Share]:
@@ -62,6 +70,19 @@ class Control:
             raise RunError(f"node {agent.id!r} has stopped")
         finally:
             del self._answers[query]
+
+    async def next_plan(self, after: str | None, patience_s: float) -> Plan | None:
+        """The plan, once its epoch is not `after`. One loaded from disk may be older, so is no news."""
+        shell, agent = self.shell, self.agent
+
+        def has_news() -> bool:
+            plan = agent.plan
+            return bool(plan and (after is None or (plan.epoch != after and plan is not self._loaded_plan)))
+
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(patience_s):
+                await shell.until(has_news)
+        return agent.served_plan(shell.now()) if has_news() else None
 
     async def say_goodbye(self, heirs: Sequence[str] = ()) -> list[str]:
         """Returns the neighbours that were told. The shell is still open."""
@@ -95,22 +116,24 @@ class Control:
 
     def _on_request(self, caller: Caller, data: bytes) -> None:
         try:
-            request = wire.unpack_versioned(data, Request, wire.MAX_GREETING_BYTES)
+            request = encoding.unpack_request(data)
         except PeerError as error:
             self.agent.outbox.drop(error)
             self._reply(caller, 0, error=f"node {self.agent.id!r} could not read the request: {error}")
             return
-        if len(self._tasks) >= MAX_REQUESTS:
+        watching = isinstance(request.operation, NextPlan)
+        tasks, most = (self._watchers, MAX_WATCHERS) if watching else (self._tasks, MAX_REQUESTS)
+        if len(tasks) >= most:
             self._reply(caller, request.serial, error=f"node {self.agent.id!r} has too many requests in hand")
             return
         task = asyncio.create_task(self._serve(caller, request))
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        tasks.add(task)
+        task.add_done_callback(tasks.discard)
 
     async def _serve(self, caller: Caller, request: Request) -> None:
         operation = request.operation
         try:
-            if not caller.is_operator and not isinstance(operation, Ping | Local | Status):
+            if not caller.is_operator and not isinstance(operation, Question):
                 self.agent.outbox.drop(
                     PeerError("forbidden", "a node's key was used for an operator's command")
                 )
@@ -132,6 +155,8 @@ class Control:
             return {"view": agent.view(self.shell.now()), "traffic": traffic}
         if isinstance(operation, Status):
             return {"shares": await self.gather(operation.patience_s), "settings": agent.setup.settings}
+        if isinstance(operation, NextPlan):
+            return {"plan": await self.next_plan(operation.after, operation.patience_s)}
         if isinstance(operation, Apply):
             self.shell.change(operation.change)
             return {}
@@ -146,7 +171,7 @@ class Control:
         return {"trace": points[operation.start : operation.start + TRACE_PAGE]}
 
     def _reply(self, caller: Caller, serial: int, **fields: Any) -> None:
-        data = wire.pack_versioned(wire.REPLY, Reply(serial=serial, node=self.agent.id, **fields))
+        data = encoding.pack_reply(Reply(serial=serial, node=self.agent.id, **fields), caller.version)
         if len(data) > wire.MAX_FRAME_BYTES:
             self._reply(caller, serial, error="the result is too large to send; ask each node with --local")
         else:

@@ -2,6 +2,7 @@
 
 import math
 
+from otnode.daemon import encoding
 from otnode.daemon.requests import Report
 from otnode.daemon.transport import Transport
 from otnode.protocol import wire
@@ -48,4 +49,5 @@ class Reporter:
             address=agent.setup.advertise or self._transport.address,
             peer_timeout_s=agent.setup.peer_timeout_s,
         )
-        self._transport.send(self.route, wire.pack_versioned(wire.REPORT, report))
+        # The monitor reads reports with `wire`, which takes only its own version.
+        self._transport.send(self.route, encoding.pack_report(report, min(encoding.VERSION, wire.VERSION)))

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from otnode.daemon.faults import Fault
-from otnode.methods.messages import Count
+from otnode.methods.messages import Count, Words
 from otnode.methods.settings import Settings
 from otnode.problem import Model, NodeId
 from otnode.protocol.data.changes import Change
 from otnode.protocol.messages import Address, Share
 from otnode.protocol.views import NodeView
-from otnode.result import TracePoint
+from otnode.result import Plan, TracePoint
 
 
 class Ping(Model):
@@ -28,9 +28,20 @@ class Status(Model):
     """How long to wait for this node to settle first, so that polling does not flood a busy network."""
 
 
+class NextPlan(Model):
+    """The node's plan, as soon as it has one that is not of the epoch `after`."""
+
+    op: Literal["plan"] = "plan"
+    after: Words | None = None
+    patience_s: float = Field(0.0, ge=0, le=60)
+    """After this long the reply comes without a plan."""
+
+
 class Apply(Model):
     op: Literal["apply"] = "apply"
     change: Change
+    durable: bool = True
+    """Whether the change must be on disk before it is acknowledged."""
 
 
 class Leave(Model):
@@ -43,7 +54,9 @@ class TraceFrom(Model):
     start: Count = 0
 
 
-Operation = Annotated[Ping | Local | Status | Apply | Leave | Fault | TraceFrom, Field(discriminator="op")]
+Question = Ping | Local | Status | NextPlan
+"""These change nothing, so they can be asked twice, and need no operator's key."""
+Operation = Annotated[Question | Apply | Leave | Fault | TraceFrom, Field(discriminator="op")]
 
 
 class Request(Model):
@@ -62,6 +75,7 @@ class Reply(Model):
     error: str | None = None
     bad_input: bool = False
     view: NodeView | None = None
+    plan: Plan | None = None
     traffic: Traffic | None = None
     settings: Settings | None = None
     shares: tuple[Share, ...] = ()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NamedTuple
 
+from otnode.daemon import encoding
 from otnode.daemon.addresses import Endpoint, refuse_open_listener
 from otnode.daemon.config import NodeConfig
 from otnode.daemon.keys import load_key
@@ -32,6 +33,8 @@ MIN_REDIAL_S = 2.0
 class Caller(NamedTuple):
     route: Route
     is_operator: bool
+    version: int
+    """Of its request, and so of the reply."""
 
 
 class Shell:
@@ -70,7 +73,7 @@ class Shell:
         self._reporter = Reporter(self.agent, self.transport, config.monitor) if config.monitor else None
         self._log = EventLog(config.id)
         self.closed = False
-        self._stirred = asyncio.Event()
+        self._stirred, self._stirred_for = asyncio.Event(), self.agent.plan
         self._chores_at = self._save_at = self._wake_at = -math.inf
         self.agent.set_peers(self._roster.listed, self._roster.directory, self._loop.time())
         secured = " with keys" if self._keys else ""
@@ -101,7 +104,8 @@ class Shell:
             for route, data in outbox.frames:
                 self.transport.send(route, data)
             outbox.frames.clear()
-        if outbox.events or outbox.gathered:
+        if outbox.events or outbox.gathered or agent.plan is not self._stirred_for:
+            self._stirred_for = agent.plan
             for event in outbox.events:
                 self._log.write(event, self.now())
             outbox.events.clear()
@@ -153,7 +157,8 @@ class Shell:
             return
         # A key that was removed from the list may still hold a connection, so each frame is checked.
         if wire.kind_of(data) == wire.REQUEST and (key is None or self._admits(key)):
-            self._on_request(Caller(route, key is None or key in self._roster.operators), data)
+            is_operator = key is None or key in self._roster.operators
+            self._on_request(Caller(route, is_operator, encoding.version_of(data)), data)
         elif key is None or key in self._roster.ids:
             self.agent.receive(route, data, self._loop.time(), key and self._roster.ids[key])
         else:

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from otnode.errors import InputError, RunError
 from otnode.formats.writing import write_atomically
-from otnode.problem import FORMAT
 from otnode.protocol.data.store import State
 
 log = logging.getLogger("otnode")
+
+FORMAT = 2
+"""Format 1 differs only in that its plan has fewer keys."""
 
 
 class StateFile:
@@ -44,8 +46,10 @@ class StateFile:
             raise RunError(f"cannot read {self.path}: {error.strerror}") from None
         try:
             document = json.loads(data)
-            version = document.get("format") if isinstance(document, dict) else None
+            version = document.pop("format", 1) if isinstance(document, dict) else None
             if not (isinstance(version, int) and version > FORMAT):
+                if version not in (1, FORMAT):
+                    raise ValueError("no such format")
                 state = State.model_validate(document)
                 return (
                     state if state.id == self._node else self._set_aside(f"it belongs to node {state.id!r}")
@@ -53,11 +57,13 @@ class StateFile:
         except (ValueError, RecursionError):
             return self._set_aside("it is damaged")
         raise InputError(
-            f"{self.path}: this otnode reads format {FORMAT}, not {version}; upgrade otnode to open it"
+            f"{self.path}: this otnode reads formats 1 and {FORMAT}, not {version}; upgrade otnode to open it"
         )
 
     def save(self, state: State) -> None:
-        write_atomically(self.path, state.model_dump_json(exclude_none=True, indent=1), mode=0o600)
+        # An age counts on this run's clock, and means nothing to the next.
+        fields = state.model_dump(mode="json", exclude_none=True, exclude={"format": True, "plan": {"age_s"}})
+        write_atomically(self.path, json.dumps({"format": FORMAT} | fields, indent=1), mode=0o600)
 
     def close(self) -> None:
         self._lock.close()

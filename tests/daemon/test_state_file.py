@@ -6,6 +6,7 @@ import pytest
 
 import otnode
 from otnode.daemon.state_file import StateFile
+from otnode.protocol.data.store import State
 from tests.daemons import assigned, line
 from tests.nodes import in_loop, settled
 
@@ -56,9 +57,9 @@ async def test_a_damaged_file_is_set_aside_with_a_warning(tmp_path, caplog, dama
 
 @in_loop
 async def test_a_newer_format_is_refused_and_left_untouched(tmp_path):
-    text = json.dumps({"format": 2, "id": "a", "novelty": True})
+    text = json.dumps({"format": 3, "id": "a", "novelty": True})
     (tmp_path / "node-a.json").write_text(text)
-    with pytest.raises(otnode.InputError, match="reads format 1, not 2"):
+    with pytest.raises(otnode.InputError, match="reads formats 1 and 2, not 3"):
         async with lone(tmp_path):
             pass
     assert (tmp_path / "node-a.json").read_text() == text
@@ -104,3 +105,15 @@ async def test_any_ids_can_share_a_folder_but_one_id_cannot(tmp_path):
     async with lone(tmp_path, id="../A") as one, lone(tmp_path, id="../a") as other:
         assert (await declared(one), await declared(other)) == (7, 1)
     assert len(list(tmp_path.glob("*.json"))) == 2
+
+
+def test_a_plan_is_stored_whole_but_for_its_age(tmp_path):
+    plan = otnode.Plan(
+        id="a", supply=2, assigned=2, price=0, status="infeasible", usable=True, unmet=1, age_s=3
+    )
+    file = StateFile(tmp_path, "a")
+    file.save(State(id="a", supply=2, configured_supply=2, plan=plan))
+    written = json.loads(file.path.read_text())
+    assert (written["format"], "age_s" in written["plan"]) == (2, False)
+    assert file.load().plan == plan.model_copy(update={"age_s": None})
+    file.close()
