@@ -18,7 +18,7 @@ from otnode.protocol.data.store import NodeStore, State
 from otnode.protocol.epochs.epoch import Epoch, EpochInput, HarnessHooks, OutOfStep
 from otnode.protocol.epochs.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
 from otnode.protocol.gather import Gather
-from otnode.protocol.links.handshake import duplicate_id
+from otnode.protocol.links.greetings import duplicate_id
 from otnode.protocol.links.link import MAX_HOLD_S, Link
 from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import (

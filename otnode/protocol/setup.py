@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from otnode.methods.settings import Settings
 from otnode.problem import Arc, NodeSpec
+from otnode.protocol.wire import LINK_VERSIONS
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,9 @@ class Setup:
     peer_timeout_s: float = 5.0
     start_timeout_s: float = 30.0
     advertise: str | None = None
+    link_versions: tuple[int, ...] = LINK_VERSIONS
+    features: frozenset[str] = frozenset()
+    """What this daemon can do beyond its version of the protocol. A link has those that both ends name."""
 
     @property
     def tick_s(self) -> float:

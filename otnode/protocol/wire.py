@@ -1,26 +1,30 @@
 """Frames: msgpack arrays whose first item is their kind.
 
-    ROUND    tag, seq, ack, round, values, rider     the frames of a link that is up; the tag stands for
-    LETTER   tag, seq, ack, letter                   its pair of sessions
+    ROUND    tag, seq, ack, round, values, piggyback    the frames of a link that is up; the tag stands for
+    CONTROL  tag, seq, ack, message                     its pair of sessions
     BEAT     tag, ack, ping, pong
-    LOST     tag                                     "I know no such link"
-    HELLO, REFUSAL, REQUEST, REPLY, REPORT           version, body
+    LOST     tag                                        "I know no such link"
+    HELLO, REFUSAL, REQUEST, REPLY, REPORT              version, body
 
 Anything that opens a conversation states the version, and that layout is the same in every version.
+On a link, what a later release may add is passed over: items at the end of a frame, keys at any depth, and
+kinds of control message.
 """
 
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, Final, Literal, TypeVar
+from typing import Annotated, Any, Final, Literal, TypeVar, get_args
 
 import msgpack
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from otnode.methods.messages import Count
 from otnode.protocol.messages import ControlMessage, Piggyback
 from otnode.protocol.messages import PeerError as PeerError
 
+LINK_VERSIONS = (2,)
 VERSION = 1
+"""Of the operators' frames."""
 MAX_FRAME_BYTES = 16 * 2**20
 MAX_GREETING_BYTES = 16 * 2**10
 """The most that is decoded for a sender that has no link."""
@@ -43,6 +47,8 @@ _LINK_FRAMES: dict[int, Any] = {
     BEAT: tuple[Literal[2], Count, Count, Count, Count],
     LOST: tuple[Literal[3], Count],
 }
+_CONTROL_HEAD = TypeAdapter(tuple[Literal[1], Count, Count, Count])
+_ITEMS = {kind: len(get_args(layout)) for kind, layout in _LINK_FRAMES.items()}
 
 
 def _plain(value: Any) -> Any:
@@ -96,11 +102,44 @@ def _decode(data: bytes, most_bytes: int = MAX_FRAME_BYTES) -> Any:
 
 
 def unpack_link_frame(data: bytes) -> tuple[Any, ...]:
+    """A control message of an unknown kind comes out as None, since its frame has a place in the stream."""
+    kind = kind_of(data)
     try:
-        frame: tuple[Any, ...] = _validator(kind_of(data))(_decode(data))
+        items = _decode(data)[: _ITEMS[kind]]
+        frame: tuple[Any, ...] = _validator(kind)(items, extra="ignore")
+    except ValidationError as error:
+        if kind != CONTROL or not _only_the_kind_is_unknown(error):
+            raise PeerError("malformed") from error
+        return (*_CONTROL_HEAD.validate_python(items[:4]), None)
     except (ValueError, KeyError, TypeError) as error:
         raise PeerError("malformed") from error
     return frame
+
+
+def _only_the_kind_is_unknown(error: ValidationError) -> bool:
+    if error.error_count() != 1:
+        return False
+    (fault,) = error.errors()
+    return (fault["type"], fault["loc"]) == ("union_tag_invalid", (4,))
+
+
+def unpack_greeting(data: bytes) -> tuple[int, dict[str, Any]]:
+    """The version and the body of a hello or a refusal."""
+    try:
+        items = _decode(data, MAX_GREETING_BYTES)
+    except (ValueError, TypeError) as error:
+        raise PeerError("malformed") from error
+    match items:
+        case [_, int(version), dict(body), *_]:
+            return version, body
+    raise PeerError("malformed")
+
+
+def validated(model: type[Body], body: dict[str, Any]) -> Body:
+    try:
+        return model.model_validate(body, extra="ignore")
+    except (ValueError, TypeError) as error:
+        raise PeerError("malformed") from error
 
 
 def unpack_versioned(data: bytes, model: type[Body], most_bytes: int = MAX_FRAME_BYTES) -> Body:

@@ -19,14 +19,17 @@ from otnode.examples import six_nodes
 from otnode.fleet.scenario import load_scenario
 from otnode.formats.toml import read_toml
 from otnode.formats.writing import read_result
+from otnode.problem import NodeSpec
 from otnode.protocol import wire
-from otnode.protocol.links.greetings import Hello, Refusal
+from otnode.protocol.agent import Agent
+from otnode.protocol.links.greetings import read_refusal
+from otnode.protocol.setup import Setup
 from tests.daemons import assigned
 from tests.nodes import in_loop, settled
 
 V1 = Path(__file__).parent / "v1"
 FRAMES = {name: bytes.fromhex(text) for name, text in json.loads((V1 / "frames.json").read_text()).items()}
-BODIES = {4: Hello, 5: Refusal, 6: Request, 7: Reply, 8: Report}
+BODIES = {6: Request, 7: Reply, 8: Report}
 READERS = {
     "problem.json": otnode.read,
     "result.json": read_result,
@@ -50,26 +53,20 @@ def assert_holds(read, written):
         assert read == written
 
 
-@pytest.mark.parametrize("name", FRAMES)
-def test_each_frame_is_read_whole(name):
-    data = FRAMES[name]
-    kind = wire.kind_of(data)
-    frame = (
-        (kind, 1, wire.unpack_versioned(data, BODIES[kind]))
-        if kind in BODIES
-        else wire.unpack_link_frame(data)
-    )
-    assert_holds(msgpack.unpackb(wire.pack(*frame)), msgpack.unpackb(data))
+@pytest.mark.parametrize("name", [name for name, data in FRAMES.items() if wire.kind_of(data) in BODIES])
+def test_each_frame_of_an_operator_or_for_the_monitor_is_read_whole(name):
+    kind, _, body = msgpack.unpackb(FRAMES[name])
+    assert_holds(msgpack.unpackb(wire.pack(BODIES[kind].model_validate(body)))[0], body)
 
 
-def test_positional_fields_keep_their_meaning():
-    config = wire.unpack_link_frame(FRAMES["round with charter"])[6].config
-    assert (config.params.members, config.params.height, config.params.max_rounds) == (2, 1, 9000)
-    assert (
-        wire.unpack_link_frame(FRAMES["round with order verdict"])[6].decision.termination.status == "optimal"
-    )
-    (member,) = wire.unpack_link_frame(FRAMES["round with census"])[6].census.members[-1:]
-    assert (member.id, member.supply) == ("c", -4)
+def test_a_hello_is_refused_in_a_frame_of_the_same_shape_as_version_1s_own():
+    agent = Agent(Setup(NodeSpec(id="b")), 1, 0.0)
+    agent.receive(b"old", FRAMES["hello"], 0.0)
+    ((_, answer),) = agent.outbox.frames
+    (*head, body), (*old_head, old_body) = msgpack.unpackb(answer), msgpack.unpackb(FRAMES["refusal"])
+    assert (head, body.keys()) == (old_head, old_body.keys())
+    assert body["reason"] == "'d' speaks link protocol version 1 and 'b' needs 2; upgrade otnode on 'd'"
+    assert read_refusal(FRAMES["refusal"]).reason == old_body["reason"]
 
 
 @pytest.mark.parametrize("name", ["result.json", "infeasible.json"])

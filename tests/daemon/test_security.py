@@ -173,7 +173,7 @@ async def test_rubbish_is_counted_and_rarely_logged_and_stops_nothing(addresses,
             for kind in [*range(9)] * 100:
                 stranger.send(bytes([0x93, kind]) + chance.randbytes(chance.randrange(3, 30)))
             stranger.send_multipart([b"two", b"parts"])
-            stranger.send(wire.pack(wire.HELLO, wire.VERSION + 1, {}))
+            stranger.send(wire.pack(wire.HELLO, 99, {}))
             with otnode.Client(addresses["a"], timeout_s=60) as client:
                 while "version" not in (dropped := (await asyncio.to_thread(client.local)).dropped):
                     await asyncio.sleep(0.05)

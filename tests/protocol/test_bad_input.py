@@ -14,8 +14,8 @@ from otnode.protocol import views, wire
 from otnode.protocol.data import store
 from otnode.protocol.data.changes import SetArc, SetSupply
 from otnode.protocol.gather import MAX_OPEN
-from otnode.protocol.links import manager
-from otnode.protocol.links.greetings import Hello, Refusal, Session
+from otnode.protocol.links import table
+from otnode.protocol.links.greetings import Hello, Session, read_hello, read_refusal
 from otnode.protocol.messages import MAX_LEAP, Ask, Bundle, Bundles, EpochName, Goodbye, News, Open, Record
 from otnode.protocol.outbox import Dial
 from otnode.protocol.wire import PeerError
@@ -44,8 +44,8 @@ def real_frames():
 
 
 def hello(node="z", **fields):
-    usual = {"to": "a", "session": Session(9, 1), "timeout_s": 2, "counter": 0, "seasoned": True}
-    return Hello(id=node, settings=Settings(), **usual | fields)
+    usual = {"to": "a", "session": Session(9, 1), "timeout_s": 2, "counter": 0, "established": True}
+    return Hello(id=node, **usual | fields)
 
 
 def exposed():
@@ -68,15 +68,15 @@ def test_the_decoder_returns_a_finite_frame_or_blames_the_peer():
     chance, outcomes = random.Random(1), set()
     for _ in range(6000):
         data = chance.choice([garbled, reworded])(chance.choice(real_frames()), chance)
-        model = {wire.HELLO: Hello, wire.REFUSAL: Refusal}.get(wire.kind_of(data))
+        read = {wire.HELLO: read_hello, wire.REFUSAL: read_refusal}.get(wire.kind_of(data))
         try:
-            frame = wire.unpack_versioned(data, model) if model else wire.unpack_link_frame(data)
+            frame = read(data) if read else wire.unpack_link_frame(data)
         except PeerError as error:
             outcomes.add(error.kind)
         else:
             outcomes.add("accepted")
-            assert model or frame[0] != wire.ROUND or all(map(math.isfinite, frame[5]))
-    assert outcomes == {"accepted", "malformed", "version"}
+            assert read or frame[0] != wire.ROUND or all(map(math.isfinite, frame[5]))
+    assert outcomes == {"accepted", "malformed"}
 
 
 @pytest.mark.parametrize(
@@ -94,8 +94,8 @@ def test_the_decoder_returns_a_finite_frame_or_blames_the_peer():
         ("repeated", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [], None)),
         ("future", lambda tag: wire.pack(wire.ROUND, tag, FAR, 0, 1, [], None)),
         ("future", lambda tag: wire.pack(wire.BEAT, tag, FAR, 0, 0)),
-        ("future", lambda tag: wire.pack_versioned(wire.HELLO, hello(counter=FAR))),
-        ("version", lambda tag: wire.pack(wire.HELLO, wire.VERSION + 1, {"anything": 1})),
+        ("future", lambda tag: hello(counter=FAR).pack()),
+        ("version", lambda tag: wire.pack(wire.HELLO, 99, {"anything": 1})),
     ],
 )
 def test_a_bad_frame_is_counted_by_its_fault_and_changes_nothing(kind, make):
@@ -110,16 +110,16 @@ def test_a_bad_frame_is_counted_by_its_fault_and_changes_nothing(kind, make):
 
 def test_a_peer_of_another_version_is_told_so():
     agent = exposed()[0]["a"]
-    agent.receive(b"new", wire.pack(wire.HELLO, 2, {}), 1.0)
+    agent.receive(b"new", wire.pack(wire.HELLO, 3, {}), 1.0)
     ((route, data),) = agent.outbox.frames
     assert route == b"new"
-    assert "protocol version 2 is not the 1" in wire.unpack_versioned(data, Refusal).reason
+    assert "version 2 and 'the other node' needs 3" in read_refusal(data).reason
 
 
 def test_a_key_cannot_speak_for_another_id_however_long_the_names():
     network, stream = exposed()
     agent, name = network["a"], "\U000e0001" * 256
-    agent.receive(b"x", wire.pack_versioned(wire.HELLO, hello(name)), network.now, "d")
+    agent.receive(b"x", hello(name).pack(), network.now, "d")
     agent.receive(b"x", wire.pack(wire.BEAT, stream.tag_out, 0, 0, 0), network.now, "d")
     assert agent.outbox.dropped["impostor"] == 2
     assert sorted(agent.link_manager.links) == ["b", "d"]
@@ -191,12 +191,12 @@ def test_noise_from_a_stranger_is_logged_sparingly_and_does_not_pile_up():
 
 
 def test_endless_new_ids_fill_no_more_than_the_bounds(monkeypatch):
-    for module, name in [(manager, "MAX_LINKS"), (store, "MAX_LINKS"), (store, "MAX_RECORDS")]:
+    for module, name in [(table, "MAX_LINKS"), (store, "MAX_LINKS"), (store, "MAX_RECORDS")]:
         monkeypatch.setattr(module, name, 20)
     network, _ = exposed()
     agent, sizes = network["a"], []
     for number in range(1000, 1200):
-        network.inject("a", wire.pack_versioned(wire.HELLO, hello(f"z{number}")))
+        network.inject("a", hello(f"z{number}").pack())
         edit = Bundles(outgoing=Bundle(version=1, arcs=()))
         agent.store.hear(f"z{number}", edit, Record(id=f"z{number}", version=(0, number)))
         sizes.append(footprint(agent))
@@ -215,7 +215,7 @@ def test_an_answer_with_a_number_too_large_to_pass_on_is_malformed():
 def test_hellos_cannot_walk_a_counter_out_of_the_reach_of_its_neighbours():
     network, _ = exposed()
     for _ in range(4):
-        network.inject("a", wire.pack_versioned(wire.HELLO, hello(counter=network["a"].counter + MAX_LEAP)))
+        network.inject("a", hello(counter=network["a"].counter + MAX_LEAP).pack())
     network.change("a", SetSupply(supply=4))
     assert_plan(network, 16, **SUPPLIES)
 

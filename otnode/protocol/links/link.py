@@ -1,8 +1,11 @@
-"""What a node knows of one neighbour. `Switchboard` moves a link between its states.
+"""What a node knows of one neighbour. `LinkTable` moves a link between its states.
 
-    down ──(the peer echoes our session)──▶ up ──(silence, a goodbye, or a new session of theirs)──▶ down
+    down ──(a hello that we accept)──▶ paired ──(the peer echoes our session)──▶ up
+      ▲                                                                           │
+      └──────────────────(silence, a goodbye, or a new session of theirs)─────────┘
 
-Going down draws a new session, so nothing sent before can be taken for part of the next life.
+A link has a `peer` from `pair` on, and a `stream` from `bring_up` on. `take_down` drops both and draws a new
+session, so nothing sent before can be taken for part of the link's next life.
 """
 
 import math
@@ -44,6 +47,10 @@ class Link:
     tag_in: int | None = None
     stream: Stream | None = None
     """Present while the link is up."""
+    version: int | None = None
+    """While it is up: the highest version of the link protocol that both ends speak."""
+    features: frozenset[str] = frozenset()
+    """While it is up: those that both ends have."""
     heard_at: float = -math.inf
     expected_until: float = -math.inf
     """The peer is known to be alive, so the link should be up by then."""
@@ -52,6 +59,8 @@ class Link:
     reason: str = ""
     """Why the link is not up."""
     refused: bool = False
+    refusals: deque[str] = field(default_factory=lambda: deque(maxlen=4))
+    """Those that have been logged. The two ends may word one cause differently, and take turns to say it."""
     dial_at: float = 0.0
     dial_s: float = FIRST_DIAL_S
     held_until: float = -math.inf

@@ -1,52 +1,27 @@
 """Keeps a node's links: notices silence, and hands what arrives to the agent in order."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 from otnode.protocol import wire
-from otnode.protocol.links.greetings import Hello, Refusal, Session
+from otnode.protocol.links.greetings import read_offer, read_refusal
 from otnode.protocol.links.handshake import Handshake
-from otnode.protocol.links.link import FIRST_DIAL_S, MAX_LINKS, RETURNING_S, Link
-from otnode.protocol.links.stream import Stream, tag
-from otnode.protocol.messages import ControlMessage, Round
+from otnode.protocol.links.link import FIRST_DIAL_S, Link
+from otnode.protocol.links.stream import Stream
+from otnode.protocol.links.table import LinkTable, Listener
+from otnode.protocol.messages import Round
 from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.setup import Setup
 from otnode.protocol.wire import PeerError
 
 FORGET_LINK_S = 600.0
-BEATS_PER_TIMEOUT = 5
 
 
-class Listener(Protocol):
-    counter: int
-    established: bool
-
-    def on_up(self, link: Link, now: float) -> None: ...
-    def on_down(self, link: Link, peer_lives: bool, now: float) -> None: ...
-    def on_named(self, link: Link, now: float) -> None: ...
-    def on_control(self, link: Link, message: ControlMessage, now: float) -> None: ...
-    def on_round(self, link: Link, message: Round, now: float) -> None: ...
-
-
-class LinkManager:
+class LinkManager(LinkTable):
     def __init__(self, setup: Setup, incarnation: int, outbox: Outbox, listener: Listener) -> None:
-        self.setup, self.incarnation, self.outbox, self.listener = setup, incarnation, outbox, listener
-        self._id, self._timeout_s = setup.node.id, setup.peer_timeout_s
-        self.links: dict[str, Link] = {}
-        self.unnamed = dict.fromkeys(setup.bare_peers, "")
-        """Bare addresses whose ids are still unknown, each with the reason if it refused us."""
-        self.severed: frozenset[str] = frozenset()
-        """Peers that a test harness has made this node deaf to."""
-        self._by_tag: dict[int, Link] = {}
-        self._serial = 0
-        self.closed_until = -math.inf
-        """No link comes up before this time."""
+        super().__init__(setup, incarnation, outbox, listener)
         self._handshake = Handshake(self)
-
-    def up(self) -> list[Link]:
-        return [link for _, link in sorted(self.links.items()) if link.stream]
 
     def list_peers(self, addresses: Mapping[str, str], now: float) -> None:
         """Dial these, and no others."""
@@ -74,17 +49,15 @@ class LinkManager:
 
     def sender_of(self, data: bytes) -> str | None:
         """The neighbour that a frame claims to be from, if any."""
-        kind = wire.kind_of(data)
+        kind, link = wire.kind_of(data), None
         with suppress(PeerError):
-            if kind == wire.HELLO:
-                return wire.unpack_versioned(data, Hello, wire.MAX_GREETING_BYTES).id
-            if kind == wire.REFUSAL:
-                return wire.unpack_versioned(data, Refusal, wire.MAX_GREETING_BYTES).id
-            if kind in (wire.ROUND, wire.CONTROL, wire.BEAT) and (
-                link := self._by_tag.get(wire.tag_of(data))
-            ):
-                return link.id
-        return None
+            if kind in (wire.HELLO, wire.REFUSAL):
+                return (read_offer(data) if kind == wire.HELLO else read_refusal(data)).id
+            if kind == wire.LOST:
+                link = self._sending_with(wire.tag_of(data))
+            elif kind in (wire.ROUND, wire.CONTROL, wire.BEAT):
+                link = self._by_tag.get(wire.tag_of(data))
+        return link.id if link else None
 
     def tick(self, now: float, overslept_s: float) -> None:
         for link in list(self.links.values()):
@@ -99,58 +72,6 @@ class LinkManager:
                 self._handshake.dial(link, now)
         if self.unnamed and now >= self.closed_until:
             self._handshake.knock(now)
-
-    def take_down(
-        self, link: Link, reason: str, now: float, *, flap: bool = True, lives: bool = False
-    ) -> None:
-        if link.stream is None:
-            return
-        if flap:
-            link.hold_down(self._timeout_s, now)
-        self.pair(link, None)
-        link.stream = link.opened = link.challenge = None
-        link.rounds.clear()
-        link.doubles.clear()
-        link.session, link.reason, link.changed_at = self.new_session(), reason, now
-        link.dial_at, link.dial_s, link.heard_at = now, FIRST_DIAL_S, -math.inf
-        link.expected_until = now + RETURNING_S if lives else -math.inf
-        self.listener.on_down(link, lives, now)
-
-    def bring_up(self, link: Link, route: Route, now: float) -> Stream:
-        assert link.peer is not None
-        beat_s = min(self._timeout_s, link.peer.timeout_s) / BEATS_PER_TIMEOUT
-        link.stream = Stream(self.outbox, route, tag(link.session, link.peer.session), beat_s, now)
-        link.reason, link.refused, link.served, link.advertised = "", False, False, link.peer.advertise
-        link.heard_at = link.changed_at = now
-        self.listener.on_up(link, now)
-        return link.stream
-
-    def pair(self, link: Link, hello: Hello | None) -> None:
-        if link.tag_in is not None:
-            self._by_tag.pop(link.tag_in, None)
-        link.peer, link.tag_in = hello, tag(hello.session, link.session) if hello else None
-        if link.tag_in is not None:
-            self._by_tag[link.tag_in] = link
-
-    def link(self, peer: str, now: float) -> Link:
-        if peer not in self.links:
-            if len(self.links) >= MAX_LINKS:
-                spare = next((k for k in self.links.values() if not k.stream and not k.address), None)
-                if spare is None:
-                    raise PeerError("full", f"a node has at most {MAX_LINKS} links")
-                self._discard(spare)
-            self.links[peer] = Link(peer, self.new_session(), now)
-        return self.links[peer]
-
-    def new_session(self) -> Session:
-        self._serial += 1
-        return Session(self.incarnation, self._serial)
-
-    def check_sender(self, claimed: str, sender: str | None) -> None:
-        if claimed in self.severed:
-            raise PeerError("severed")
-        if sender is not None and sender != claimed:
-            raise PeerError("impostor", f"{sender!r} sent a message in the name of {claimed!r}")
 
     def _watch(self, link: Link, stream: Stream, now: float) -> None:
         challenge = link.challenge
@@ -194,14 +115,13 @@ class LinkManager:
                 self.listener.on_round(link, Round(*ready[4:]), now)
             else:
                 stream.beat(now)
-                self.listener.on_control(link, ready[4], now)
+                if ready[4] is not None:
+                    self.listener.on_control(link, ready[4], now)
 
     def _on_lost(self, lost: int, sender: str | None, now: float) -> None:
-        for link in self.up():
-            if link.stream and link.stream.tag_out == lost:
-                self.check_sender(link.id, sender)
-                self.take_down(link, "it restarted or dropped the link", now, lives=True)
+        if link := self._sending_with(lost):
+            self.check_sender(link.id, sender)
+            self.take_down(link, "it restarted or dropped the link", now, lives=True)
 
-    def _discard(self, link: Link) -> None:
-        self.pair(link, None)
-        del self.links[link.id]
+    def _sending_with(self, tag: int) -> Link | None:
+        return next((k for k in self.links.values() if k.stream and k.stream.tag_out == tag), None)
