@@ -7,6 +7,8 @@ import tempfile
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 from otnode.daemon.client import Client
@@ -35,7 +37,7 @@ class Cluster:
 
     `options` are those of `otnode.solve`, but `balance` is `scale` unless you name `partial`. Nodes share
     `processes` processes, except those in `apart`. A `durable` cluster gives each node a state_dir.
-    `pause_at` holds the first epoch at a round.
+    `pause_at` holds the first epoch at a round. The daemons log to standard error, or append to `log_file`.
 
     `impairments` are in force from the start. Each has the keywords of `impair`, with a `link` (a pair of
     ids), a slow `node`, or neither for every link. `seed` decides their jitter and loss.
@@ -53,6 +55,7 @@ class Cluster:
         trace: bool = False,
         pause_at: int | None = None,
         log_level: str = "warning",
+        log_file: str | PathLike[str] | None = None,
         impairments: Iterable[Impaired | Mapping[str, Any]] = (),
         seed: int = 0,
         **options: Any,
@@ -65,6 +68,7 @@ class Cluster:
         self._common: dict[str, Any] = {"peer_timeout_s": peer_timeout_s, "monitor": monitor}
         self._durable, self._topology = durable, Topology(problem)
         self._hosting = Hosting(log_level, len(problem.nodes) if trace else None, self._check)
+        self._log_file = log_file
         self._relinking: set[str] = set()
         self._pause = Fault(pause_at=pause_at)
         self._counters: dict[str, int] = {}
@@ -81,6 +85,11 @@ class Cluster:
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
             allow_many_files()
+            if self._log_file is not None:
+                try:
+                    self._hosting.log = cleanup.enter_context(Path(self._log_file).open("ab"))
+                except OSError as error:
+                    raise InputError(f"cannot write the log {self._log_file}: {error.strerror}") from None
             if self._durable:
                 folder = tempfile.TemporaryDirectory(prefix="otnode-")
                 self._common["state_dir"] = cleanup.enter_context(folder)

@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Callable, Mapping
+from typing import IO
 
 from otnode.daemon.client import Client
 from otnode.daemon.config import NodeConfig
@@ -22,6 +23,7 @@ class Hosting:
         self._log_level, self._traced_nodes, self._on_wait = log_level, traced_nodes, on_wait
         self.configs: dict[str, NodeConfig] = {}
         self.ports = Ports()
+        self.log: IO[bytes] | None = None
         self._workers: dict[str, Worker] = {}
         self._clients: dict[str, Client] = {}
         self._frozen: set[str] = set()
@@ -71,7 +73,7 @@ class Hosting:
                 traced_nodes=self._traced_nodes,
                 log_level=self._log_level,
             )
-            started.append(Worker(assignment))
+            started.append(Worker(assignment, self.log))
             self._workers.update(dict.fromkeys(group, started[-1]))
         for worker in started:
             worker.wait_ready(START_S)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Collection, Sequence
+from typing import IO
 
 from otnode.errors import RunError
 from otnode.fleet.worker import READY, Assignment
@@ -68,20 +69,22 @@ class Ports:
 
 
 class Worker:
-    def __init__(self, assignment: Assignment) -> None:
+    def __init__(self, assignment: Assignment, log: IO[bytes] | None = None) -> None:
+        """Without a `log`, it shares our standard error."""
         self.ids = [config.id for config in assignment.configs]
         self._process = subprocess.Popen(
             # -P: a file in the user's folder that is named like a module must not be imported.
             [sys.executable, "-P", "-m", "otnode.fleet.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=log,
             env=os.environ | SINGLE_THREADED | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             # Ctrl-C is for the launcher, which then stops its workers.
             process_group=0 if os.name == "posix" else None,
         )
         self.pid = self._process.pid
         self._said = ""
-        self._talk = threading.Thread(target=self._params, args=(assignment,), daemon=True)
+        self._talk = threading.Thread(target=self._assign, args=(assignment,), daemon=True)
         self._talk.start()
 
     def wait_ready(self, timeout_s: float) -> None:
@@ -121,7 +124,7 @@ class Worker:
     def _name(self) -> str:
         return f"the worker for node{'s' * (len(self.ids) > 1)} {some_of(self.ids)} (process {self.pid})"
 
-    def _params(self, assignment: Assignment) -> None:
+    def _assign(self, assignment: Assignment) -> None:
         assert self._process.stdin and self._process.stdout
         with contextlib.suppress(OSError):
             self._process.stdin.write(assignment.model_dump_json().encode() + b"\n")

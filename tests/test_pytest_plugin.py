@@ -1,0 +1,48 @@
+"""The plugin, as a user's own pytest loads it."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.daemons import clean_environment
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "test_controller.py"
+USERS_TESTS = """
+from pathlib import Path
+
+def test_passes(otnode_cluster):
+    assert otnode_cluster("one.json").wait(90).status == "optimal"
+
+def test_fails(otnode_cluster):
+    cluster = otnode_cluster("one.json")
+    Path("pid").write_text(str(cluster.pid("well")))
+    assert cluster.wait(90).cost == 7
+"""
+
+
+def users_pytest(folder, *arguments):
+    command = [sys.executable, "-m", "pytest", "-p", "otnode.pytest_plugin", "-p", "no:cacheprovider"]
+    command += ["--basetemp", folder / "temp", "-c", os.devnull, "--rootdir", folder, *arguments]
+    environment = clean_environment(PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=400)
+
+
+def test_a_failed_test_shows_the_daemons_logs_and_leaves_no_daemon_behind(tmp_path):
+    (tmp_path / "one.json").write_text('{"nodes": [{"id": "well", "supply": 0}], "arcs": []}')
+    (tmp_path / "test_mine.py").write_text(USERS_TESTS)
+    printed = users_pytest(tmp_path, "-s", "test_mine.py").stdout
+    assert "1 failed, 1 passed" in printed
+    (section,) = printed.split("otnode daemons: ")[1:]
+    assert re.search(r"\[well\] .*optimal", section)
+    with pytest.raises(ProcessLookupError):
+        os.kill(int((tmp_path / "pid").read_text()), 0)
+
+
+def test_loading_the_plugin_loads_nothing_else_of_otnode_or_its_libraries():
+    heavy = "[m for m in sys.modules if m.startswith(('otnode.', 'numpy', 'pydantic', 'zmq'))]"
+    code = f"import sys, otnode.pytest_plugin; print({heavy})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "['otnode.pytest_plugin']\n"
