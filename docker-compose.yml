@@ -13,7 +13,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     entrypoint: ["python", "-m", "otnode.fleet.deploy.volumes"]
-    command: ["make", "/fleet/addresses.toml"]
+    command: ["make", "/fleet/addresses.toml", "/fleet/nodes"]
     user: "0:0"
     cap_add: ["CHOWN", "DAC_OVERRIDE", "FOWNER"]
     network_mode: none
@@ -37,7 +37,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node1
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -53,7 +53,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node1/node.toml:/etc/otnode/node/node.toml:ro
       - node1:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -70,7 +69,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node2
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -86,7 +85,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node2/node.toml:/etc/otnode/node/node.toml:ro
       - node2:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -103,7 +101,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node3
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -119,7 +117,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node3/node.toml:/etc/otnode/node/node.toml:ro
       - node3:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -136,7 +133,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node4
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -152,7 +149,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node4/node.toml:/etc/otnode/node/node.toml:ro
       - node4:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -169,7 +165,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node5
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -185,7 +181,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node5/node.toml:/etc/otnode/node/node.toml:ro
       - node5:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -202,7 +197,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node6
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -218,7 +213,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node6/node.toml:/etc/otnode/node/node.toml:ro
       - node6:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -235,7 +229,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: node7
-    command: ["node", "--config", "/etc/otnode/node/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
+    command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
@@ -251,7 +245,6 @@ services:
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
     volumes:
-      - ./deploy/example/nodes/node7/node.toml:/etc/otnode/node/node.toml:ro
       - node7:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
     labels:
@@ -269,7 +262,7 @@ services:
       context: "."
       dockerfile: deploy/Dockerfile
     hostname: monitor
-    command: ["monitor", "--listen", "tcp://0.0.0.0:7000", "--http", "0.0.0.0:8080", "--key-file", "/var/lib/otnode/secret.key", "--peers-file", "/etc/otnode/peers/peers.toml", "--control", "--operator-key-file", "/etc/otnode/operator/secret.key"]
+    command: ["monitor", "--listen", "tcp://0.0.0.0:7000", "--http", "0.0.0.0:8080", "--allow-host", "monitor", "--key-file", "/var/lib/otnode/secret.key", "--peers-file", "/etc/otnode/peers/peers.toml", "--control", "--operator-key-file", "/etc/otnode/operator/secret.key"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:

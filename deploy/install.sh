@@ -1,1 +1,1 @@
-../otnode/fleet/deploy/files/install.sh
+../otnode/deploy/files/install.sh

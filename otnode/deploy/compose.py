@@ -16,6 +16,7 @@ MONITOR_BY_DEFAULT = True
 KEYS_SERVICE = "keys"
 KEYS_PROGRAM = ("python", "-m", "otnode.fleet.deploy.volumes")
 KEY_FILE = f"{inside.STATE_DIR}/secret.key"
+COPIED_CONFIG = f"{inside.STATE_DIR}/node.toml"
 
 _HEADING = "# Written by otnode deploy. Put changes of your own in docker-compose.override.yml.\n"
 _LOCKED_DOWN = {
@@ -44,12 +45,18 @@ def next_steps(fleet: Fleet, out: Path) -> list[str]:
     ]
 
 
-def document(fleet: Fleet, image: Service, folder: str, peers: str) -> dict[str, Any]:
-    """All but the command of the keys service. `folder` has the configs, and `peers` the peer list."""
+def document(
+    fleet: Fleet, image: Service, folder: str, peers: str, copied_configs: bool = False
+) -> dict[str, Any]:
+    """All but the command of the keys service. `folder` has the configs, and `peers` the peer list.
+
+    With `copied_configs`, a node reads the copy that the keys service leaves in its volume.
+    """
     peer_list = f"{peers}:{inside.PEERS_DIR}:ro"
     operator_key = f"{OPERATOR}:{inside.OPERATOR_DIR}:ro"
     services = {
-        node.name: _node(node, f"{folder}/{node.folder}/node.toml", peer_list) for node in fleet.nodes
+        node.name: _node(node, None if copied_configs else f"{folder}/{node.folder}/node.toml", peer_list)
+        for node in fleet.nodes
     }
     if fleet.monitor:
         services[fleet.monitor.name] = _monitor(
@@ -81,11 +88,12 @@ def _keys(volumes: list[str]) -> Service:
     }
 
 
-def _node(node: Member, config: str, peer_list: str) -> Service:
-    return _daemon(node, inside.node_command(), inside.node_check(node)) | {
+def _node(node: Member, config: str | None, peer_list: str) -> Service:
+    command = inside.node_command(inside.CONFIG_FILE if config else COPIED_CONFIG)
+    return _daemon(node, command, inside.node_check(node)) | {
         "environment": {"OTNODE_KEY_FILE": KEY_FILE},
         "volumes": [
-            f"{config}:{inside.CONFIG_DIR}/node.toml:ro",
+            *([f"{config}:{inside.CONFIG_FILE}:ro"] if config else []),
             f"{node.name}:{inside.STATE_DIR}",
             peer_list,
         ],

@@ -6,6 +6,7 @@ from otnode.deploy.layout import HTTP_PORT, MONITOR_ID, MONITOR_PORT, Member, Op
 from otnode.deploy.yaml_text import Line
 
 CONFIG_DIR = "/etc/otnode/node"
+CONFIG_FILE = f"{CONFIG_DIR}/node.toml"
 PEERS_DIR = "/etc/otnode/peers"
 """A folder, because a file mounted alone stops following the original once an editor replaces that."""
 OPERATOR_DIR = "/etc/otnode/operator"
@@ -23,8 +24,7 @@ def machine_of(node: str, name: str, options: Options) -> Machine:
     return Machine(name, MONITOR_PORT if node == MONITOR_ID else None)
 
 
-def node_command() -> Line:
-    config = f"{CONFIG_DIR}/node.toml"
+def node_command(config: str = CONFIG_FILE) -> Line:
     return Line(["node", "--config", config, "--peers-file", PEERS_FILE, "--state-dir", STATE_DIR])
 
 
@@ -34,6 +34,8 @@ def node_check(node: Member) -> list[str]:
 
 
 def monitor_command(monitor: Member, key_file: str) -> Line:
-    addresses = ["--listen", str(monitor.listen), "--http", f"0.0.0.0:{HTTP_PORT}"]
+    """The page listens where the feed does, and answers to the service's name, as a Prometheus calls it."""
+    page = str(Endpoint(monitor.listen.host, HTTP_PORT)).removeprefix("tcp://")
+    addresses = ["--listen", str(monitor.listen), "--http", page, "--allow-host", monitor.name]
     keys = ["--key-file", key_file, "--peers-file", PEERS_FILE]
     return Line(["monitor", *addresses, *keys, "--control", "--operator-key-file", OPERATOR_KEY_FILE])

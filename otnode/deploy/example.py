@@ -48,9 +48,13 @@ def files() -> dict[str, str]:
     nodes.append(replace(newcomer, config=config))
 
     build = {"build": {"context": ".", "dockerfile": "deploy/Dockerfile"}}
-    content = compose.document(Fleet(nodes, monitor, options), build, folder=f"./{FOLDER}", peers="peers")
+    # A checkout has the modes of its owner's umask, which may close it to the image's user.
+    fleet = Fleet(nodes, monitor, options)
+    content = compose.document(fleet, build, folder=f"./{FOLDER}", peers="peers", copied_configs=True)
     content["services"][newcomer.name]["profiles"] = Line(["join"])
-    content["services"][compose.KEYS_SERVICE]["command"] = Line(["make", "/fleet/addresses.toml"])
+    content["services"][compose.KEYS_SERVICE]["command"] = Line(
+        ["make", "/fleet/addresses.toml", "/fleet/nodes"]
+    )
     content["services"][compose.KEYS_SERVICE]["volumes"].append("peers:/volumes/peers")
     content["volumes"]["peers"] = {}
 

@@ -1,6 +1,7 @@
 """The Kubernetes target: for each node a Secret, a headless Service and a StatefulSet of one."""
 
 import shlex
+from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,7 @@ def _node(node: Member, fleet: Fleet) -> list[Manifest]:
         "volumeClaimTemplates": [{"metadata": {"name": "state"}, "spec": claim}],
     }
     return [
-        _secret(node.name, node.key, {"node.toml": Block(node.config)}),
+        _secret(node.name, node.key, {"node.toml": node.config}),
         _service(node),
         _manifest("apps/v1", "StatefulSet", node.name, spec=spec),
     ]
@@ -136,8 +137,8 @@ def _one_pod(name: str, container: Manifest, secrets: dict[str, str], fleet: Fle
         "containers": [{"name": "otnode", "image": fleet.options.image} | container | common],
         "volumes": [*volumes, {"name": "peers", "configMap": {"name": "peers"}}],
     }
+    # `replicas` is 1 by default. Stated here, it would conflict with a `kubectl scale` at the next apply.
     return {
-        "replicas": 1,
         "selector": {"matchLabels": _labels(name)},
         "template": {"metadata": {"labels": _labels(name)}, "spec": pod},
     }
@@ -153,9 +154,12 @@ def _service(member: Member) -> Manifest:
     return _manifest("v1", "Service", member.name, spec=spec)
 
 
-def _secret(name: str, key: KeyPair | None, others: dict[str, Block]) -> Manifest:
+def _secret(name: str, key: KeyPair | None, others: dict[str, str]) -> Manifest:
+    """The server stores `stringData` as `data`, so server-side apply cannot keep track of the former."""
     assert key is not None
-    return _manifest("v1", "Secret", name, stringData={"secret.key": Block(key.to_toml()), **others})
+    texts = {"secret.key": key.to_toml(), **others}
+    data = {file: b64encode(text.encode()).decode() for file, text in texts.items()}
+    return _manifest("v1", "Secret", name, data=data)
 
 
 def _environment(variables: dict[str, str]) -> list[dict[str, str]]:

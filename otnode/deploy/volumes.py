@@ -1,7 +1,8 @@
 """The `keys` service of a Compose file: it runs once, as root, and leaves one secret key in each volume.
 
-copy NAME=FILE...   takes the keys that `otnode deploy` made
-make TEMPLATE       makes the missing keys, and lists them with the addresses in TEMPLATE
+copy NAME=FILE...        takes the keys that `otnode deploy` made
+make TEMPLATE [FOLDER]   makes the missing keys, and lists them with the addresses in TEMPLATE;
+                         each FOLDER/NAME/node.toml is copied to the volume NAME
 """
 
 import os
@@ -16,6 +17,7 @@ from otnode.deploy.layout import IMAGE_USER
 from otnode.deploy.names import MONITOR, OPERATOR, service_name
 from otnode.deploy.peer_list import peer_list_text
 from otnode.errors import OtnodeError
+from otnode.formats.text import read_text
 from otnode.formats.writing import write_atomically
 
 VOLUMES = Path("/volumes")
@@ -52,6 +54,12 @@ def make_keys(template: Path) -> None:
         _hand_over(name, pair)
 
 
+def copy_configs(folder: Path) -> None:
+    for source in sorted(folder.glob("*/node.toml")):
+        if (volume := VOLUMES / source.parent.name).is_dir():
+            write_atomically(volume / source.name, read_text(source), 0o644)
+
+
 def _key_file(name: str) -> Path:
     return VOLUMES / name / "secret.key"
 
@@ -70,6 +78,9 @@ def main(arguments: Sequence[str]) -> None:
                 copy_keys(pairs)
             case ["make", template]:
                 make_keys(Path(template))
+            case ["make", template, configs]:
+                make_keys(Path(template))
+                copy_configs(Path(configs))
             case _:
                 sys.exit(__doc__)
     except (OtnodeError, OSError) as error:

@@ -159,7 +159,10 @@ def _http_endpoint(text: str) -> Endpoint:
 
 def _bind(endpoint: Endpoint, any_port: bool) -> socket.socket:
     try:
-        return socket.create_server(endpoint, family=socket.AF_INET6 if endpoint.is_ipv6 else socket.AF_INET)
+        family = socket.AF_INET6 if endpoint.is_ipv6 else socket.AF_INET
+        # As for a node, `::` takes IPv4 too.
+        both = endpoint.host == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(endpoint, family=family, dualstack_ipv6=both)
     except OSError as error:
         in_use = error.errno == errno.EADDRINUSE
         if in_use and any_port:

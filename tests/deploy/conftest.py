@@ -1,11 +1,10 @@
 import sys
-import sysconfig
 import venv
 
 import pytest
 
 from tests.deploy.lab import Lab, why_no_lab
-from tests.deploy.support import REPOSITORY, run
+from tests.deploy.support import DEPENDENCIES, REPOSITORY, run
 
 
 @pytest.fixture(scope="session")
@@ -24,7 +23,7 @@ def image(wheel, tmp_path_factory):
     python = prefix / "bin" / "python"
     run(sys.executable, "-m", "pip", "--python", python, "install", "--no-index", "--no-deps", wheel)
     (packages,) = prefix.glob("lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "borrowed.pth").write_text(str(DEPENDENCIES))
     run("chmod", "-R", "a+rX", prefix)
     assert run(python, "-c", "import otnode; print(otnode.__file__)", cwd=prefix).stdout.startswith(
         str(prefix)

@@ -11,11 +11,10 @@ import secrets
 import shlex
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 from otnode.formats.writing import write_atomically
-from tests.deploy.support import PATIENCE_S, run
+from tests.deploy.support import DEPENDENCIES, PATIENCE_S, run
 from tests.tools import need
 
 
@@ -106,7 +105,7 @@ class Lab:
         """Each of `mounts` is a source, a target, and whether it is read-only."""
         root, quote = self.folder / "root", lambda path: shlex.quote(str(path))
         system = {Path(path) for path in ("/usr", "/bin", "/lib", "/lib64", "/etc/ld.so.cache")}
-        python = {Path(sys.base_prefix), Path(sysconfig.get_path("purelib")), self._image}
+        python = {Path(sys.base_prefix), DEPENDENCIES, self._image}
         shared = [(path, path, True) for path in sorted(system | python) if path.exists()]
         devices = [(Path("/dev", name), f"/dev/{name}", False) for name in ("null", "urandom")]
         steps = ["umask 022", f"mount -t tmpfs -o mode=755 tmpfs {quote(root)}", f"cd {quote(root)}"]

@@ -7,9 +7,11 @@ import socket
 import subprocess
 import sys
 import time
+from base64 import b64decode
 from contextlib import suppress
 from pathlib import Path
 
+import pydantic
 import pytest
 
 from otnode.deploy.generate import deploy
@@ -20,7 +22,10 @@ from otnode.result import Result
 from tests import oracle
 
 REPOSITORY = Path(__file__).parents[2]
+DEPENDENCIES = Path(pydantic.__file__).parents[1]
 PATIENCE_S = 120
+# What docs/raspberry-pi.md gives pip. Bookworm has glibc 2.36.
+PI_PLATFORMS = ("manylinux_2_28_aarch64", "manylinux2014_aarch64")
 AWKWARD_IDS = [
     *("no", "y", "null", "1e3", "0o7", "007", "7", "12:30", "monitor", "keys", "node7", "Pump", "pump"),
     *("-x", "../up", "a b", "a-b", "a_b", "$HOME ${X} $(id) `id`", "%i", 'it\'s "so"', "a: b #c", "x=1,y=2"),
@@ -37,6 +42,11 @@ def chain(*ids):
 
 def write_fleet(problem, target, out, force=False, **options):
     return deploy(problem, Settings(), target, out, Options(**options), force).fleet
+
+
+def secret_files(manifest):
+    """The files that a kubelet would make of a Secret."""
+    return {name: b64decode(text, validate=True).decode() for name, text in manifest["data"].items()}
 
 
 def run(*command, check=True, **options):

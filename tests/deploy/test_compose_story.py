@@ -23,13 +23,21 @@ SEVEN = Problem(nodes=[*SIX.nodes, example.NEWCOMER], arcs=[*SIX.arcs, *example.
 DECLARED = {node.id: node.supply for node in SIX.nodes}
 JOINED = DECLARED | {"1": 1, "7": 1}
 READ_STATE = "import urllib.request as r; print(r.urlopen('http://127.0.0.1:8080/api/state').read().decode())"
+FETCH = """
+import sys, urllib.request as r
+try:
+    print(r.urlopen(r.Request(sys.argv[1], headers={"Host": sys.argv[2]})).read().decode())
+except r.HTTPError as error:
+    print(error.code)
+"""
 
 
 @pytest.fixture
 def stack(lab, tmp_path):
-    # A copy, as a checkout made under a strict umask is closed to the image's user.
+    """The example as a user's clone has it under umask 027: closed to the image's user."""
     shutil.copytree(REPOSITORY / example.FOLDER, tmp_path / example.FOLDER)
-    run("chmod", "-R", "a+rX", tmp_path / example.FOLDER)
+    run("chmod", "-R", "u=rwX,g=rX,o=", tmp_path / example.FOLDER)
+    run("chown", "-R", "1000:1000", tmp_path / example.FOLDER)
     return Stack(lab, tmp_path / shutil.copy(REPOSITORY / "docker-compose.yml", tmp_path))
 
 
@@ -88,6 +96,19 @@ def test_the_example_plans_through_a_leave_a_crash_a_join_a_partition_and_packet
     scaled = {node: supply * 5 / 11 if supply > 0 else supply for node, supply in (JOINED | {"4": 7}).items()}
     settled_plan(stack.operate, "1", SEVEN, assigned=scaled)
     assert int(re.search(r"packets (\d+)", lab.nft("list", "ruleset"))[1]) > 0
+
+
+def test_a_clone_under_a_strict_umask_starts_and_a_scraper_may_use_the_services_name(stack):
+    def fetch(path, host):
+        return stack.execute("operator", "python", "-c", FETCH, f"http://monitor:8080{path}", host).stdout
+
+    def is_scraped():
+        assert 'otnode_node_up{node="1"} 1.0' in fetch("/metrics", "monitor:8080")
+
+    stack.up("node1", "monitor")
+    eventually(is_scraped)
+    for path in ("/metrics", "/api/state"):
+        assert fetch(path, "monitor.other.example:8080") == "403\n"
 
 
 def test_keys_are_made_once_and_a_revocation_outlives_the_next_start(stack):

@@ -3,8 +3,10 @@
 import json
 import re
 import stat
+import sys
 
 import pytest
+import yaml
 
 from otnode.daemon.config import load_config
 from otnode.daemon.keys import KeyPair, load_key
@@ -17,7 +19,7 @@ from otnode.deploy.names import service_name
 from otnode.errors import InputError, InputWarning
 from otnode.formats.writing import problem_json
 from otnode.problem import NodeSpec, Problem
-from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, otnode, write_fleet
+from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, otnode, run, secret_files, write_fleet
 
 ABC = chain("a", "b", "c")
 pytestmark = pytest.mark.filterwarnings("error::otnode.errors.InputWarning")
@@ -29,6 +31,12 @@ def contents(folder):
 
 def listed(folder, target="local"):
     return {peer.id: peer for peer in read_peer_list(folder / TARGETS[target].PEERS_PATH).peers}
+
+
+def with_secrets_decoded(name, text):
+    documents = yaml.safe_load_all(text) if name.startswith("kubernetes/") else ()
+    secrets = (secret_files(each) for each in documents if each["kind"] == "Secret")
+    return "".join([text, *(file for secret in secrets for file in secret.values())])
 
 
 def edit(path, old, new):
@@ -46,6 +54,13 @@ def test_the_root_compose_file_is_what_the_generator_writes():
     }
     committed["docker-compose.yml"] = (REPOSITORY / "docker-compose.yml").read_text()
     assert committed == example.files(), "run python -m otnode.deploy.example"
+
+
+def test_the_program_that_version_1_compose_files_name_still_runs(tmp_path):
+    program = (sys.executable, "-m", "otnode.fleet.deploy.volumes")
+    assert run(*program, "copy").stdout == "The keys are in place.\n"
+    failed = run(*program, "copy", f"node1={tmp_path / 'lost.key'}", check=False)
+    assert (failed.returncode, "lost.key" in failed.stderr) == (1, True)
 
 
 def test_every_id_gets_a_name_of_its_own_that_is_valid_everywhere():
@@ -78,8 +93,9 @@ def test_each_config_reads_back_as_that_nodes_own_data_and_no_more(tmp_path):
 def test_a_secret_is_only_in_its_owners_private_files(tmp_path, target):
     fleet = write_fleet(ABC, target, tmp_path)
     owners = {member.name: member.key for member in filter(None, (*fleet.nodes, fleet.monitor))}
+    texts = {name: with_secrets_decoded(name, text) for name, text in contents(tmp_path).items()}
     for owner, key in (owners | {"operator": fleet.operator}).items():
-        holders = [name for name, text in contents(tmp_path).items() if key.secret.get_secret_value() in text]
+        holders = [name for name, text in texts.items() if key.secret.get_secret_value() in text]
         assert holders
         for name in holders:
             assert owner in name

@@ -13,7 +13,7 @@ import pytest
 import otnode
 from otnode.deploy.hosts import Machine
 from tests.deploy import support
-from tests.deploy.support import chain, free_run, run, settled_plan, unavailable, write_fleet
+from tests.deploy.support import PI_PLATFORMS, chain, free_run, run, settled_plan, unavailable, write_fleet
 from tests.deploy.wheels import pack_dependencies, with_version
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the installer is for Linux")
@@ -23,8 +23,6 @@ NO_INDEX = {name: value for name, value in os.environ.items() if not name.starts
     "PIP_COMPILE": "false",
     "PYTHON": sys.executable,
 }
-# What docs/raspberry-pi.md gives pip. Bookworm has glibc 2.36.
-PI_PLATFORMS = ("manylinux_2_28_aarch64", "manylinux2014_aarch64")
 
 
 def stamps(root):

@@ -1,11 +1,13 @@
 """The pods of the Kubernetes target, run in the lab with their volumes laid out as a kubelet would."""
 
 import os
+from functools import partial
 
+import pytest
 import yaml
 
 from tests.deploy.stack import IMAGE_ENTRYPOINT
-from tests.deploy.support import chain, eventually, settled_plan, write_fleet
+from tests.deploy.support import chain, eventually, secret_files, settled_plan, write_fleet
 
 
 def container_of(workload, manifests, folder):
@@ -16,10 +18,8 @@ def container_of(workload, manifests, folder):
         sources[claim["metadata"]["name"]] = ({}, None)
     for volume in pod["volumes"]:
         if secret := volume.get("secret"):
-            sources[volume["name"]] = (
-                manifests["Secret", secret["secretName"]]["stringData"],
-                secret["defaultMode"],
-            )
+            files = secret_files(manifests["Secret", secret["secretName"]])
+            sources[volume["name"]] = (files, secret["defaultMode"])
         else:
             sources[volume["name"]] = (manifests["ConfigMap", volume["configMap"]["name"]]["data"], 0o644)
     for name, (files, mode) in sources.items():
@@ -38,19 +38,36 @@ def container_of(workload, manifests, folder):
     }
 
 
-def test_the_pods_reach_a_plan_through_their_services_and_pass_their_probes(lab, tmp_path):
+def manifests_in(folder):
+    paths = folder.glob("kubernetes/*")
+    documents = (each for path in paths for each in yaml.safe_load_all(path.read_text()))
+    return {(each["kind"], each["metadata"]["name"]): each for each in documents}
+
+
+def test_no_manifest_states_a_field_that_conflicts_under_server_side_apply(tmp_path):
+    fleet = write_fleet(chain("a", "b"), "kubernetes", tmp_path)
+    manifests = manifests_in(tmp_path)
+    assert {"Secret", "StatefulSet", "Deployment"} <= {kind for kind, _ in manifests}
+    for manifest in manifests.values():
+        assert "stringData" not in manifest
+        assert "replicas" not in manifest.get("spec", {})
+    node = fleet.nodes[0]
+    expected = {"secret.key": node.key.to_toml(), "node.toml": node.config}
+    assert secret_files(manifests["Secret", node.name]) == expected
+
+
+@pytest.mark.parametrize("ipv6", [pytest.param(False, marks=pytest.mark.slow), True])
+def test_the_pods_reach_a_plan_through_their_services_and_pass_their_probes(lab, tmp_path, ipv6):
     problem = chain("$(POD)", "y")
-    write_fleet(problem, "kubernetes", tmp_path)
-    documents = (
-        each for path in tmp_path.glob("kubernetes/*") for each in yaml.safe_load_all(path.read_text())
-    )
-    manifests = {(each["kind"], each["metadata"]["name"]): each for each in documents}
+    write_fleet(problem, "kubernetes", tmp_path, ipv6=ipv6)
+    manifests = manifests_in(tmp_path)
     pods, probes = {}, {}
     for (kind, name), workload in manifests.items():
         if kind in ("StatefulSet", "Deployment"):
             template = workload["spec"]["template"]
             (container,), service = template["spec"]["containers"], manifests.get(("Service", name))
-            lab.plug(name, named=service and service["spec"]["selector"] == template["metadata"]["labels"])
+            selected = service and service["spec"]["selector"] == template["metadata"]["labels"]
+            lab.plug(name, ipv6=ipv6, named=selected)
             pods[name] = container_of(workload, manifests, tmp_path / "volumes" / name)
             lab.start(
                 name, container.get("command", IMAGE_ENTRYPOINT) + container.get("args", []), **pods[name]
@@ -61,6 +78,8 @@ def test_the_pods_reach_a_plan_through_their_services_and_pass_their_probes(lab,
         lambda *arguments: lab.run("operator", ["otnode", *arguments], **pods["operator"]), "y", problem
     )
     lab.run("node-y", probes["node-y"]["exec"]["command"], **pods["node-y"])
-    url = f"http://{lab.addresses['monitor']}:8080{probes['monitor']['httpGet']['path']}"
-    fetch = ["python", "-c", f"from urllib.request import urlopen; print(urlopen('{url}').status)"]
-    assert eventually(lambda: lab.run("operator", fetch)).stdout == "200\n"
+    # The kubelet probes the pod's own address. `kubectl port-forward` comes in by loopback.
+    address, path = lab.addresses["monitor"], probes["monitor"]["httpGet"]["path"]
+    for machine, host in (("operator", f"[{address}]" if ipv6 else address), ("monitor", "127.0.0.1")):
+        fetch = f"from urllib.request import urlopen; print(urlopen('http://{host}:8080{path}').status)"
+        assert eventually(partial(lab.run, machine, ["python", "-c", fetch])).stdout == "200\n"

@@ -1,15 +1,17 @@
 """Each target's files, for ids that would break a careless template, go through the real validator."""
 
 import os
+import re
 import tomllib
 
 import pytest
 import yaml
 
 from otnode.deploy.hosts import Machine
+from otnode.deploy.layout import shipped
 from otnode.deploy.names import service_name
 from otnode.formats.text import printable
-from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, run, write_fleet
+from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, run, secret_files, write_fleet
 from tests.tools import need
 
 AWKWARD = chain(*AWKWARD_IDS)
@@ -44,7 +46,7 @@ def test_kubernetes_manifests_are_valid_and_ids_stay_text(tmp_path):
     names = {node: service_name(node) for node in AWKWARD_IDS}
     for node, name in names.items():
         secret, _, workload = yaml.safe_load_all((tmp_path / "kubernetes" / f"{name}.yaml").read_text())
-        assert tomllib.loads(secret["stringData"]["node.toml"])["id"] == node
+        assert tomllib.loads(secret_files(secret)["node.toml"])["id"] == node
         assert workload["spec"]["template"]["metadata"]["annotations"]["otnode/id"] == printable(node)
     # The validator is slow, and the files of nodes differ only in their text.
     sample = [*(names[node] for node in ("y", "1e3", "two\nlines", "東京")), "monitor", "operator", "peers"]
@@ -69,6 +71,11 @@ def test_the_unit_is_valid_and_hardened_for_any_node(tmp_path):
     assert run(analyze, "verify", "--recursive-errors=no", *instances).stderr == ""
     # An exposure of at most 2.0, on a scale where a plain service has 9.6.
     run(analyze, "security", "--offline=true", "--threshold=20", instances[0])
+
+
+def test_the_unit_gives_a_hub_enough_descriptors():
+    (limit,) = re.findall(r"^LimitNOFILE=(\d+)$", shipped("otnode@.service"), re.M)
+    assert int(limit) >= 2**16
 
 
 @pytest.mark.parametrize(("target", "count"), [("local", 1), ("systemd", 2)])
