@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from otnode.methods.admm.limits import STUCK, stuck_nodes
 from otnode.methods.checks.balance import totals
 from otnode.methods.checks.stopping import FLOOR
-from otnode.methods.messages import Side
+from otnode.methods.messages import HUGE, Side
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Outcome
 from otnode.methods.stages.cycles import find_cycle
@@ -24,6 +24,10 @@ WORST_FIRST: tuple[Status, ...] = (
     "rounded",
     "optimal",
 )
+LAST_BITS = 1e-14
+"""A node that keeps all but this much of its supply keeps all of it."""
+SAME_SHORTFALL = 1e-3
+"""The two sides of one cut differ by round-off in the supplies; with a slack, by far more."""
 
 
 def flow_on(key: ArcKey, arc: Arc, flow: float) -> Flow:
@@ -39,7 +43,7 @@ def plans(
     epoch: str,
     members: int,
 ) -> list[Plan]:
-    """A plan for each node of the patch, given its declared and its assigned supply."""
+    """A plan for each node of the subproblem, given its declared and its assigned supply."""
     values, termination = outcome.flows.tolist(), outcome.termination
     flows = {
         key: flow_on(key, arcs[key], x)
@@ -55,7 +59,7 @@ def plans(
         # A proof of infeasibility is about what a node must ship, and a node with a slack need ship nothing.
         if termination.status == "infeasible" and len(own) < ends.stop - ends.start:
             unshipped = abs(assigned) if (assigned > 0) == (termination.side == "send") else 0.0
-        if math.isclose(unshipped, abs(assigned), rel_tol=1e-14):
+        if math.isclose(unshipped, abs(assigned), rel_tol=LAST_BITS):
             unshipped = abs(assigned)
         plan = Plan(
             id=local.ids[node],
@@ -64,7 +68,7 @@ def plans(
             price=outcome.prices[node],
             status=termination.status,
             flows=tuple(flows[key] for key in own),
-            gap=outcome.gap,
+            gap=outcome.progress.gap,
             rounds=outcome.rounds,
             epoch=epoch,
             members=members,
@@ -125,7 +129,7 @@ def _cut(parts: Sequence[Plan], epoch: str, flows: Sequence[Flow]) -> Cut | None
     if 0 < len(outside) < len(inside):
         other = weigh_cut(outside, "receive" if side == "send" else "send", flows)
         # With a slack the two sides differ, and only the one that the nodes checked is a proof.
-        if math.isclose(other.shortfall, proof.shortfall, rel_tol=1e-3):
+        if math.isclose(other.shortfall, proof.shortfall, rel_tol=SAME_SHORTFALL):
             return other
     return proof
 
@@ -136,7 +140,7 @@ def weigh_cut(nodes: Sequence[NodeResult], side: Side, flows: Sequence[Flow]) ->
     along = [flow for flow in border if (flow.tail in inside) == (side == "send")]
     forced = [flow.lower for flow in border if (flow.tail in inside) != (side == "send")]
     needed = math.fsum([*(node.assigned if side == "send" else -node.assigned for node in nodes), *forced])
-    possible = math.fsum(1e300 if flow.capacity is None else flow.capacity for flow in along)
+    possible = math.fsum(HUGE if flow.capacity is None else flow.capacity for flow in along)
     return Cut(
         nodes=tuple(node.id for node in nodes),
         shortfall=needed - possible,

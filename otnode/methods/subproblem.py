@@ -1,7 +1,8 @@
 """Some nodes and the ends of their arcs, as arrays.
 
-A daemon's patch is its one node, and `solve` has a patch of a whole connected part. The maths is written
-once, over a patch. Only the way in which an end hears from its mate differs: a message or a permutation.
+A daemon's subproblem is its one node, and that of `solve` is a whole connected part. The maths is written
+once, for both. Only the way in which an end hears from its mate, the arc's other end, differs: a message or
+a permutation.
 """
 
 import math
@@ -17,7 +18,7 @@ from otnode.problem import Arc, ArcKey, NodeSpec
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Blocks = list[Floats]
-"""What a patch sends in a round. A vector has an entry per end; a matrix has a row per link."""
+"""What is sent in a round. A vector has an entry per end; a matrix has a row per link."""
 
 SLACK = -1
 """In place of an arc's index: the end that holds what a node leaves unshipped under `partial`."""
@@ -105,7 +106,7 @@ def build_subproblem(
     supplies: Sequence[float] | None = None,
     slack_side: int = 0,
 ) -> Subproblem:
-    """The patch of `nodes`. With a `slack_side` of ±1, nodes whose supply has that sign may keep some."""
+    """With a `slack_side` of ±1, nodes whose supply has that sign may keep some."""
     place = {node.id: index for index, node in enumerate(nodes)}
     supplies = [node.supply for node in nodes] if supplies is None else supplies
     ends: list[tuple[int, bool, str, ArcKey, tuple[float, ...]]] = []

@@ -6,6 +6,7 @@ from otnode.methods.solver import Solver
 from otnode.result import TracePoint
 
 MAX_NODES_WITH_NORMS = 50
+"""More curves than this cannot be told apart in a plot."""
 
 
 class Trace:
@@ -16,9 +17,9 @@ class Trace:
         self._rows: dict[tuple[int, int], tuple[float, float, dict[str, float]]] = {}
 
     def record(self, epoch: int, solver: Solver) -> None:
-        if not solver.iterating or solver.iteration is None:
+        if (method := solver.iterating) is None:
             return
-        method, local = solver.iteration.method, solver.local
+        local = solver.local
         norms = dict(zip(local.ids, method.norms().tolist(), strict=True)) if self._with_norms else {}
         cost = float((local.share * local.cost) @ method.flows)
         self._add(epoch, solver.round, float(method.errors().sum()), cost, norms)

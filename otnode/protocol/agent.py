@@ -5,12 +5,13 @@ daemon and the simulator are two shells round it. A shell calls `tick` at `deadl
 """
 
 import math
+import traceback
 from collections.abc import Mapping, Sequence
 
 from otnode.errors import InputError
 from otnode.methods.admm.method import WarmStart
-from otnode.methods.messages import Progress
-from otnode.protocol import views
+from otnode.methods.messages import Inconsistent, Progress
+from otnode.protocol import describe
 from otnode.protocol.data import arcs
 from otnode.protocol.data.changes import Change, SetArc, SetSupply
 from otnode.protocol.data.publisher import RecordPublisher
@@ -22,6 +23,7 @@ from otnode.protocol.links.greetings import duplicate_id
 from otnode.protocol.links.link import MAX_HOLD_S, Link
 from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import (
+    MAX_WORDS,
     Answer,
     Ask,
     ControlMessage,
@@ -31,11 +33,15 @@ from otnode.protocol.messages import (
     Open,
     PeerError,
     Round,
+    Share,
     refuse_leap,
 )
 from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.setup import Setup
+from otnode.protocol.states import AGENT_TRANSITIONS, AgentEvent, AgentState, Machine
+from otnode.protocol.views import NodeView, Phase
 from otnode.result import Plan, TracePoint
+from otnode.wording import some_of
 
 LEAVE_S = 2.5
 AFTER_FAULT_S = 1.0
@@ -50,9 +56,7 @@ class Agent:
         self.outbox, self.hooks, self.pacer = Outbox(), HarnessHooks(), Pacer()
         self.store = NodeStore(setup, state)
         self.link_manager = LinkManager(setup, incarnation, self.outbox, self)
-        self.gather = Gather(
-            lambda now, silent: views.share(self, now, silent), setup.peer_timeout_s / 2, self.outbox
-        )
+        self.gather = Gather(self._share, setup.peer_timeout_s / 2, self.outbox)
         self._publisher = RecordPublisher(self.link_manager)
         self.counter = state.counter if state else 0
         self.established = self._counted = False
@@ -61,8 +65,9 @@ class Agent:
         self.plan: Plan | None = state.plan if state else None
         """The last plan that settled."""
         self.started_at = self._ticked_at = self._next_tick = now
-        self.holding = True
-        self.leaving_until: float | None = None
+        self._machine = Machine(AgentState.STARTING, AGENT_TRANSITIONS)
+        self._leave_by = math.inf
+        self.internal_errors = 0
         self._listed = setup.peers
         self._directory: Mapping[str, str] = {}
         self._last_epoch: EpochName | None = None
@@ -76,7 +81,7 @@ class Agent:
 
     @property
     def deadline(self) -> float:
-        return self._next_tick if self.holding else min(self._next_tick, self.pacer.due_at)
+        return self._next_tick if self._starting or self._leaving else min(self._next_tick, self.pacer.due_at)
 
     @property
     def current(self) -> bool:
@@ -84,8 +89,20 @@ class Agent:
         return bool(self.epoch and self.epoch.plan and not self.pacer.causes)
 
     @property
-    def phase(self) -> views.Phase:
-        return views.phase(self)
+    def phase(self) -> Phase:
+        if self._starting or self._leaving:
+            return "starting" if self._starting else "left"
+        if self.epoch is None or self.epoch.solver is None:
+            return "electing"
+        return "settled" if self.epoch.plan else "solving"
+
+    @property
+    def _starting(self) -> bool:
+        return self._machine.state is AgentState.STARTING
+
+    @property
+    def _leaving(self) -> bool:
+        return self._machine.state is AgentState.LEAVING
 
     @property
     def unsaved(self) -> bool:
@@ -97,13 +114,52 @@ class Agent:
         self.store.unsaved = unsaved
 
     def is_current(self, now: float) -> bool:
-        return views.is_current(self, now)
+        """A neighbour that is about to be linked again is a change on its way."""
+        return self.current and not any(
+            link.challenge or (not link.stream and link.held_until < link.expected_until > now)
+            for link in self.link_manager.links.values()
+        )
 
     def served_plan(self, now: float) -> Plan:
-        return views.last_plan(self, now)
+        plan = self.plan or describe.no_plan(self.store.node)
+        return plan.model_copy(update={"stale": not self.is_current(now)})
 
-    def view(self, now: float) -> views.NodeView:
-        return views.view(self, now)
+    def view(self, now: float) -> NodeView:
+        return describe.view(self._facts(now))
+
+    def _facts(self, now: float) -> describe.Facts:
+        return describe.Facts(
+            now,
+            self.setup,
+            self.incarnation,
+            self.phase,
+            self.started_at,
+            self.counter,
+            self.store.node,
+            self.epoch,
+            self.served_plan(now) if self.plan else None,
+            self.is_current(now),
+            list(self.link_manager.links.values()),
+            self.link_manager.unnamed,
+            self._missing_peers(),
+            self.outbox.dropped,
+            self.internal_errors,
+        )
+
+    def _missing_peers(self) -> list[str]:
+        links = self.link_manager.links.values()
+        return [*(link.id for link in links if link.address and not link.stream), *self.link_manager.unnamed]
+
+    def _share(self, now: float, silent: Sequence[str]) -> Share:
+        plan = self.served_plan(now)
+        update = {
+            "flows": tuple(f for f in plan.flows if f.tail == self.id),
+            "stale": plan.stale or bool(silent),
+        }
+        notes = describe.waiting(self._facts(now)) or [f"got no answer from {some_of(silent)}"] * bool(silent)
+        return Share(
+            plan=plan.model_copy(update=update), waiting=tuple(note[:MAX_WORDS] for note in notes[:8])
+        )
 
     def neighbours(self) -> list[str]:
         """Those whose links are up."""
@@ -137,23 +193,45 @@ class Agent:
         unconfirmed = any(
             link.stream and link.stream.unacknowledged for link in self.link_manager.links.values()
         )
-        return self.leaving_until is not None and (now >= self.leaving_until or not unconfirmed)
+        return self._leaving and (now >= self._leave_by or not unconfirmed)
 
     def receive(self, route: Route, data: bytes, now: float, sender: str | None = None) -> None:
         try:
             self.link_manager.receive(route, data, sender, now)
         except PeerError as error:
             self.outbox.drop(error)
+        except Exception:
+            self._recover(now)
 
     def tick(self, now: float) -> None:
+        try:
+            self._tick(now)
+        except Exception:
+            self._recover(now)
+
+    def _recover(self, now: float) -> None:
+        """A bug of ours must not stop a daemon in the field, nor pass for a neighbour's fault."""
+        self.internal_errors += 1
+        if self.internal_errors.bit_count() == 1:
+            text = f"internal error {self.internal_errors}, a bug in otnode:\n{traceback.format_exc()}"
+            self.outbox.tell("error", "internal", text)
+        self._start_cold(now)
+
+    def _start_cold(self, now: float) -> None:
+        if self.epoch:
+            self._machine.fire(AgentEvent.EPOCH_ABANDONED)
+        self.epoch = self._warm_start = None
+        self.pacer.within(AFTER_FAULT_S, "the last epoch failed", now)
+
+    def _tick(self, now: float) -> None:
         overslept_s = max(now - self._ticked_at - 2 * self.setup.tick_s, 0.0)
         self._ticked_at, self._next_tick = now, now + self.setup.tick_s
         self.link_manager.tick(now, overslept_s)
         self.gather.tick(now)
-        if self.leaving_until is not None:
+        if self._leaving:
             return
         self._publisher.send_news(self.store, self.counter, now)
-        if self.holding:
+        if self._starting:
             self._review_hold(now)
         elif now >= self.pacer.due_at:
             self._begin(None, now)
@@ -188,9 +266,11 @@ class Agent:
         if self.id in heirs:
             raise InputError(f"node {self.id!r} cannot be its own heir")
         told = self.link_manager.up()
-        if self.leaving_until is None:
-            self._publisher.heirs, self.leaving_until = tuple(dict.fromkeys(heirs)), now + LEAVE_S
-            self.epoch, self.holding, self.link_manager.closed_until = None, True, math.inf
+        if not self._leaving:
+            self._publisher.heirs, self._leave_by = tuple(dict.fromkeys(heirs)), now + LEAVE_S
+            self._abandon()
+            self._machine.fire(AgentEvent.GOODBYE)
+            self.link_manager.closed_until = math.inf
             linked = {link.id for link in told}
             own = self._publisher.record(self.store, self.counter)
             records = (own, *(r for r in self.store.records.values() if r.id not in linked))
@@ -218,11 +298,11 @@ class Agent:
         self._publisher.meet(link)
         self._publisher.send_news(self.store, self.counter, now)
         self._change(f"{link.id} is linked", now)
-        if self.holding:
+        if self._starting:
             self._review_hold(now)
 
     def on_down(self, link: Link, peer_lives: bool, now: float) -> None:
-        if self.leaving_until is not None:
+        if self._leaving:
             return
         cause = f"lost {link.id}: {link.reason}"
         self.outbox.tell("debug", "link", cause)
@@ -261,7 +341,7 @@ class Agent:
         elif isinstance(message, Goodbye):
             refuse_leap(max((record.version[0] for record in message.records), default=0), self.counter)
             self.store.hold(message.records)
-            self.link_manager.take_down(link, views.LEFT, now, flap=False)
+            self.link_manager.take_down(link, describe.LEFT, now, flap=False)
         elif message.record.id != link.id or not arcs.joins(message.bundles, link.id, self.id):
             raise PeerError("inconsistent", f"{link.id} sent data that is not its own")
         else:
@@ -269,7 +349,7 @@ class Agent:
             refuse_leap(max(counter, message.record.version[0]), self.counter)
             self.store.hear(link.id, message.bundles, message.record)
             self._list_peers(now)
-            if isinstance(message, Open) and self.leaving_until is None:
+            if isinstance(message, Open) and not self._leaving:
                 self._on_open(link, message, now)
 
     def _on_open(self, link: Link, message: Open, now: float) -> None:
@@ -278,7 +358,7 @@ class Agent:
         self.counter = max(self.counter, message.epoch.counter)
         # Passed on at once, or a restarted node two hops from the running network would hold it all up.
         self.established |= message.established
-        if self.holding:
+        if self._starting:
             self._review_hold(now)
         elif self._last_epoch is None or message.epoch > self._last_epoch:
             self._begin(message.epoch, now)
@@ -293,9 +373,9 @@ class Agent:
         up = self.link_manager.up()
         opened = [link.opened for link in up if link.opened]
         running = self.established or any(link.peer and link.peer.established for link in up)
-        if not running and views.missing_peers(self) and now < self.started_at + self.setup.start_timeout_s:
+        if not running and self._missing_peers() and now < self.started_at + self.setup.start_timeout_s:
             return
-        self.holding = False
+        self._machine.fire(AgentEvent.HOLD_ENDS)
         if opened:
             self.established = running
             self._begin(max(message.epoch for message in opened), now)
@@ -320,6 +400,7 @@ class Agent:
         records = [held for held in self.store.records.values() if held.id not in offers]
         inputs = EpochInput(self.store.node, member, offers, records, self._warm_start)
         self.epoch, self._last_epoch = Epoch(name, inputs, links, self.setup.settings, self.hooks, now), name
+        self._machine.fire(AgentEvent.EPOCH_BEGINS)
         # The counter is saved so that the next run's records supersede this one's.
         self._counted, self.store.unsaved = False, True
         for link in links:
@@ -338,11 +419,10 @@ class Agent:
         except OutOfStep as error:
             self._break_off(error.link, error, now)
             return
-        except (ValueError, TypeError, LookupError, ArithmeticError, AssertionError, PeerError) as error:
-            # Well-formed nonsense from a neighbour can surface anywhere in the maths.
-            self.outbox.drop(PeerError("inconsistent", f"epoch {epoch.name.counter} is abandoned: {error!r}"))
-            self.epoch = self._warm_start = None
-            self.pacer.within(AFTER_FAULT_S, "the last epoch failed", now)
+        except (Inconsistent, PeerError) as error:
+            # Numbers that came over the tree may be from any member, so no one link is to blame.
+            self.outbox.drop(PeerError("inconsistent", f"epoch {epoch.name.counter} is abandoned: {error}"))
+            self._start_cold(now)
             return
         if epoch.config and not epoch.config.doubles and not self._counted:
             self._counted = self.established = True
@@ -358,7 +438,7 @@ class Agent:
         self.pacer.settled((now - epoch.began_at) / max(plan.rounds, 1), now)
         for link in epoch.links:
             link.served = True
-        self.outbox.tell("info", "settled", views.describe_settling(epoch, plan, now))
+        self.outbox.tell("info", "settled", describe.settling(epoch, plan, now))
 
     def _stand_aside(self, now: float) -> None:
         self.outbox.tell("error", "refused", duplicate_id(self.id))
@@ -371,6 +451,7 @@ class Agent:
     def _abandon(self) -> None:
         if self.epoch:
             self._warm_start, self.epoch = self.epoch.warm_start(), None
+            self._machine.fire(AgentEvent.EPOCH_ABANDONED)
 
     def _break_off(self, link: Link, error: PeerError, now: float) -> None:
         self.outbox.drop(error)
@@ -378,13 +459,13 @@ class Agent:
 
     def _change(self, cause: str, now: float) -> None:
         solving = self.epoch.plan is None if self.epoch else self._last_epoch is None
-        if self._last_epoch is None and not self.holding:
+        if self._last_epoch is None and not self._starting:
             self.pacer.within(MAX_PATIENCE_S, cause, now)
         else:
             self.pacer.change(cause, now, solving=solving)
 
     def _changed(self, change: Change) -> NodeStore:
-        if self.leaving_until is not None:
+        if self._leaving:
             raise InputError(f"node {self.id!r} is leaving")
         known = self.link_manager.links.keys() | self._directory.keys()
         return self.store.changed(change, self.counter, {link.id for link in self.link_manager.up()}, known)

@@ -1,10 +1,11 @@
 """What nodes say to each other. `wire` turns these into bytes."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from otnode.methods.messages import Aggregate, ArcBounds, Count, Decision, Finite, SolveParams, Words
+from otnode.methods.messages import ArcBounds, Count, Decision, Finite, SolveParams, Words
 from otnode.problem import Arc, Model, NodeId, Number
 from otnode.result import Plan
 
@@ -134,18 +135,20 @@ class Member(NamedTuple):
     takes_from: tuple[NodeId, ...]
 
 
-class Census(NamedTuple):
+@dataclass(frozen=True)
+class Census:
     """A subtree's members and the sizes of its data. It is also the echo that ends the election."""
 
     members: list[Member]
     records: list[Record]
     """Of nodes that may be absent."""
-    survey: Aggregate
+    survey: list[Finite]
     height: Count
     arcs: list[ArcBounds]
 
 
-class EpochConfig(NamedTuple):
+@dataclass(frozen=True)
+class EpochConfig:
     """The root's answer to the census."""
 
     params: SolveParams
@@ -156,10 +159,11 @@ class EpochConfig(NamedTuple):
     """Incarnations that use another member's id."""
 
 
-class Piggyback(NamedTuple):
+@dataclass(frozen=True)
+class Piggyback:
     """What the tree adds to a round's numbers."""
 
-    aggregate: Aggregate | None = None
+    aggregate: list[Finite] | None = None
     decision: Decision | None = None
     claim: Claim | None = None
     census: Census | None = None

@@ -12,6 +12,7 @@ kinds of control message.
 """
 
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from functools import cache
 from typing import Annotated, Any, Final, Literal, TypeVar, get_args
 
@@ -52,6 +53,8 @@ _ITEMS = {kind: len(get_args(layout)) for kind, layout in _LINK_FRAMES.items()}
 
 
 def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {key: item for key, item in vars(value).items() if item is not None}
     return value.model_dump() if isinstance(value, BaseModel) else value.item()
 
 

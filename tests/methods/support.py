@@ -1,18 +1,17 @@
-"""A network of one-node patches in lock step, as daemons run it but with no protocol in between."""
+"""A network of one-node subproblems in lock step, as daemons run it but with no protocol in between."""
 
 import random
-from functools import reduce
 
 import numpy as np
 import pytest
 
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.admm.registry import METHODS
+from otnode.methods.aggregate import Aggregate
 from otnode.methods.answers import assemble, plans
 from otnode.methods.checks.balance import balance, trimmed
 from otnode.methods.checks.survey import shared_bounds, survey
 from otnode.methods.coordinator import Coordinator
-from otnode.methods.messages import Aggregate
 from otnode.methods.settings import file_settings
 from otnode.methods.solver import Solver
 from otnode.methods.subproblem import Blocks, build_subproblem
@@ -40,7 +39,7 @@ def without_node(problem: Problem, gone: str) -> Problem:
 
 
 class Nodes:
-    """The problem must be connected. `seed` shuffles the order in which tallies are added."""
+    """The problem must be connected. `seed` shuffles the order in which aggregates are added."""
 
     def __init__(
         self, problem: Problem, memories: dict[str, WarmStart] | None = None, seed: int = 0, **options
@@ -67,12 +66,12 @@ class Nodes:
 
     def step(self) -> None:
         sent = {id_: solver.send() for id_, solver in self.solvers.items()}
-        tallies = [
+        aggregates = [
             solver.receive(self._arriving(id_, sent), self._decision if solver.needs_decision else None)
             for id_, solver in self.solvers.items()
         ]
-        if tallies[0]:
-            self._decision = self.coordinator.decide(self._total(tallies))
+        if aggregates[0]:
+            self._decision = self.coordinator.decide(self._total(aggregates))
 
     def finish(self) -> Result:
         while not all(solver.outcome for solver in self.solvers.values()):
@@ -86,8 +85,9 @@ class Nodes:
     def memories(self) -> dict[str, WarmStart]:
         return {id_: solver.warm_start() for id_, solver in self.solvers.items()}
 
-    def _total(self, tallies: list[Aggregate]) -> Aggregate:
-        return reduce(Aggregate.merge, self._chance.sample(tallies, len(tallies)))
+    def _total(self, aggregates: list[Aggregate]) -> Aggregate:
+        first, *rest = self._chance.sample(aggregates, len(aggregates))
+        return first.merged(other.numbers() for other in rest)
 
     @staticmethod
     def _ends_by_neighbour(solver: Solver) -> dict[str, tuple[int, np.ndarray]]:

@@ -7,7 +7,6 @@ import pytest
 from otnode.methods.settings import Settings
 from otnode.methods.whole.parts import neighbours
 from otnode.problem import Arc, NodeSpec, Problem
-from otnode.protocol import views
 from otnode.protocol.setup import Setup
 from tests.simulation.network import Network
 
@@ -85,7 +84,7 @@ def depart(network, node, heirs=()):
 
 
 def notes(network, node):
-    return "\n".join(views.waiting(network[node], network.now))
+    return "\n".join(network[node].view(network.now).waiting)
 
 
 def said(network, node, kind):

@@ -10,7 +10,7 @@ import msgpack
 import pytest
 
 from otnode.methods.settings import Settings
-from otnode.protocol import views, wire
+from otnode.protocol import wire
 from otnode.protocol.data import store
 from otnode.protocol.data.changes import SetArc, SetSupply
 from otnode.protocol.gather import MAX_OPEN
@@ -182,7 +182,7 @@ def test_noise_from_a_stranger_is_logged_sparingly_and_does_not_pile_up():
         for _ in range(1500):
             network.inject("a", chance.choice([garbled, reworded])(chance.choice(real_frames()), chance))
         network.run(1)
-        views.view(network["a"], network.now)
+        network["a"].view(network.now)
         sizes.append(footprint(network["a"]))
     assert network["a"].outbox.dropped["malformed"] > 2000
     assert len(said(network, "a", "dropped")) < 50
@@ -240,7 +240,7 @@ def lie_for_a_while(seed):
     network.inspector.honest = False
 
     def lie(sender, receiver, data):
-        views.view(network[sender], network.now)
+        network[sender].view(network.now)
         # Plain rounds are short, and so common that they would get all the lies.
         if wire.kind_of(data) in (wire.ROUND, wire.CONTROL) and chance.random() < min(len(data) / 2000, 0.1):
             return plausible(data, chance)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from otnode.methods.settings import Settings
-from otnode.protocol import gather, views, wire
+from otnode.protocol import gather, wire
 from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import (
     LINE,
@@ -85,7 +85,7 @@ def test_status_names_the_peer_that_a_cold_start_waits_for():
 
 def test_status_names_the_node_that_a_round_waits_for():
     network = started(LINE)
-    network.run_until(lambda: views.phase(network["d"]) == "solving")
+    network.run_until(lambda: network["d"].phase == "solving")
     network.pause("e")
     network.run(TIMEOUT_S / 2)
     result = network.status("a")

@@ -2,7 +2,6 @@
 
 import pytest
 
-from otnode.protocol import views
 from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import (
     LINE,
@@ -21,7 +20,7 @@ from tests.protocol.support import (
 @pytest.mark.parametrize("phase", ["solving", "settled"])
 def test_the_rest_elect_a_new_root_when_the_root_dies(method, phase):
     network = started(RING, method=method)
-    network.run_until(lambda: views.phase(network["a"]) == phase)
+    network.run_until(lambda: network["a"].phase == phase)
     network.crash("a")
     assert_plan(network, 8, b=4, c=0, d=-4)
 
@@ -54,7 +53,7 @@ def test_a_supply_moves_on_when_its_heir_dies_and_then_the_heir_of_that():
 def test_a_node_that_dies_during_the_census_counts_once(at_round):
     network = started(RING)
     network.run_until(lambda: network["b"].epoch and network["b"].epoch.round >= at_round)
-    assert views.phase(network["b"]) == "electing"
+    assert network["b"].phase == "electing"
     network.crash("b")
     assert_plan(network, 26, a=5, c=1, d=-6)
 

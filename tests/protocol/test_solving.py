@@ -8,7 +8,7 @@ from otnode.methods.settings import Settings
 from otnode.methods.whole.parts import connected_parts, neighbours
 from otnode.methods.whole.solve import solve_whole
 from otnode.problem import Problem
-from otnode.protocol import views, wire
+from otnode.protocol import wire
 from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import LINE, RING, assert_plan, depart, problem, settled, setups, started
 from tests.random_problems import random_document, with_limits
@@ -119,7 +119,7 @@ def test_an_edge_message_in_the_solve_phase_does_not_grow_with_the_network():
         network.inspector.limited = True
 
         def measure(sender, receiver, data, network=network, leaves=leaves):
-            if wire.kind_of(data) == wire.ROUND and views.phase(network[sender]) == "solving":
+            if wire.kind_of(data) == wire.ROUND and network[sender].phase == "solving":
                 largest[leaves] = max(largest[leaves], numbers_in(wire.unpack_link_frame(data)))
 
         network.tap = measure

@@ -31,6 +31,7 @@ class Inspector:
         assert len(agent.gather.waves) <= MAX_OPEN, f"{agent.id} hoards status waves"
 
     def told(self, agent, event):
+        assert event.kind != "internal", f"{agent.id}: {event.text}"
         if not self.honest:
             return
         assert event.kind != "stalled", f"{agent.id}: {event.text}"

@@ -8,7 +8,6 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from otnode.protocol import views
 from otnode.protocol.agent import Agent
 from otnode.protocol.data.store import State
 from otnode.protocol.gather import network_result
@@ -54,7 +53,7 @@ class Network:
         self.setups, self.disks, self.processes = {}, {}, {}
         self.cuts = set()
         self.inspector = Inspector()
-        self.tap = None
+        self.tap = self._failure = None
         """Called with the sender's address, the receiver's and each frame. It may return another, or LOST."""
         self.on_stop = self.on_plan = lambda process: None
         self._chance, self._keys, self._narrate = random.Random(f"network {seed}"), keys, narrate
@@ -177,6 +176,8 @@ class Network:
         return both_run and (first, second) not in self.cuts and (second, first) not in self.cuts
 
     def flush(self, process):
+        if self._failure:
+            raise self._failure
         agent, outbox = process.agent, process.agent.outbox
         if outbox.frames:
             for route, data in outbox.frames:
@@ -187,7 +188,7 @@ class Network:
             self._answers[query] = result = network_result(shares, agent.setup.settings)
             self.inspector.answered(query, shares, result)
         self.inspector.stepped(agent)
-        if agent.leaving_until is not None and agent.has_left(self.now):
+        if agent.has_left(self.now):
             self.disks[process.address] = agent.state()
             self._stop(process)
         elif agent.deadline < process.wake_at:
@@ -197,9 +198,13 @@ class Network:
         event = Event(level, kind, text)
         self.say(f"    {process.address}: {text}")
         process.events.append(event)
-        self.inspector.told(process.agent, event)
-        if kind == "settled":
-            self.on_plan(process)
+        try:
+            self.inspector.told(process.agent, event)
+            if kind == "settled":
+                self.on_plan(process)
+        except Exception as error:
+            # Raised here, inside the agent's step, it would be caught as the agent's own.
+            self._failure = self._failure or error
 
     def _step(self):
         self.now, _, target, frame = heapq.heappop(self._queue)
@@ -266,7 +271,7 @@ class Network:
     def _unsettled(self, apart):
         processes = [process for address, process in self.processes.items() if address not in apart]
         for process in processes:
-            if not views.is_current(process.agent, self.now):
+            if not process.agent.is_current(self.now):
                 return f"{process.address} has no current plan"
         addresses = {process.agent.incarnation: process.address for process in processes}
         for process in processes:

@@ -3,7 +3,7 @@
 import random
 
 from otnode.errors import InputError
-from otnode.protocol import views, wire
+from otnode.protocol import wire
 from otnode.protocol.data.changes import Forget, SetArc, SetSupply
 from tests.simulation.network import LOST, Network, Weather
 from tests.simulation.truth import Truth
@@ -56,7 +56,7 @@ class Story:
         for node, process in list(network.processes.items()):
             if process.paused:
                 network.resume(node)
-        network.run_until(lambda: all(p.agent.leaving_until is None for p in network.processes.values()))
+        network.run_until(lambda: all(p.agent.phase != "left" for p in network.processes.values()))
         if chance.random() < 0.75:
             network.heal()
         returning = chance.choice([1, 1, 0.5, 0, 0])
@@ -193,7 +193,7 @@ class Story:
 
     def _awake(self):
         processes = self.network.processes.items()
-        return [node for node, p in processes if not p.paused and views.phase(p.agent) != "left"]
+        return [node for node, p in processes if not p.paused and p.agent.phase != "left"]
 
     def _dead(self):
         return [node for node in self.network.setups if node not in self.network.processes]

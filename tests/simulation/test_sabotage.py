@@ -3,7 +3,7 @@
 import pytest
 
 from otnode.methods.admm.consensus import Consensus
-from otnode.protocol import views
+from otnode.protocol.agent import Agent
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.epochs import census
 from otnode.protocol.links.stream import Stream
@@ -70,11 +70,11 @@ def test_it_catches_a_node_that_drops_its_records(monkeypatch):
 
 
 def test_it_catches_a_status_that_calls_an_old_plan_current(monkeypatch):
-    share = views.share
+    share = Agent._share
 
     def always_current(agent, now, silent):
         made = share(agent, now, silent)
         return made.model_copy(update={"plan": made.plan.model_copy(update={"stale": False})})
 
-    monkeypatch.setattr(views, "share", always_current)
+    monkeypatch.setattr(Agent, "_share", always_current)
     assert_caught(monkeypatch, "a current result")

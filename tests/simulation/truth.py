@@ -124,7 +124,7 @@ class Truth:
             )
             if not (ours and ours.stream and theirs) or ours.stream.unacknowledged:
                 continue
-            if agent.leaving_until is not None or theirs.stream:
+            if agent.phase == "left" or theirs.stream:
                 witnesses.add(self._network.processes[node])
         # Versions order two runs of a node only if the later one knows how far the earlier had counted.
         outranks = self._follows_on[agent.id] or agent.state().counter > self._counted_to[agent.id] + 1

@@ -15,12 +15,17 @@ import numpy as np
 
 from otnode.methods.admm.local_step import LocalStep
 from otnode.methods.admm.method import Method, WarmStart
-from otnode.methods.admm.penalties import NOISE, ConsensusTuner
+from otnode.methods.admm.penalties import NOISE, ConsensusMotion, ConsensusTuner
 from otnode.methods.checks.survey import Scales
-from otnode.methods.messages import Restart, SolveParams
+from otnode.methods.messages import Inconsistent, Restart, SolveParams
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import SLACK, Blocks, Floats, LimitRows, Subproblem
 from otnode.problem import ArcKey
+
+BIG_M = 1000.0
+"""Costs this far above the cheap ones mark forbidden arcs, and must not set δ."""
+CURVATURE_SHARE = 0.01
+"""Of the quadratic terms: the least δ, for problems whose linear costs are next to nothing."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class Consensus(Method):
         self._first_link = np.searchsorted(self._owner, np.arange(len(local.ids)))
         # A slack is private and has no column. It is held near its last value, as a lone node's flows are.
         self._on_arc = local.on_arc
+        if any(key[2] != SLACK and key not in self._columns for key in local.keys):
+            raise Inconsistent("the list of all arcs lacks one of ours")
         columns = np.array([self._columns[key] for key in local.keys if key[2] != SLACK], np.intp)
         self._own = (local.node[self._on_arc], columns)
         self._degree = np.maximum(np.bincount(self._owner, minlength=len(local.ids)), 1)[:, None]
@@ -69,8 +76,8 @@ class Consensus(Method):
 
     @staticmethod
     def first_penalty(scales: Scales, settings: Settings) -> float:
-        linear = min(scales.mean_cost, 1000 * scales.cheap_cost) / scales.mean_flow
-        return max(linear, 0.01 * (settings.gamma + scales.mean_quadratic))
+        linear = min(scales.mean_cost, BIG_M * scales.cheap_cost) / scales.mean_flow
+        return max(linear, CURVATURE_SHARE * (settings.gamma + scales.mean_quadratic))
 
     def send(self) -> Blocks:
         if not self._agreed:
@@ -111,11 +118,12 @@ class Consensus(Method):
         lengths: Floats = np.linalg.norm(self.pi, axis=1)
         return lengths
 
-    def progress(self, mates: Floats) -> list[float]:
+    def motion(self, mates: Floats) -> ConsensusMotion:
         pi, alpha, s = self._before
         prices = _square(self.alpha - alpha) + _square(self.s - s)
         price_size = _square(self.alpha) + _square(self.s)
-        return [prices + NOISE**2 * price_size, _square(self.pi - pi) + NOISE**2 * _square(self.pi)]
+        flows = _square(self.pi - pi) + NOISE**2 * _square(self.pi)
+        return ConsensusMotion(prices + NOISE**2 * price_size, flows)
 
     def restart(self, restart: Restart) -> None:
         # α and s are prices over δ.

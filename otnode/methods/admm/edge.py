@@ -15,12 +15,19 @@ import numpy as np
 
 from otnode.methods.admm.local_step import LocalStep
 from otnode.methods.admm.method import Method, WarmStart
-from otnode.methods.admm.penalties import EdgeTuner, Motion, adapted_exponents, factors
+from otnode.methods.admm.penalties import ArcMotion, EdgeMotion, EdgeTuner, adapted_exponents, factors
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Blocks, Floats, Subproblem
 from otnode.problem import ArcKey
+
+FIRST_PENALTY = 3.0
+"""In cost per unit of flow. Prices have further to go than flows at first, which a high penalty suits."""
+BIG_M = 100.0
+"""Costs this far above the cheap ones mark forbidden arcs, and must not set the penalty."""
+ANCHOR_DELAY = 4.0
+"""The 4 in j + 4. With less, the first steps after a restart are pulled all the way back."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,10 @@ class Edge(Method):
 
     @staticmethod
     def first_penalty(scales: Scales, settings: Settings) -> float:
-        return 3 * min(scales.typical_cost, 100 * scales.cheap_cost) / scales.mean_flow + settings.gamma
+        return (
+            FIRST_PENALTY * min(scales.typical_cost, BIG_M * scales.cheap_cost) / scales.mean_flow
+            + settings.gamma
+        )
 
     def send(self) -> Blocks:
         self.flows = flows = self._step.solve(self._r * self._v - self._cost)
@@ -62,7 +72,7 @@ class Edge(Method):
     def receive(self, blocks: Blocks) -> None:
         self._before, self._arrived = self._v, blocks[0]
         self._j += 1
-        ahead = (self._arrived - self._anchor) / (self._j + 4.0)
+        ahead = (self._arrived - self._anchor) / (self._j + ANCHOR_DELAY)
         self._v = self._arrived - ahead - ahead
         self._anchor = self._anchor + ahead
 
@@ -75,13 +85,13 @@ class Edge(Method):
     def norms(self) -> Floats:
         return np.sqrt(self._local.by_node(self.flows**2))
 
-    def progress(self, mates: Floats) -> list[float]:
+    def motion(self, mates: Floats) -> EdgeMotion:
         # Only numbers that both ends hold are used, so that both reach the same penalty, bit for bit.
         here, there = self._sent - self.flows, self._arrived - mates
         self._z, self._dual = (self.flows + mates) / 2, self._r * (here - there) / 2
         z, dual = self._origin = self._origin or (self._z, self._dual)
         changes = (self.flows - mates, here + there, self._z - z, (self._dual - dual) / self._r)
-        self._motion = Motion(*(self._factors * change * change for change in changes))
+        self._motion = ArcMotion(*(self._factors * change * change for change in changes))
         prices = np.maximum(np.abs(self._dual), np.abs(self._step.t[self._local.node])) / self._r
         return self._motion.sums(self._factors.dot(self._z**2), self._factors.dot(prices**2))
 

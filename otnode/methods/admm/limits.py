@@ -1,13 +1,20 @@
 """The local step of a node with limits of its own: a small quadratic programme for quadprog."""
 
 import numpy as np
-import quadprog
 
 from otnode.methods.subproblem import Floats, Subproblem
 
 # quadprog can cycle for ever where more constraints meet than there are variables. Each is eased by a
 # different amount near this one, relative to the data, so that they never do.
 EASE = 1e-13
+GOLDEN = 0.618034
+"""Its multiples have fractions that are all different and evenly spread."""
+WIDENINGS = (1.0, 1e2, 1e4)
+"""Factors on the easing, tried in turn. The last still stays below any tolerance that is of use."""
+BEYOND_EASING = 100 * EASE
+"""A limit on fixed flows that is broken by this much is truly broken."""
+HARDEST_PUSH = 1e9
+"""An arc that is pushed this hard sits on its bound anyway, and more would swamp the others."""
 STUCK = "there is no plan, because a node's own limits contradict its supply and bounds"
 
 
@@ -35,10 +42,10 @@ class LimitedStep:
         self._levels = np.concatenate(
             [[supply][: self._equalities], -bounds[self._rows], lower[floored], -upper[capped]]
         )
-        self._easing = EASE * (1 + np.arange(len(self._levels)) * 0.618034 % 1)
+        self._easing = EASE * (1 + np.arange(len(self._levels)) * GOLDEN % 1)
         self._easing[: self._equalities] = 0
         self._size = max(abs(supply), np.abs(lower[floored]).max(initial=0), -bounds.min(initial=0))
-        self._hopeless = bool((bounds[~rows.any(axis=1)] < -100 * EASE * self._size).any())
+        self._hopeless = bool((bounds[~rows.any(axis=1)] < -BEYOND_EASING * self._size).any())
 
     def possible(self) -> bool:
         """Whether any flows at all meet this node's supply, bounds and limits together."""
@@ -61,11 +68,13 @@ class LimitedStep:
         return flows, -duals[0] if self._equalities else t, multipliers
 
     def _solve(self, pull: Floats, weight: Floats, size: float = 0.0) -> tuple[Floats, Floats] | None:
+        # Only a node with limits pays for loading it.
+        import quadprog
+
         unit, stiffness = max(size, self._size) or 1.0, weight.max()
-        # An arc that is pushed this hard sits on its bound anyway, and more would swamp the others.
-        target = np.clip(pull / (stiffness * unit), -1e9, 1e9)
+        target = np.clip(pull / (stiffness * unit), -HARDEST_PUSH, HARDEST_PUSH)
         hessian = np.diag(weight / stiffness)
-        for widening in (1.0, 1e2, 1e4):
+        for widening in WIDENINGS:
             levels = self._levels / unit - self._easing * widening
             try:
                 x, _, _, _, duals, _ = quadprog.solve_qp(

@@ -1,4 +1,4 @@
-"""The local step of both methods, solved exactly at every node of a patch:
+"""The local step of both methods, solved exactly at every node of a subproblem:
 
     X = clip((pull − σ·t) / weight, lower, upper),  with t such that Σ σ·X = supply
 
@@ -13,12 +13,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from otnode.methods.admm.limits import LimitedStep
+from otnode.methods.messages import HUGE
 from otnode.methods.subproblem import Floats, Indices, Subproblem
 
 ROUND_OFF = 1e-14
-# Below this many nodes, plain Python beats another pass of numpy calls.
+"""Relative. An excess this small is no reason to cross a flat stretch to the next breakpoint."""
 FEW_NODES = 4
+"""Below this many nodes, plain Python beats another pass of numpy calls."""
 VECTOR_PASSES = 12
+"""Few nodes cross more breakpoints than this in a round, and sorting suits those better."""
 End = tuple[float, float, float, float]
 """σ, weight, lower, upper."""
 
@@ -185,5 +188,5 @@ def _over_breakpoints(
         elif need <= noise:
             break
         gone, free = bend, free + change
-        slope = max(slope + rate, 1e-300) if free else 0.0
+        slope = max(slope + rate, 1 / HUGE) if free else 0.0
     return t + way * (gone + need / slope if free else gone)

@@ -1,10 +1,10 @@
 """All that the rest of otnode knows of a method. A new one is a subclass and a line in `registry`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.survey import Scales, WarmStartSizes
 from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
@@ -13,7 +13,7 @@ from otnode.methods.subproblem import Blocks, Floats, Subproblem
 
 @dataclass(frozen=True)
 class WarmStart(WarmStartSizes):
-    """What a node carries into the next epoch. Each method adds its own numbers, by arc or by link."""
+    """What a node carries into the next solve. Each method adds its own numbers, by arc or by link."""
 
 
 class Tuner:
@@ -26,8 +26,8 @@ class Tuner:
         self.penalty = penalty
         self.ends = max(ends, 1.0)
 
-    def restart(self, progress: Sequence[float], iteration: int, due: int) -> Restart | None:
-        """Given the sums of `Method.progress` at `iteration`, how to restart at `due`, if any."""
+    def restart(self, motion: Any, iteration: int, due: int) -> Restart | None:
+        """Given the network's `Method.motion` at `iteration`, how to restart at `due`, if any."""
         return None
 
     def start_over(self, penalty: float, iteration: int) -> Restart | None:
@@ -36,7 +36,7 @@ class Tuner:
 
 
 class Method(ABC):
-    """An iteration over a patch. Each round is one `send` and one `receive`."""
+    """An iteration over a subproblem. Each round is one `send` and one `receive`."""
 
     tuner: ClassVar[type[Tuner]] = Tuner
     shares_arcs: ClassVar[bool] = False
@@ -80,9 +80,9 @@ class Method(ABC):
     def warm_start(self) -> WarmStart: ...
 
     @abstractmethod
-    def progress(self, mates: Floats) -> list[float]:
+    def motion(self, mates: Floats) -> Aggregate:
         """Sums for the tuner, in a check round. `mates` has the other ends' flows."""
 
     @abstractmethod
     def restart(self, restart: Restart) -> None:
-        """Obey the tuner, right after `progress`."""
+        """Obey the tuner, right after `motion`."""

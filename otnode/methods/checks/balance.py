@@ -8,6 +8,7 @@ from typing import Literal
 from otnode.methods.settings import Settings
 
 ROUND_OFF = 1e-7
+"""Supplies that were once stored as 32-bit floats differ from their demand by about this much."""
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,11 @@ from otnode.methods.messages import Side
 from otnode.methods.subproblem import Floats, Subproblem
 
 THRESHOLDS = 16
+"""Prices tried in one search. The drift soon opens a gap wider than a sixteenth of their range."""
 ROUND_OFF = 1e-12
+"""What summing many supplies and bounds can lose."""
 UNLIMITED = 1e150
+"""Stands for no capacity. Unlike infinity, it can be multiplied by zero."""
 
 
 def thresholds(lowest: float, highest: float) -> Floats:
@@ -23,7 +26,7 @@ def beyond(prices: Floats, side: Side, threshold: float | Floats) -> NDArray[np.
 
 
 def shortfalls(local: Subproblem, side: Side, prices: Floats, mates: Floats, levels: Floats) -> Floats:
-    """This patch's share of the shortfall of the nodes beyond each level. `mates` has prices by end."""
+    """These nodes' share of the shortfall of the nodes beyond each level. `mates` has prices by end."""
     must, can = _terms(local, side)
     inside = beyond(prices, side, levels[:, None])
     leaving = inside[:, local.node] & ~(beyond(mates, side, levels[:, None]) & (local.share < 1))

@@ -8,23 +8,27 @@ of the optimum, where room is how far x could move in the direction that d favou
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from otnode.methods.aggregate import Aggregate, Max, SignedMax, SignedMin, SignedSum, Sum
 from otnode.methods.checks.survey import Scales
-from otnode.methods.messages import Progress, SolveParams
+from otnode.methods.messages import HUGE, Progress, SolveParams
 from otnode.methods.subproblem import Floats, Subproblem
 
 PRICE_ROUND_OFF = 1e-14
+"""A few dozen units in the last place: what a difference of two prices can lose."""
 FLOW_ROUND_OFF = 1e-12
-# Lets a problem stop whose optimum is 0.
+"""What adding up the flows of a large hub can lose."""
 FLOOR = 1e-6
+"""Of the smallest flow and cost in the data. It lets a problem stop whose optimum is 0."""
+WORST_PROGRESS = 1e9
+"""A relative error says nothing more beyond this, and must stay finite on the wire."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The plan of one check round. Both ends of an arc hold the same flow, bit for bit."""
+    """The plan of one check. Both ends of an arc hold the same flow, bit for bit."""
 
     flows: Floats
     prices: Floats
@@ -34,56 +38,71 @@ class Snapshot:
     multipliers: dict[int, Floats]
 
 
-class Sums(NamedTuple):
-    imbalance: float
-    excess: float
-    priced_excess: float
-    traffic: float
-    priced_traffic: float
-    slackness: float
-    cost: float
-    size: float
+@dataclass(frozen=True)
+class Residuals(Aggregate):
+    imbalance: Sum
+    worst_imbalance: Max
+    excess: SignedSum
+    priced_excess: SignedSum
+    traffic: Sum
+    priced_traffic: SignedSum
+    slackness: SignedSum
+    cost: SignedSum
+    size: Sum
+    """The objective with every cost taken as positive."""
+    largest_flow: Max
+    highest_price: SignedMax
+    lowest_price: SignedMin
 
     @property
     def mean_price(self) -> float:
         """Weighed by the flow through each node: measured from here, prices are finest where it counts."""
-        return self.priced_traffic / self.traffic if self.traffic else 0.0
+        return min(max(self.priced_traffic / self.traffic, -HUGE), HUGE) if self.traffic else 0.0
+
+    @property
+    def price_spread(self) -> float:
+        return self.highest_price - self.lowest_price
+
+    @property
+    def overflowed(self) -> bool:
+        return max(map(abs, self.numbers())) >= HUGE
 
 
-class Peaks(NamedTuple):
-    imbalance: float
-    flow: float
-    highest_price: float
-    negated_lowest_price: float
-
-
-def measure(
-    local: Subproblem, plan: Snapshot, gamma: float, params: SolveParams, flow_scale: float
-) -> tuple[Sums, Peaks]:
+def measure(local: Subproblem, plan: Snapshot, gamma: float, params: SolveParams, scale: float) -> Residuals:
+    """`scale` is the most that an arc with no capacity is taken to have room for."""
     x, y = plan.flows, plan.prices
     excess = local.excess(x)
     imbalance = np.abs(excess) + local.overrun(x)
     curvature = local.curvature(gamma)
     here, there = y[local.node], local.shared * plan.mates_prices
     reduced = local.cost + curvature * x + plan.tolls - local.sign * (here - there)
-    room = np.where(reduced > 0, x - local.lower, np.minimum(local.upper - x, np.maximum(flow_scale, x)))
+    room = np.where(reduced > 0, x - local.lower, np.minimum(local.upper - x, np.maximum(scale, x)))
     noise = np.minimum(PRICE_ROUND_OFF * (np.abs(here) + np.abs(there)), params.price_noise)
-    slackness = local.share @ (np.maximum(np.abs(reduced) - noise, 0.0) * room)
+    slackness = local.share.dot(np.maximum(np.abs(reduced) - noise, 0.0) * room)
     for node, multipliers in plan.multipliers.items():
         limit = local.limits[node]
         slackness += multipliers @ np.abs(limit.bounds - limit.rows @ x[local.ends_of(node)])
     costs = local.cost * x
-    size = local.share.dot(np.abs(costs) + curvature * x * x / 2)
     traffic = local.by_node(local.shared * np.abs(x))
-    balance = (imbalance.sum(), excess.sum(), y.dot(excess))
-    sums = Sums(*balance, traffic.sum(), y.dot(traffic), slackness, local.share.dot(costs), size)
-    largest = np.abs(x * local.on_arc).max(initial=0)
-    return sums, Peaks(imbalance.max(), largest, y.max(), -y.min())
+    return Residuals(
+        imbalance=imbalance.sum(),
+        worst_imbalance=imbalance.max(),
+        excess=excess.sum(),
+        priced_excess=y.dot(excess),
+        traffic=traffic.sum(),
+        priced_traffic=y.dot(traffic),
+        slackness=slackness,
+        cost=local.share.dot(costs),
+        size=local.share.dot(np.abs(costs) + curvature * x * x / 2),
+        largest_flow=np.abs(x * local.on_arc).max(initial=0),
+        highest_price=y.max(),
+        lowest_price=y.min(),
+    )
 
 
 @dataclass(frozen=True)
 class ConvergenceInfo:
-    """The whole network's sums and peaks, in the terms of the test."""
+    """The whole network's residuals, in the terms of the test."""
 
     progress: Progress
     flow_scale: float
@@ -95,20 +114,25 @@ class ConvergenceInfo:
 
     @classmethod
     def of(
-        cls, sums: Sums, peaks: Peaks, scales: Scales, params: SolveParams, scale_used: float
+        cls, found: Residuals, scales: Scales, params: SolveParams, scale_used: float
     ) -> "ConvergenceInfo":
         # The floor lets flows that are dying away to zero count as balanced.
-        flow_scale = max(scales.total_supply or FLOOR * scales.least_flow, peaks.flow)
+        flow_scale = max(scales.total_supply or FLOOR * scales.least_flow, found.largest_flow) or 1 / HUGE
         # A slack pins the prices. Without one they are free up to a constant.
-        mean_price = 0.0 if params.slack_side else sums.mean_price
-        slackness = sums.slackness * max(flow_scale / scale_used, 1.0)
-        gap = slackness + abs(sums.priced_excess - mean_price * sums.excess)
-        size = sums.size + FLOOR * max(flow_scale, scales.least_flow) * scales.least_cost or 1e-300
+        mean_price = 0.0 if params.slack_side else found.mean_price
+        slackness = found.slackness * max(flow_scale / scale_used, 1.0)
+        gap = slackness + abs(found.priced_excess - mean_price * found.excess)
+        size = found.size + FLOOR * max(flow_scale, scales.least_flow) * scales.least_cost or 1 / HUGE
         # A huge circulation must not hide a small shipment that goes unserved beside it.
         shipped = scales.total_supply or scales.least_forced or flow_scale
-        worst = max(peaks.imbalance - FLOW_ROUND_OFF * flow_scale, 0.0) / shipped
-        progress = Progress(min(sums.imbalance / flow_scale, 1e9), min(gap / size, 1e9), sums.cost)
+        worst = max(found.worst_imbalance - FLOW_ROUND_OFF * flow_scale, 0.0) / shipped
+        progress = Progress(_capped(found.imbalance / flow_scale), _capped(gap / size), found.cost)
         return cls(progress, flow_scale, worst, size, slackness)
 
     def balanced(self, tol: float) -> bool:
         return self.progress.imbalance <= tol and self.worst_node <= tol
+
+
+def _capped(error: float) -> float:
+    """A NaN counts as the worst."""
+    return abs(error) if abs(error) < WORST_PROGRESS else WORST_PROGRESS

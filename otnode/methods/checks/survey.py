@@ -3,25 +3,58 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from otnode.methods.aggregate import Aggregate, Max, Min, SignedSum, Sum
 from otnode.methods.checks.balance import totals
-from otnode.methods.messages import HUGE, Aggregate, ArcBounds
-from otnode.methods.subproblem import Floats, Subproblem
+from otnode.methods.messages import HUGE, ArcBounds
+from otnode.methods.subproblem import Subproblem
+
+LARGEST_LOG = math.log(HUGE)
 
 
 @dataclass(frozen=True)
 class WarmStartSizes:
-    """How large the numbers are that a node remembers from its last epoch."""
+    """How large the numbers are that a node remembers from its last solve."""
 
     penalty: float
     price: float
     flow: float
 
 
-def survey(local: Subproblem, remembered: WarmStartSizes | None = None) -> Aggregate:
+@dataclass(frozen=True)
+class Survey(Aggregate):
+    """Each end counts for half an arc. Costs and bounds are taken without their signs."""
+
+    arcs: Sum
+    quadratic: Sum
+    costly_arcs: Sum
+    """Those whose cost is not zero. The next four are over these."""
+    cost: Sum
+    log_cost: SignedSum
+    least_cost: Min
+    greatest_cost: Max
+    costly_nodes: Sum
+    log_cheapest: SignedSum
+    """Of the cheapest costly arc at each node."""
+    forced_arcs: Sum
+    """Those whose bounds rule out a flow of zero."""
+    forced_flow: Sum
+    least_forced: Min
+    paying_arcs: Sum
+    """Those that save money by carrying a bounded amount."""
+    log_paying_flow: SignedSum
+    least_bound: Min
+    may_be_unbounded: Max
+    limited: Max
+    warm_nodes: Sum
+    log_warm_penalty: SignedSum
+    warm_price: Max
+    warm_flow: Max
+
+
+def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
     costly, forced = local.cost != 0, np.abs(np.clip(0.0, local.lower, local.upper))
     costs = np.abs(local.cost[costly])
     cheapest = np.full(len(local.ids), math.inf)
@@ -31,46 +64,39 @@ def survey(local: Subproblem, remembered: WarmStartSizes | None = None) -> Aggre
     # How far each arc's cost would take it from zero.
     paying = np.where(local.cost < 0, np.where(capped, local.upper, 0.0), -local.lower * costly).clip(0)
     bounds = np.concatenate([local.lower, local.upper, *(limit.bounds for limit in local.limits.values())])
-    sums: list[Any] = [
-        local.share[costly].sum(),
-        local.share[costly] @ costs,
-        local.share[costly] @ np.log(costs),
-        len(cheapest),
-        np.log(cheapest).sum(),
-        local.share @ (forced > 0),
-        local.share @ forced,
-        local.share @ (paying > 0),
-        local.share[paying > 0] @ np.log(paying[paying > 0]),
-        local.share.sum(),
-        local.share @ local.quadratic,
-        remembered is not None,
-        math.log(remembered.penalty) if remembered else 0.0,
-    ]
-    peaks = [
-        _negated_least(costs),
-        costs.max(initial=0),
-        _negated_least(forced[forced > 0]),
-        _negated_least(np.abs(bounds[bounds != 0])),
-        ((local.cost < 0) & ~capped & (local.quadratic == 0)).any(),
-        bool(local.limits),
-        remembered.price if remembered else 0.0,
-        remembered.flow if remembered else 0.0,
-    ]
-    return Aggregate.of(sums, peaks)
+    return Survey(
+        arcs=local.share.sum(),
+        quadratic=local.share.dot(local.quadratic),
+        costly_arcs=local.share[costly].sum(),
+        cost=local.share[costly].dot(costs),
+        log_cost=local.share[costly].dot(np.log(costs)),
+        least_cost=costs.min(initial=HUGE),
+        greatest_cost=costs.max(initial=0),
+        costly_nodes=len(cheapest),
+        log_cheapest=np.log(cheapest).sum(),
+        forced_arcs=local.share.dot(forced > 0),
+        forced_flow=local.share.dot(forced),
+        least_forced=forced[forced > 0].min(initial=HUGE),
+        paying_arcs=local.share.dot(paying > 0),
+        log_paying_flow=local.share[paying > 0].dot(np.log(paying[paying > 0])),
+        least_bound=np.abs(bounds[bounds != 0]).min(initial=HUGE),
+        may_be_unbounded=float(((local.cost < 0) & ~capped & (local.quadratic == 0)).any()),
+        limited=bool(local.limits),
+        warm_nodes=warm is not None,
+        log_warm_penalty=math.log(warm.penalty) if warm else 0.0,
+        warm_price=warm.price if warm else 0.0,
+        warm_flow=warm.flow if warm else 0.0,
+    ).merged()
 
 
 def shared_bounds(local: Subproblem) -> list[ArcBounds]:
-    """The arcs that leave this patch's nodes, for a method that tells every node of every arc."""
+    """The arcs that leave these nodes, for a method that tells every node of every arc."""
     ends = zip(local.keys, local.sign.tolist(), local.lower.tolist(), local.upper.tolist(), strict=True)
     return [
         ArcBounds(*key, lower, upper if upper < math.inf else None)
         for key, sign, lower, upper in ends
         if sign >= 0
     ]
-
-
-def _negated_least(values: Floats) -> float:
-    return -float(values.min(initial=HUGE))
 
 
 @dataclass(frozen=True)
@@ -95,39 +121,41 @@ class Scales:
     may_be_unbounded: bool
     """Some arc has a negative cost and no capacity."""
     limited: bool
-    remembered: WarmStartSizes | None
+    warm: WarmStartSizes | None
 
     @classmethod
-    def of(cls, aggregate: Aggregate, supplies: Mapping[str, float], gamma: float) -> "Scales":
-        costly, cost, log_cost, costly_nodes, log_cheapest, forced, lower, *rest = aggregate.sums
-        paying, log_paying, arcs, quadratic, remembering, log_penalty = rest
-        least_cost, greatest_cost, least_forced, least_bound, may_be_unbounded, limited, price, flow = (
-            aggregate.peaks
-        )
+    def of(cls, found: Survey, supplies: Mapping[str, float], gamma: float) -> "Scales":
         sizes = [abs(supply) for supply in supplies.values() if supply]
         # With nothing to ship, the arcs that pay for being filled set the size of the flows.
-        mean_flow = _mean(math.fsum(sizes) + lower, len(sizes) + forced, math.exp(log_paying / (paying or 1)))
-        shipped, curvature = min(totals(supplies)), gamma + quadratic
-        least_flow = min(-least_bound, -least_cost / curvature if curvature and costly else 1.0, 1.0)
+        paying_flow = _geometric_mean(found.log_paying_flow, found.paying_arcs)
+        mean_flow = _mean(math.fsum(sizes) + found.forced_flow, len(sizes) + found.forced_arcs, paying_flow)
+        shipped, curvature = min(totals(supplies)), gamma + found.quadratic
+        least_cost = found.least_cost if found.costly_arcs and found.least_cost else 1.0
+        least_flow = least_cost / curvature if curvature and found.costly_arcs else 1.0
+        warm_penalty = _geometric_mean(found.log_warm_penalty, found.warm_nodes)
         return cls(
-            arcs=arcs,
-            mean_cost=_mean(cost, costly),
-            typical_cost=math.exp(log_cost / costly) if costly else 1.0,
-            cheap_cost=math.exp(log_cheapest / costly_nodes) if costly else 1.0,
-            least_cost=-least_cost if costly else 1.0,
-            greatest_cost=greatest_cost,
-            mean_quadratic=_mean(quadratic, arcs, 0.0),
+            arcs=found.arcs,
+            mean_cost=_mean(found.cost, found.costly_arcs),
+            typical_cost=_geometric_mean(found.log_cost, found.costly_arcs),
+            cheap_cost=_geometric_mean(found.log_cheapest, found.costly_nodes),
+            least_cost=least_cost,
+            greatest_cost=found.greatest_cost,
+            mean_quadratic=_mean(found.quadratic, found.arcs, 0.0),
             total_supply=shipped,
             mean_flow=mean_flow,
-            least_forced=-least_forced if forced else 0.0,
-            least_flow=shipped or least_flow,
-            may_be_unbounded=bool(may_be_unbounded),
-            limited=bool(limited),
-            remembered=WarmStartSizes(math.exp(log_penalty / remembering), price, flow)
-            if remembering
+            least_forced=found.least_forced if found.forced_arcs else 0.0,
+            least_flow=shipped or min(found.least_bound, least_flow, 1.0) or 1.0,
+            may_be_unbounded=bool(found.may_be_unbounded),
+            limited=bool(found.limited),
+            warm=WarmStartSizes(warm_penalty, found.warm_price, found.warm_flow)
+            if found.warm_nodes
             else None,
         )
 
 
 def _mean(total: float, count: float, otherwise: float = 1.0) -> float:
-    return total / count if count and total else otherwise
+    return min(total / count, HUGE) or otherwise if count else otherwise
+
+
+def _geometric_mean(log_total: float, count: float) -> float:
+    return math.exp(min(max(log_total / count, -LARGEST_LOG), LARGEST_LOG)) if count else 1.0

@@ -6,20 +6,39 @@ of negative cost exists, and following each node's last improvement backwards le
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from otnode.methods.messages import HUGE, Aggregate, Decision
-from otnode.methods.stages.stage import Stage
-from otnode.methods.subproblem import Blocks, Subproblem
+from otnode.methods.aggregate import Aggregate, Max
+from otnode.methods.messages import HUGE, Decision
+from otnode.methods.stages.stage import Judge, NodeState, Stage
+from otnode.methods.subproblem import Blocks
 
-# Costs such as 0.1 + 0.2 − 0.3 must count as zero round a cycle.
 ROUND_OFF = 1e-13
+"""Costs such as 0.1 + 0.2 − 0.3 must count as zero round a cycle."""
+
+
+@dataclass(frozen=True)
+class CycleCheck(Aggregate):
+    falling: Max
+    """1 if some distance fell in the last round."""
+
+
+class CycleJudge(Judge[CycleCheck]):
+    def decide(self, check: CycleCheck, age: int) -> Decision:
+        if not check.falling:
+            return Decision(stage="iterate")
+        # A negative cycle makes the cost unbounded only if there is a plan at all.
+        return Decision(stage="feasible") if age > self.state.params.members else Decision()
 
 
 class CycleSearch(Stage):
-    def __init__(self, local: Subproblem) -> None:
-        self._local = local
+    judge = CycleJudge
+
+    def __init__(self, state: NodeState) -> None:
+        super().__init__(state)
+        self._local = local = state.local
         self._open = np.isinf(local.upper) & (local.quadratic == 0)
         for node, limit in local.limits.items():
             self._open[local.ends_of(node)] &= ~(limit.rows > 0).any(axis=0)
@@ -27,10 +46,10 @@ class CycleSearch(Stage):
         self._came_by = np.full(len(local.ids), -1)
         self._fell = False
 
-    def send(self, check: bool) -> Blocks:
+    def send(self) -> Blocks:
         return [np.where(self._open, self._distance[self._local.node], HUGE)]
 
-    def receive(self, blocks: Blocks, check: bool) -> None:
+    def receive(self, blocks: Blocks) -> None:
         local, there = self._local, blocks[0]
         offer = np.where(self._open & (local.sign <= 0), there + local.cost, math.inf)
         margin = ROUND_OFF * (np.abs(there) + np.abs(local.cost))
@@ -41,11 +60,12 @@ class CycleSearch(Stage):
         self._came_by[local.node[better]] = better
         self._fell = bool(len(better))
 
-    def aggregate(self, decision: Decision) -> Aggregate:
-        return Aggregate.of([], [self._fell])
+    def compare(self, mates: Blocks) -> None:
+        keys = self._local.keys
+        self.state.predecessors = [keys[end][0] if end >= 0 else None for end in self._came_by.tolist()]
 
-    def predecessors(self) -> list[str | None]:
-        return [self._local.keys[end][0] if end >= 0 else None for end in self._came_by.tolist()]
+    def check(self, decision: Decision) -> CycleCheck:
+        return CycleCheck(self._fell)
 
 
 def find_cycle(predecessors: Mapping[str, str | None]) -> tuple[str, ...]:

@@ -1,105 +1,104 @@
-"""The stage in which a method iterates, and check rounds measure its plan."""
-
-from typing import NamedTuple
+"""A node's half of the stage in which a method iterates. The root's half is in `convergence`."""
 
 import numpy as np
 
 from otnode.methods.admm.limits import stuck_nodes
-from otnode.methods.admm.method import Method
+from otnode.methods.admm.registry import METHODS
 from otnode.methods.checks import cuts
-from otnode.methods.checks.stopping import Peaks, Snapshot, Sums, measure
-from otnode.methods.messages import Aggregate, Decision, Side, SolveParams
-from otnode.methods.settings import Settings
-from otnode.methods.stages.stage import Stage
-from otnode.methods.subproblem import Blocks, Subproblem
-
-
-def sides_to_probe(params: SolveParams) -> tuple[Side, ...]:
-    """With no slack, what one side cannot send is just what the other cannot receive."""
-    return ("send", "receive") if params.slack_side else ("send",)
-
-
-class Check(NamedTuple):
-    """An iteration's tally, taken apart at the root."""
-
-    sums: Sums
-    peaks: Peaks
-    error: float
-    shortfalls: list[float]
-    progress: list[float]
-
-    @classmethod
-    def of(cls, aggregate: Aggregate, shortfalls: int) -> "Check":
-        count = len(Sums._fields)
-        error, *rest = aggregate.sums[count:]
-        return cls(
-            Sums(*aggregate.sums[:count]),
-            Peaks(*aggregate.peaks),
-            error,
-            rest[:shortfalls],
-            rest[shortfalls:],
-        )
+from otnode.methods.checks.stopping import Snapshot, measure
+from otnode.methods.messages import Decision, Progress
+from otnode.methods.stages.convergence import (
+    ConvergenceJudge,
+    FeasibilityJudge,
+    IterationCheck,
+    LoneFaults,
+    NoFaults,
+    sides_to_search,
+)
+from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
+from otnode.methods.subproblem import Blocks
 
 
 class Iteration(Stage):
-    def __init__(self, local: Subproblem, params: SolveParams, settings: Settings, method: Method) -> None:
-        self.local, self.method = local, method
-        self._params, self._settings, self._flow_scale = params, settings, params.flow_scale
-        self.latest: Snapshot | None = None
-        self.judged: Snapshot | None = None
-        """The snapshot that the next order is about."""
-        self.probed: Snapshot | None = None
-        self._mates = method.flows
+    judge = ConvergenceJudge
+    priced = True
 
-    def send(self, check: bool) -> Blocks:
-        blocks = self.method.send()
-        if not check:
-            return blocks
-        prices, tolls, _ = self.method.duals()
-        return [
-            *blocks,
-            self.method.flows,
-            prices[self.local.node],
-            *([tolls] if self._params.limited else []),
-        ]
+    def __init__(self, state: NodeState) -> None:
+        super().__init__(state)
+        self._local = local = state.local if self.priced else state.local.without_costs()
+        if state.method is None:
+            state.method = METHODS[state.settings.method](
+                local, state.params, state.settings, state.warm_start
+            )
+        state.priced, state.latest, state.searched = self.priced, None, None
+        self._method, self._flow_scale = state.method, state.params.flow_scale
+        self._judged: Snapshot | None = None
+        """The snapshot that the next decision is about."""
 
-    def receive(self, blocks: Blocks, check: bool) -> None:
-        if not check:
-            self.method.receive(blocks)
-            return
-        own = len(blocks) - 2 - self._params.limited
-        self.method.receive(blocks[:own])
-        self._mates, mates_prices, *mates_tolls = blocks[own:]
-        prices, tolls, multipliers = self.method.duals()
+    def send(self) -> Blocks:
+        return self._method.send()
+
+    def receive(self, blocks: Blocks) -> None:
+        self._method.receive(blocks)
+
+    def snapshot(self) -> Blocks:
+        self._flows, self._duals = self._method.flows, self._method.duals()
+        prices, tolls, _ = self._duals
+        return [self._flows, prices[self._local.node], *([tolls] if self.state.params.limited else [])]
+
+    def compare(self, mates: Blocks) -> None:
+        local, (prices, tolls, multipliers) = self._local, self._duals
+        mates_flows, mates_prices, *mates_tolls = mates
         if mates_tolls:
-            tolls = tolls + self.local.shared * mates_tolls[0]
-        flows = np.clip((self.method.flows + self._mates) / 2, self.local.lower, self.local.upper)
-        self.latest = Snapshot(flows, prices, mates_prices, tolls, multipliers)
-        self.progress = self.method.progress(self._mates)
+            tolls = tolls + local.shared * mates_tolls[0]
+        flows = np.clip((self._flows + mates_flows) / 2, local.lower, local.upper)
+        self.state.latest = Snapshot(flows, prices, mates_prices, tolls, multipliers)
+        self._motion = self._method.motion(mates_flows)
 
-    def aggregate(self, decision: Decision) -> Aggregate:
-        assert self.latest is not None
+    def keep(self, base_price: float) -> None:
+        if plan := self._judged:
+            prices = (plan.prices - base_price) * self.priced
+            self.state.best = KeptPlan(plan.flows, prices, self.state.progress or Progress())
+
+    def check(self, decision: Decision) -> IterationCheck:
+        state, settings = self.state, self.state.settings
+        assert state.latest is not None
         self._flow_scale = decision.flow_scale or self._flow_scale
-        sums, peaks = measure(self.local, self.latest, self._settings.gamma, self._params, self._flow_scale)
-        error = self.method.errors().sum() if self._settings.stop == "residual" else 0.0
-        shortfalls = self._shortfalls(decision)
-        self.judged = self.latest
+        check = IterationCheck(
+            residuals=measure(self._local, state.latest, settings.gamma, state.params, self._flow_scale),
+            error=self._method.errors().sum() if settings.stop == "residual" else 0.0,
+            lone=NoFaults() if self._judged else self._lone_faults(),
+            shortfalls=self._shortfalls(*decision.cut_search) if decision.cut_search else [],
+            motion=self._motion,
+        )
+        self._judged = state.latest
         if decision.restart:
-            self.method.restart(decision.restart)
-        return Aggregate.of([*sums, error, *shortfalls, *self.progress], peaks)
+            self._method.restart(decision.restart)
+        return check
 
-    def _shortfalls(self, decision: Decision) -> list[float]:
-        if self.judged is None:
-            send, receive = (cuts.lone_shortfalls(self.local, side).sum() for side in ("send", "receive"))
-            return [send, receive, len(stuck_nodes(self.local))]
-        if decision.probe is None:
+    def _lone_faults(self) -> LoneFaults:
+        return LoneFaults(
+            cannot_send=cuts.lone_shortfalls(self._local, "send").sum(),
+            cannot_receive=cuts.lone_shortfalls(self._local, "receive").sum(),
+            stuck_nodes=len(stuck_nodes(self._local)),
+        )
+
+    def _shortfalls(self, lowest: float, highest: float) -> list[float]:
+        self.state.searched = plan = self._judged
+        if plan is None:
             return []
-        self.probed = plan = self.judged
-        levels = cuts.thresholds(*decision.probe)
+        levels = cuts.thresholds(lowest, highest)
         return [
             shortfall
-            for side in sides_to_probe(self._params)
+            for side in sides_to_search(self.state.params)
             for shortfall in cuts.shortfalls(
-                self.local, side, plan.prices, plan.mates_prices, levels
+                self._local, side, plan.prices, plan.mates_prices, levels
             ).tolist()
         ]
+
+
+class Feasibility(Iteration):
+    """The same without costs, to find whether there is any plan at all."""
+
+    judge = FeasibilityJudge
+    priced = False

@@ -84,7 +84,7 @@ def _solve_part(
         if watch.trace:
             watch.trace.record(1, solver)
         if aggregate:
-            decision = coordinator.decide(aggregate, watch.out_of_time())
+            decision = coordinator.decide(aggregate.merged(), watch.out_of_time())
             if decision.progress:
                 watch.on_progress(solver.round, decision.progress)
     declared = (node.supply for node in nodes)

@@ -7,14 +7,14 @@ round. The census, tallies and orders ride on it.
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.admm.registry import METHODS
+from otnode.methods.aggregate import Aggregate
 from otnode.methods.answers import plans
 from otnode.methods.checks.balance import trimmed
 from otnode.methods.checks.survey import shared_bounds, survey
-from otnode.methods.messages import Aggregate, Decision, Progress
+from otnode.methods.messages import Decision, Inconsistent, Progress
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
 from otnode.methods.subproblem import build_subproblem
@@ -35,6 +35,7 @@ from otnode.protocol.messages import (
     Record,
     refuse_leap,
 )
+from otnode.protocol.states import EPOCH_TRANSITIONS, EpochEvent, EpochState, Machine
 from otnode.result import Plan
 
 # A node with no neighbours waits for nobody, and must still let its shell run.
@@ -91,7 +92,7 @@ class Epoch:
         self.config: EpochConfig | None = None
         self.solver: Solver | None = None
         self.plan: Plan | None = None
-        self.over = False
+        self._machine = Machine(EpochState.OPENING, EPOCH_TRANSITIONS)
         self.checks: deque[tuple[int, Progress]] = deque(maxlen=KEPT_CHECKS)
         """The latest, by round, for a monitor's curve."""
         self._election: Election | None = None
@@ -99,11 +100,20 @@ class Epoch:
         self._piggybacks: dict[str, Piggyback] = {}
         self._lengths: list[int] = []
         self._children: list[str] = []
-        self._aggregates: dict[str | None, Aggregate] = {}
+        self._aggregates: dict[str, list[float]] = {}
+        self._own: Aggregate | None = None
         self._decision: Decision | None = None
 
+    @property
+    def state(self) -> EpochState:
+        return self._machine.state
+
+    @property
+    def over(self) -> bool:
+        return self.state in (EpochState.SETTLED, EpochState.VOID)
+
     def awaited(self) -> list[Link]:
-        if self._election is None:
+        if self.state is EpochState.OPENING:
             return [link for link in self.links if link.opened is None or link.opened.epoch != self.name]
         return [] if self.over else [link for link in self.links if not link.rounds]
 
@@ -125,7 +135,7 @@ class Epoch:
 
     def advance(self, now: float) -> None:
         """Go as far as the barrier allows."""
-        if self._election is None:
+        if self.state is EpochState.OPENING:
             if self.awaited():
                 return
             self._open()
@@ -151,8 +161,10 @@ class Epoch:
             incarnations[link.id] = link.peer.session.incarnation
         local = build_subproblem([inputs.node], self.arcs.items(), [(0, link.id) for link in self.links])
         bounds = shared_bounds(local) if METHODS[self._settings.method].shares_arcs else []
-        census = Census([inputs.member], inputs.records, survey(local, inputs.warm_start), 0, bounds)
-        self._election = Election(census, incarnations, self._settings)
+        sizes = survey(local, inputs.warm_start)
+        census = Census([inputs.member], inputs.records, sizes.numbers(), 0, bounds)
+        self._machine.fire(EpochEvent.ALL_OPENED)
+        self._election = Election(census, sizes, incarnations, self._settings)
         self._elect({})
 
     def _elect(self, piggybacks: dict[str, Piggyback]) -> None:
@@ -171,6 +183,7 @@ class Epoch:
             [self.inputs.node], self.arcs.items(), links, [supply], config.params.slack_side
         )
         self.solver = Solver(local, config.params, self._settings, self.inputs.warm_start)
+        self._machine.fire(EpochEvent.CONFIGURED)
         self._packing, self._children = Packing(local), self._election.children
 
     def _next_round(self, now: float) -> None:
@@ -181,12 +194,12 @@ class Epoch:
             (self.plan,) = plans(
                 solver.local, solver.outcome, self.arcs, supplies, str(self.name), config.params.members
             )
-            self.over = True
+            self._machine.fire(EpochEvent.TERMINATED)
             return
         # A census can count a daemon that has just died beside its successor. To get this far past the
         # charter, both must have been running at once.
         if config and config.doubles and self.round > 5 * config.params.height:
-            self.over = True
+            self._machine.fire(EpochEvent.DUPLICATE_FOUND)
             return
         self.round += 1
         values = self._packing.split(solver.send()) if solver and self._packing else [[] for _ in self.links]
@@ -213,15 +226,15 @@ class Epoch:
         if self.solver.needs_decision:
             decision, self._decision = self._decision, None
             if decision is None:
-                raise ValueError("the root's order is late")
+                raise Inconsistent("the root's decision is late")
             if decision.progress:
                 self.checks.append((self.round, decision.progress))
         if aggregate := self.solver.receive(self._packing.join(arrived), decision):
-            self._aggregates[None] = aggregate
+            self._own = aggregate
         if self._hooks.trace:
             self._hooks.trace.record(self.name.counter, self.solver)
-        if len(self._aggregates) > len(self._children):
-            self._pass_up(now)
+        if self._own and len(self._aggregates) == len(self._children):
+            self._pass_up(self._own, now)
 
     def _take(self, node: str, piggyback: Piggyback) -> None:
         assert self._election
@@ -230,14 +243,12 @@ class Epoch:
         if piggyback.decision and node == self._election.parent:
             self._pass_down(piggyback.decision)
 
-    def _pass_up(self, now: float) -> None:
+    def _pass_up(self, own: Aggregate, now: float) -> None:
         assert self._election
-        aggregate = reduce(
-            Aggregate.merge, (self._aggregates[child] for child in self._children), self._aggregates[None]
-        )
-        self._aggregates = {}
+        aggregate = own.merged(self._aggregates[child] for child in self._children)
+        self._aggregates, self._own = {}, None
         if self._election.parent is not None:
-            self._piggybacks[self._election.parent] = Piggyback(aggregate=aggregate)
+            self._piggybacks[self._election.parent] = Piggyback(aggregate=aggregate.numbers())
         elif self._election.coordinator:
             limit_s = self._settings.timeout_s
             self._pass_down(

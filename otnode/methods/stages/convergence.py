@@ -1,0 +1,208 @@
+"""The root's half of the iteration: when to stop, when to restart, and when to look for a cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from otnode.methods.admm.limits import STUCK
+from otnode.methods.aggregate import Aggregate, SignedSums, Sum
+from otnode.methods.checks import cuts
+from otnode.methods.checks.stopping import ConvergenceInfo, Residuals
+from otnode.methods.messages import Decision, Restart, Side, SolveParams, Termination, five_digits
+from otnode.methods.stages.stage import Judge, RootState, is_curved, iteration_stage
+
+GAP_WEIGHT = 1e-3
+"""In choosing the best plan so far. One that balances is worth more than one that is cheap."""
+FLOW_SCALE_RANGE = (1 / 1.5, 2.0)
+"""The nodes are told of a new flow scale only when it leaves this range round the one that they have."""
+RUNAWAY_PRICE = 1e9
+"""Times the cost of the dearest possible path. No solvable problem has prices this far apart."""
+
+ROUNDS_BETWEEN_CUT_SEARCHES = 16
+"""A search adds 16 numbers to a check, so this keeps it to about one a round."""
+SLOW_IMBALANCE, SLOW_WHEN_BALANCED = 0.5, 0.99
+"""A cut is looked for when a check leaves more than this share of the imbalance before it."""
+
+FULLY_BALANCED = 1e-12
+DWARFING_PRICES = 1e9
+"""Prices this many times the costs in use leave those costs fewer digits than the tolerance needs."""
+GAP_ROUND_OFF = 1e-13
+"""Of the prices' worth: the gap that their round-off alone leaves."""
+
+WHOLE_TOL = 1e-8
+"""Rounding boxes each flow in, so it needs a plan well inside the usual tolerance."""
+TIGHTER_AFTER_FAILURE = 0.01
+PART_OF_A_UNIT = 1e-4
+"""A tenth of rounding's margin, so that no whole flow is boxed in on the wrong side."""
+FINEST_LINEAR, FINEST_CURVED = 1e-15, 1e-12
+"""The least relative error that doubles can be asked for, without and with a quadratic term."""
+
+
+@dataclass(frozen=True)
+class NoFaults(Aggregate):
+    """Stands for `LoneFaults` after the first check, and takes no room."""
+
+
+@dataclass(frozen=True)
+class LoneFaults(Aggregate):
+    """What nodes can see is impossible by themselves."""
+
+    cannot_send: Sum
+    cannot_receive: Sum
+    stuck_nodes: Sum
+
+
+@dataclass(frozen=True)
+class IterationCheck(Aggregate):
+    residuals: Residuals
+    error: Sum
+    """The paper's Error, under `stop = "residual"`."""
+    lone: LoneFaults | NoFaults
+    shortfalls: SignedSums
+    """By side and price level, if the last decision asked for a cut search."""
+    motion: Aggregate
+    """For the method's tuner."""
+
+
+def sides_to_search(params: SolveParams) -> tuple[Side, ...]:
+    """With no slack, what one side cannot send is just what the other cannot receive."""
+    return ("send", "receive") if params.slack_side else ("send",)
+
+
+class ConvergenceJudge(Judge[IterationCheck]):
+    def __init__(self, state: RootState) -> None:
+        super().__init__(state)
+        state.iterations += 1
+        self._flow_scale = state.params.flow_scale
+        self._levels: list[float] = []
+
+    def decide(self, check: IterationCheck, age: int) -> Decision:
+        state, found = self.state, check.residuals
+        if found.overflowed:
+            reason = "the numbers overflowed; use units closer to 1"
+            return Decision(termination=Termination("unfinished", reason))
+        info = self._judged(ConvergenceInfo.of(found, state.scales, state.params, self._flow_scale))
+        decision = Decision(info.progress)
+        if proof := self._lone_fault(check.lone) or self._cut(check.shortfalls):
+            return replace(decision, termination=proof)
+
+        passed = self._passes(info, check.error, age)
+        merit = info.progress.imbalance + GAP_WEIGHT * info.progress.gap
+        if passed or merit < state.best_merit:
+            state.best_merit = merit
+            decision = replace(decision, keep=0.0 if state.params.slack_side else found.lowest_price)
+        if passed:
+            return self._accept(decision)
+        if self._prices_ran_away(found, info):
+            reason = "prices grow without end, so the nodes' own limits most likely rule out every plan"
+            return replace(decision, termination=Termination("unfinished", reason))
+
+        now = state.iterations
+        state.iterations += state.params.period
+        return replace(
+            decision,
+            flow_scale=self._new_flow_scale(info),
+            restart=self._restart(check, info, now),
+            cut_search=self._cut_search(found, info, now),
+        )
+
+    def _judged(self, info: ConvergenceInfo) -> ConvergenceInfo:
+        return info
+
+    def _accept(self, decision: Decision) -> Decision:
+        if self.state.settings.integer:
+            return replace(decision, stage="rounding")
+        return replace(decision, termination=Termination("optimal"))
+
+    def _passes(self, info: ConvergenceInfo, error: float, age: int) -> bool:
+        settings = self.state.settings
+        if settings.integer:
+            return self._can_be_rounded(info)
+        if settings.stop == "residual":
+            return error < settings.tol and age > 1
+        return info.balanced(settings.tol) and info.progress.gap <= settings.tol
+
+    def _can_be_rounded(self, info: ConvergenceInfo) -> bool:
+        """Flows must come within a small part of a unit, and so must what any wrong arc could carry."""
+        state = self.state
+        tol = min(state.settings.tol, WHOLE_TOL) * TIGHTER_AFTER_FAILURE**state.failed_roundings
+        flow_tol = max(min(tol, PART_OF_A_UNIT / info.flow_scale), FINEST_LINEAR)
+        finest = FINEST_CURVED if is_curved(state.scales, state.settings) else FINEST_LINEAR
+        wasted = max(PART_OF_A_UNIT * min(state.scales.least_cost, 1.0), finest * info.size)
+        near_optimal = info.progress.gap <= max(tol, FINEST_CURVED) and info.slackness <= wasted
+        return info.balanced(flow_tol) and near_optimal
+
+    def _lone_fault(self, lone: LoneFaults | NoFaults) -> Termination | None:
+        if isinstance(lone, NoFaults):
+            return None
+        if max(lone.cannot_send, lone.cannot_receive) > self.state.absorbed:
+            receiving = five_digits(lone.cannot_receive) > five_digits(lone.cannot_send)
+            return Termination("infeasible", side="receive" if receiving else "send")
+        return Termination("unfinished", STUCK) if lone.stuck_nodes else None
+
+    def _cut(self, shortfalls: Sequence[float]) -> Termination | None:
+        if not shortfalls or max(shortfalls) <= self.state.absorbed:
+            return None
+        best = max(range(len(shortfalls)), key=lambda place: five_digits(shortfalls[place]))
+        side, level = divmod(best, len(self._levels))
+        return Termination(
+            "infeasible", side=sides_to_search(self.state.params)[side], price=self._levels[level]
+        )
+
+    def _prices_ran_away(self, found: Residuals, info: ConvergenceInfo) -> bool:
+        """No cut proves that nodes' own limits rule out every plan, but this is its sign."""
+        state, scales = self.state, self.state.scales
+        curvature = state.settings.gamma + scales.mean_quadratic * scales.arcs
+        dearest_path = state.params.members * (scales.greatest_cost + curvature * self._flow_scale or 1.0)
+        unbalanced = info.progress.imbalance > state.settings.tol
+        return state.params.limited and unbalanced and found.price_spread > RUNAWAY_PRICE * dearest_path
+
+    def _new_flow_scale(self, info: ConvergenceInfo) -> float | None:
+        least, most = FLOW_SCALE_RANGE
+        if least <= info.flow_scale / self._flow_scale <= most:
+            return None
+        self._flow_scale = five_digits(info.flow_scale)
+        return self._flow_scale
+
+    def _restart(self, check: IterationCheck, info: ConvergenceInfo, now: int) -> Restart | None:
+        state = self.state
+        if _lost_in_round_off(info, check.residuals.price_spread):
+            penalty = info.size / info.flow_scale / state.scales.mean_flow
+            if restart := state.tuner.start_over(penalty, now):
+                return restart
+        restart = state.tuner.restart(check.motion, now, now + state.params.period)
+        if restart is None or state.params.slack_side:
+            return restart
+        return replace(restart, shift=five_digits(check.residuals.mean_price))
+
+    def _cut_search(self, found: Residuals, info: ConvergenceInfo, now: int) -> tuple[float, float] | None:
+        state = self.state
+        # A shortfall inside the tolerance also makes prices run away, and may keep the gap from closing.
+        share = SLOW_WHEN_BALANCED if info.balanced(state.settings.tol) else SLOW_IMBALANCE
+        slow = info.progress.imbalance > share * state.last_imbalance
+        state.last_imbalance = info.progress.imbalance
+        if not slow or now < state.searched_at + ROUNDS_BETWEEN_CUT_SEARCHES:
+            return None
+        state.searched_at = now
+        self._levels = cuts.thresholds(found.lowest_price, found.highest_price).tolist()
+        return found.lowest_price, found.highest_price
+
+
+class FeasibilityJudge(ConvergenceJudge):
+    def _judged(self, info: ConvergenceInfo) -> ConvergenceInfo:
+        return replace(info, progress=info.progress._replace(gap=0.0), slackness=0.0)
+
+    def _accept(self, decision: Decision) -> Decision:
+        if iteration_stage(self.state.scales, self.state.settings) == "feasible":
+            return super()._accept(decision)
+        # A problem with costs gets here only by way of a negative cycle.
+        return replace(decision, termination=Termination("unbounded"))
+
+
+def _lost_in_round_off(info: ConvergenceInfo, price_spread: float) -> bool:
+    """Whether all that is left of the gap is round-off in prices that dwarf the costs in use."""
+    worth = price_spread * info.flow_scale / info.size
+    return (
+        info.balanced(FULLY_BALANCED)
+        and worth > DWARFING_PRICES
+        and info.progress.gap < GAP_ROUND_OFF * worth
+    )
