@@ -37,6 +37,9 @@ class Termination:
     price: Finite | None = None
 
 
+OVERFLOWED = Termination("unfinished", "the numbers overflowed; use units closer to 1")
+
+
 class Progress(NamedTuple):
     """How good the plan of the last check was, relative like the tolerance."""
 

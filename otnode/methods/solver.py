@@ -11,7 +11,7 @@ import numpy as np
 from otnode.methods.admm.method import Method, WarmStart
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks import cuts
-from otnode.methods.messages import Decision, Progress, SolveParams, StageName, Termination
+from otnode.methods.messages import HUGE, OVERFLOWED, Decision, Progress, SolveParams, StageName, Termination
 from otnode.methods.settings import Settings
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.registry import STAGES
@@ -108,12 +108,12 @@ class Solver:
 
     def _finish(self, termination: Termination) -> None:
         state, local, count = self.state, self.local, len(self.local.ids)
-        if state.best:
-            plan = state.best
-        elif state.latest:
+        plan = state.best
+        if plan is None and state.latest:
             plan = KeptPlan(state.latest.flows, state.latest.prices, Progress())
-        else:
-            plan = KeptPlan(np.clip(0.0, local.lower, local.upper), np.zeros(count), Progress())
+        if plan and not (np.abs(plan.flows).max(initial=0) < HUGE**0.5 and np.isfinite(plan.prices).all()):
+            plan, termination = None, OVERFLOWED
+        plan = plan or KeptPlan(np.clip(0.0, local.lower, local.upper), np.zeros(count), Progress())
         in_cut = np.zeros(count, bool)
         if termination.side and termination.price is None:
             in_cut = cuts.lone_shortfalls(local, termination.side) > 0

@@ -7,7 +7,7 @@ from otnode.methods.admm.limits import STUCK
 from otnode.methods.aggregate import Aggregate, SignedSums, Sum
 from otnode.methods.checks import cuts
 from otnode.methods.checks.stopping import ConvergenceInfo, Residuals
-from otnode.methods.messages import Decision, Restart, Side, SolveParams, Termination, five_digits
+from otnode.methods.messages import OVERFLOWED, Decision, Restart, Side, SolveParams, Termination, five_digits
 from otnode.methods.stages.stage import Judge, RootState, is_curved, iteration_stage
 
 GAP_WEIGHT = 1e-3
@@ -78,8 +78,7 @@ class ConvergenceJudge(Judge[IterationCheck]):
     def decide(self, check: IterationCheck, age: int) -> Decision:
         state, found = self.state, check.residuals
         if found.overflowed:
-            reason = "the numbers overflowed; use units closer to 1"
-            return Decision(termination=Termination("unfinished", reason))
+            return Decision(termination=OVERFLOWED)
         info = self._judged(ConvergenceInfo.of(found, state.scales, state.params, self._flow_scale))
         decision = Decision(info.progress)
         if proof := self._lone_fault(check.lone) or self._cut(check.shortfalls):
