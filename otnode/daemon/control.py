@@ -89,9 +89,11 @@ class Control:
         shell, agent = self.shell, self.agent
         if heirs:
             await self._check_heirs(heirs)
+        await shell.saver.catch_up()
         told = agent.leave(heirs, shell.now())
         shell.flush()
         await shell.until(lambda: agent.has_left(shell.now()))
+        await shell.saver.save_all()
         return told
 
     def inject(self, fault: Fault) -> None:
@@ -158,7 +160,7 @@ class Control:
         if isinstance(operation, NextPlan):
             return {"plan": await self.next_plan(operation.after, operation.patience_s)}
         if isinstance(operation, Apply):
-            self.shell.change(operation.change)
+            await self.shell.change(operation.change, durable=operation.durable)
             return {}
         if isinstance(operation, Leave):
             return {"told": await self.say_goodbye(operation.heirs)}

@@ -6,16 +6,10 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Callable, Coroutine
-from typing import Any
+from collections.abc import Callable
 
+from otnode.daemon.embedding import run_loop as run_loop
 from otnode.daemon.node import Node
-
-
-def run_loop(main: Coroutine[Any, Any, None]) -> None:
-    # Windows' default loop cannot watch ZeroMQ's descriptors.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(main)
 
 
 def on_termination(stop: Callable[[], object]) -> None:

@@ -14,6 +14,7 @@ from otnode.daemon.keys import load_key
 from otnode.daemon.logs import EventLog
 from otnode.daemon.reporter import MONITOR, Reporter
 from otnode.daemon.roster import Roster, WatchedList
+from otnode.daemon.saver import Saver
 from otnode.daemon.sockets import Authenticator, Context, new_context
 from otnode.daemon.state_file import StateFile
 from otnode.daemon.transport import Transport
@@ -25,8 +26,6 @@ from otnode.protocol.outbox import Dial, Route
 from otnode.protocol.wire import PeerError
 
 CHORES_S = 0.5
-SAVE_S = 0.25
-RETRY_SAVE_S = 10.0
 MIN_REDIAL_S = 2.0
 
 
@@ -55,11 +54,11 @@ class Shell:
             raise InputError(
                 "key_file and monitor are set, so 'monitor_key' must give the monitor's public key"
             )
-        with ExitStack() as resources:
-            self._file = StateFile(config.state_dir, config.id) if config.state_dir else None
-            if self._file:
-                resources.callback(self._file.close)
-            state = self._file.load() if self._file else None
+        with ExitStack() as until_saver_has_it, ExitStack() as resources:
+            file = StateFile(config.state_dir, config.id) if config.state_dir else None
+            if file:
+                until_saver_has_it.callback(file.close)
+            state = file.load() if file else None
             if context is None or self._keys:
                 context = new_context()
                 resources.callback(context.term)
@@ -69,15 +68,20 @@ class Shell:
             self.transport = Transport(context, config.listen, self._keys, self._on_frame, self._key_for)
             resources.callback(self.transport.close)
             self.agent = Agent(config.setup(), secrets.randbits(60) + 1, self._loop.time(), state)
+            self.saver = Saver(self.agent, file, self.flush)
+            until_saver_has_it.pop_all()
             self._resources = resources.pop_all()
         self._reporter = Reporter(self.agent, self.transport, config.monitor) if config.monitor else None
         self._log = EventLog(config.id)
         self.closed = False
         self._stirred, self._stirred_for = asyncio.Event(), self.agent.plan
-        self._chores_at = self._save_at = self._wake_at = -math.inf
+        self._chores_at = self._wake_at = -math.inf
         self.agent.set_peers(self._roster.listed, self._roster.directory, self._loop.time())
         secured = " with keys" if self._keys else ""
         self.agent.outbox.tell("info", "listening", f"listening on {self.transport.address}{secured}")
+        if file and file.unwritable:
+            consequence = "running from the state that is there, and refusing durable changes"
+            self.agent.outbox.tell("warning", "state", f"{file.unwritable}; {consequence}")
         self._timer: asyncio.Handle = self._loop.call_soon(self._tick)
 
     def now(self) -> float:
@@ -88,15 +92,10 @@ class Shell:
         while not condition() and not self.closed:
             await self._stirred.wait()
 
-    def change(self, change: Change) -> None:
-        """Save the change and then make it, so that what is acknowledged survives a crash."""
+    async def change(self, change: Change, *, durable: bool = True) -> None:
         if isinstance(change, SetArc) and change.address:
             change = change.model_copy(update={"address": str(Endpoint.parse(change.address))})
-        state = self.agent.state(change)
-        if self._file:
-            self._file.save(state)
-        self.agent.apply(change, self.now())
-        self.flush()
+        await self.saver.change(change, durable=durable)
 
     def flush(self) -> None:
         agent, outbox = self.agent, self.agent.outbox
@@ -119,11 +118,9 @@ class Shell:
             return
         self.closed, self._wake_at = True, -math.inf
         self._timer.cancel()
-        if save:
-            self._save_at = -math.inf
-            self._save(self.now())
-            if self._reporter:
-                self._reporter.tick(self.now())
+        self.saver.close(save=save)
+        if save and self._reporter:
+            self._reporter.tick(self.now())
         self.flush()
         self._resources.close()
         self._stir()
@@ -144,7 +141,7 @@ class Shell:
                 self._chores_at = now + CHORES_S
                 self.transport.sweep(max(self._config.peer_timeout_s, MIN_REDIAL_S))
                 self._review_keys(now)
-            self._save(now)
+            self.saver.tick()
             if self._reporter:
                 self._reporter.tick(now)
             self.flush()
@@ -189,13 +186,3 @@ class Shell:
             for peer in self.agent.neighbours():
                 if self._keys and self._roster.keys.get(peer) != before.keys.get(peer):
                     self.agent.drop_link(peer, "its key is no longer in the peer list", now)
-
-    def _save(self, now: float) -> None:
-        if self._file is None or not self.agent.unsaved or now < self._save_at:
-            return
-        try:
-            self._file.save(self.agent.state())
-            self.agent.unsaved, self._save_at = False, now + SAVE_S
-        except OtnodeError as error:
-            self._save_at = now + RETRY_SAVE_S
-            self.agent.outbox.tell("warning", "state", f"carrying on without saving: {error}")

@@ -1,11 +1,15 @@
 """The file in `state_dir` that lets a node's changes and records outlive a crash or a power cut."""
 
+import contextlib
+import errno
 import hashlib
 import json
 import logging
+import os
 import re
 import sys
 from pathlib import Path
+from typing import IO
 
 from otnode.errors import InputError, RunError
 from otnode.formats.writing import write_atomically
@@ -21,21 +25,21 @@ class StateFile:
     def __init__(self, folder: Path, node: str) -> None:
         self._node = node
         self.path = folder / f"{_file_name(node)}.json"
+        self.unwritable = ""
+        """Why the folder could not be written at the start, as when an SD card has failed."""
+        self._lock: IO[str] | None = None
+        self._damage = ""
+        """Why the file is still to be set aside."""
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            self._lock = self.path.with_suffix(".lock").open("a")
+            self._take_lock("a")
+            if not os.access(folder, os.W_OK):
+                self.unwritable = f"cannot write to the state_dir {folder}"
         except OSError as error:
-            raise RunError(f"cannot use the state_dir {folder}: {error.strerror}") from None
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._lock.close()
-                raise RunError(
-                    f"duplicate id: another daemon is already running as {node!r} in {folder}"
-                ) from None
+            if not (os.path.isdir(folder) or error.errno == errno.EROFS):  # noqa: PTH112
+                raise RunError(f"cannot use the state_dir {folder}: {error.strerror}") from None
+            self.unwritable = f"cannot write to the state_dir {folder}: {(error.strerror or '').lower()}"
+            with contextlib.suppress(OSError):
+                self._take_lock("r")
 
     def load(self) -> State | None:
         try:
@@ -61,24 +65,66 @@ class StateFile:
         )
 
     def save(self, state: State) -> None:
+        try:
+            # A folder that could not be written at the start may have been mended since.
+            if self._lock is None:
+                self._take_lock("a")
+            if self._damage:
+                self._move_aside()
+        except OSError as error:
+            raise RunError(f"cannot write {self.path}: {(error.strerror or '').lower()}") from None
         # An age counts on this run's clock, and means nothing to the next.
         fields = state.model_dump(mode="json", exclude_none=True, exclude={"format": True, "plan": {"age_s"}})
         write_atomically(self.path, json.dumps({"format": FORMAT} | fields, indent=1), mode=0o600)
 
+    def save_or_warn(self, state: State) -> None:
+        try:
+            self.save(state)
+        except RunError as error:
+            log.warning("stopping without saving: %s", error)
+
     def close(self) -> None:
-        self._lock.close()
+        if self._lock:
+            self._lock.close()
+
+    def _take_lock(self, mode: str) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        lock = self.path.with_suffix(".lock").open(mode)
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                lock.close()
+                raise RunError(
+                    f"duplicate id: another daemon is already running as {self._node!r} in {self.path.parent}"
+                ) from None
+        self._lock = lock
 
     def _set_aside(self, why: str) -> State | None:
+        self._damage = why
+        try:
+            self._move_aside()
+        except OSError as error:
+            cause = f"{self.path} cannot be used, as {why}, nor moved aside: {error.strerror}"
+            if not self.unwritable:
+                raise RunError(cause) from None
+            log.warning("%s; starting from the config", cause)
+        return None
+
+    def _move_aside(self) -> None:
         names = (self.path.with_suffix(f".damaged-{number}") for number in range(1, sys.maxsize))
         aside = next(name for name in names if not name.exists())
-        try:
+        with contextlib.suppress(FileNotFoundError):
             self.path.rename(aside)
-        except OSError as error:
-            raise RunError(
-                f"{self.path} cannot be used, as {why}, nor moved aside: {error.strerror}"
-            ) from None
-        log.warning("%s is set aside as %s because %s; starting from the config", self.path, aside.name, why)
-        return None
+            log.warning(
+                "%s is set aside as %s because %s; starting from the config",
+                self.path,
+                aside.name,
+                self._damage,
+            )
+        self._damage = ""
 
 
 def _file_name(node: str) -> str:

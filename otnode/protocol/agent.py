@@ -55,6 +55,8 @@ class Agent:
         self.setup, self.id, self.incarnation = setup, setup.node.id, incarnation
         self.outbox, self.hooks, self.pacer = Outbox(), HarnessHooks(), Pacer()
         self.store = NodeStore(setup, state)
+        self.unsaved_hints = False
+        """As `unsaved`, for what only shortens a restart and so deserves only a rare write."""
         self.link_manager = LinkManager(setup, incarnation, self.outbox, self)
         self.gather = Gather(self._share, setup.peer_timeout_s / 2, self.outbox)
         self._publisher = RecordPublisher(self.link_manager)
@@ -243,10 +245,10 @@ class Agent:
         else:
             self._advance(now)
 
-    def state(self, change: Change | None = None) -> State:
-        """What to save. With a change: what to save before making it. Raises InputError if it is refused."""
+    def state(self, *changes: Change) -> State:
+        """What to save, or what to save before making these changes. Raises InputError if one is refused."""
         counter = max(self.counter, self._publisher.version[0])
-        return (self._changed(change) if change else self.store).state(counter, self.plan)
+        return (self._changed(*changes) if changes else self.store).state(counter, self.plan)
 
     def apply(self, change: Change, now: float) -> None:
         self.store = self._changed(change)
@@ -464,11 +466,14 @@ class Agent:
         else:
             self.pacer.change(cause, now, solving=solving)
 
-    def _changed(self, change: Change) -> NodeStore:
+    def _changed(self, *changes: Change) -> NodeStore:
         if self._leaving:
             raise InputError(f"node {self.id!r} is leaving")
         known = self.link_manager.links.keys() | self._directory.keys()
-        return self.store.changed(change, self.counter, {link.id for link in self.link_manager.up()}, known)
+        store, present = self.store, {link.id for link in self.link_manager.up()}
+        for change in changes:
+            store = store.changed(change, self.counter, present, known)
+        return store
 
     def _list_peers(self, now: float) -> None:
         shared = {peer: self._directory[peer] for peer in self.store.partners() if peer in self._directory}
