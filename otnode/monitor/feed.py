@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from otnode.daemon import encoding
 from otnode.daemon.addresses import refuse_open_listener
 from otnode.daemon.config import PeerList
 from otnode.daemon.keys import load_key
@@ -107,7 +108,7 @@ class Feed:
             raise PeerError("oversized")
         if wire.kind_of(data) != wire.REPORT:
             raise PeerError("malformed", "it is not a report")
-        report = wire.unpack_versioned(data, Report)
+        report = encoding.unpack_report(data)
         if key is not None and self.roster.ids[key] != report.view.id:
             raise PeerError("impostor", f"the key of {self.roster.ids[key]!r} reported as {report.view.id!r}")
         if not _is_sound(report.view):

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 
 import zmq
 
+from otnode.daemon import encoding
 from otnode.daemon.requests import Report
 from otnode.methods.settings import Settings
 from otnode.monitor.server import Monitor, Options, in_background
-from otnode.protocol import wire
 from otnode.protocol.views import NodeView
 from otnode.result import Plan
 from tests.daemons import OTNODE, PATIENCE_S, clean_environment, eventually, strict_json
@@ -47,8 +47,8 @@ def report(node, *, links=None, counter=1, members=1, settled=True, address="tcp
     return Report(serial=next(_serials), view=NodeView(**view | fields), address=address, peer_timeout_s=2)
 
 
-def frame(node, **fields):
-    return wire.pack_versioned(wire.REPORT, report(node, **fields))
+def frame(node, version=encoding.VERSION, **fields):
+    return encoding.pack_report(report(node, **fields), version)
 
 
 @contextmanager
