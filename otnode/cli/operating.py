@@ -1,8 +1,11 @@
-"""`status`, `set`, `leave` and `forget`: commands for a node that is running."""
+"""`status`, `watch`, `set`, `leave` and `forget`: commands for a node that is running."""
 
+import contextlib
+import io
+import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -34,13 +37,25 @@ ServerKey = Annotated[
     str | None,
     typer.Option(metavar="KEY", help="The node's public key, in place of a list.", rich_help_panel="Keys"),
 ]
+Patience = Annotated[
+    float | None,
+    typer.Option(
+        "--timeout", min=0.01, metavar="SECONDS", help="Give up on a node that is silent this long."
+    ),
+]
+
+
+def _arc(help_text: str, *names: str, metavar: str | None = None, least: int | None = None) -> Any:
+    return typer.Option(*names, help=help_text, metavar=metavar, min=least, rich_help_panel="An arc")
 
 
 def status(
     address: Address,
     wait: Annotated[bool, typer.Option("--wait", help="Wait until the plan is settled and current.")] = False,
     local: Annotated[bool, typer.Option("--local", help="Only this node's arcs, price and links.")] = False,
-    timeout: Annotated[float | None, typer.Option(min=0.01, help="Give up after this many seconds.")] = None,
+    timeout: Annotated[
+        float | None, typer.Option(min=0.01, metavar="SECONDS", help="Give up after this long.")
+    ] = None,
     as_json: Json = False,
     output: Output = None,
     key_file: KeyFile = None,
@@ -76,25 +91,75 @@ def status(
     raise typer.Exit(EXIT_CODES["unfinished"] if wait and result.stale else result.exit_code)
 
 
+def watch(
+    address: Address,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each plan as JSON on one line.")] = False,
+    timeout: Annotated[
+        float | None,
+        typer.Option(min=0.01, metavar="SECONDS", help="How long to wait for a first answer. Default: 20."),
+    ] = None,
+    key_file: KeyFile = None,
+    peers_file: PeersFile = None,
+    server_key: ServerKey = None,
+) -> None:
+    """Print a node's plan now, and then each new one, until Ctrl-C or until the reader closes the pipe.
+
+    It waits out the node's restarts. A reader that falls behind skips to the latest plan.
+
+    Example: `otnode watch tcp://127.0.0.1:7001 --json | jq -c 'select(.usable) | .flows'`
+    """
+    from otnode.cli import pipes, printing
+    from otnode.cli.terminal import print_json
+    from otnode.daemon.logs import log_to_stderr
+
+    log_to_stderr()
+    with _client(address, key_file, peers_file, server_key, timeout or STARTING_S) as client:
+        client.on_wait = pipes.check_reader
+        with pipes.until_reader_goes():
+            for plan in client.plans():
+                if as_json:
+                    print_json(plan.model_dump(mode="json"))
+                else:
+                    # Rich would answer a closed pipe with exit code 1.
+                    with contextlib.redirect_stdout(io.StringIO()) as text:
+                        printing.print_plan(plan, f"{time.strftime('%H:%M:%S')} node {plan.id}")
+                    print(text.getvalue(), end="", flush=True)
+                pipes.wait_for_reader()
+
+
 def set_(
     address: Address,
-    supply: Annotated[float | None, typer.Option(help="The node's new supply.")] = None,
+    supply: Annotated[float | None, typer.Option(metavar="AMOUNT", help="The node's new supply.")] = None,
+    stdin: Annotated[
+        bool,
+        typer.Option(
+            "--stdin",
+            help="Read a change from each line: a supply, or a JSON object with these flags' names.",
+        ),
+    ] = False,
+    durable: Annotated[
+        bool,
+        typer.Option(
+            help="Whether to save the change in the node's state_dir first. A sensor's readings need not be."
+        ),
+    ] = True,
     arc: Annotated[
-        tuple[str, str] | None,
-        typer.Option(metavar="FROM TO", help="An arc of this node to edit, add or remove."),
+        tuple[str, str] | None, _arc("An arc of this node to edit, add or remove.", metavar="FROM TO")
     ] = None,
-    cost: Annotated[float | None, typer.Option(help="The arc's cost per unit.")] = None,
+    cost: Annotated[float | None, _arc("Its cost per unit.", metavar="NUMBER")] = None,
     capacity: Annotated[
-        float | None, typer.Option(help="Its capacity: 0 closes it, inf lifts the limit.")
+        float | None, _arc("Its capacity: 0 closes it, inf lifts the limit.", metavar="AMOUNT")
     ] = None,
-    lower: Annotated[float | None, typer.Option(help="Its lower bound.")] = None,
-    quadratic: Annotated[float | None, typer.Option(help="Its own quadratic term.")] = None,
-    remove: Annotated[bool, typer.Option("--remove", help="Remove the arc.")] = False,
-    index: Annotated[int | None, typer.Option(min=0, help="Which of several parallel arcs, from 0.")] = None,
+    lower: Annotated[float | None, _arc("Its lower bound.", metavar="AMOUNT")] = None,
+    quadratic: Annotated[float | None, _arc("Its own quadratic term.", metavar="NUMBER")] = None,
+    remove: Annotated[bool, _arc("Remove it.", "--remove")] = False,
+    index: Annotated[
+        int | None, _arc("Which of several parallel arcs, from 0.", metavar="N", least=0)
+    ] = None,
     peer: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Where the other end listens, if it is a new neighbour."),
+        str | None, _arc("Where the other end listens, if it is a new neighbour.", metavar="ADDRESS")
     ] = None,
+    timeout: Patience = None,
     as_json: Json = False,
     key_file: KeyFile = None,
     peers_file: PeersFile = None,
@@ -104,22 +169,44 @@ def set_(
 
     Example: `otnode set tcp://127.0.0.1:7001 --arc a b --cost 2.5 --capacity 10`
     """
+    from otnode.cli.change_lines import orders_of
+
     terms = {"cost": cost, "capacity": capacity, "lower": lower, "quadratic": quadratic, "index": index}
-    terms |= {"remove": remove or None}
-    given: dict[str, Any] = {name: value for name, value in terms.items() if value is not None}
-    if given and not arc:
-        raise typer.BadParameter(f"--{next(iter(given))} needs --arc FROM TO")
-    if supply is None and not arc:
-        raise typer.BadParameter("give --supply X, or --arc FROM TO with what to change")
-    with _client(address, key_file, peers_file, server_key) as client:
-        done = []
-        if arc:
-            client.set_arc(*arc, **given, address=peer)
-            done.append(f"the arc {arc[0]} → {arc[1]} is {'removed' if remove else 'set'}")
-        if supply is not None:
-            client.set_supply(supply)
-            done.append(f"the supply is now {supply:g}")
+    flags = {"supply": supply, "arc": arc or None, **terms, "remove": remove or None, "peer": peer}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if stdin:
+        if given:
+            raise typer.BadParameter(f"with --stdin the changes come from there, so leave --{min(given)} out")
+        with _client(address, key_file, peers_file, server_key, timeout or STARTING_S) as client:
+            client.local()
+            client.timeout_s = timeout or ANSWER_S
+            _set_from_stdin(client, durable, as_json)
+        return
+    if not arc:
+        given.pop("peer", None)
+        if stray := given.keys() - {"supply"}:
+            raise typer.BadParameter(f"--{min(stray)} needs --arc FROM TO")
+    if not given:
+        raise typer.BadParameter("give --supply X, --arc FROM TO with what to change, or --stdin")
+    orders = orders_of(given, durable)
+    with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
+        for order in orders:
+            client.request(order)
+    done = [f"the arc {arc[0]} → {arc[1]} is {'removed' if remove else 'set'}"] if arc else []
+    done += [] if supply is None else [f"the supply is now {supply:g}"]
     _confirm("; ".join(done), as_json)
+
+
+def _set_from_stdin(client: "Client", durable: bool, as_json: bool) -> None:
+    from otnode.cli.change_lines import Feeder, arrivals
+    from otnode.cli.terminal import note
+
+    feeder = Feeder(client, durable, lambda complaint: note(f"otnode: warning: {complaint}"))
+    for lines in arrivals(cast(io.BufferedIOBase, sys.stdin.buffer)):
+        feeder.feed(lines)
+    counts = ", ".join(f"{count} {outcome}" for outcome, count in sorted((+feeder.lines).items()))
+    _confirm(f"lines: {counts or 'none'}", as_json, ok=not feeder.lines["failed"])
+    raise typer.Exit(1 if feeder.lines["failed"] else 0)
 
 
 def leave(
@@ -128,6 +215,7 @@ def leave(
     to: Annotated[
         list[str] | None, typer.Option(metavar="ID...", help="Who takes the supply. Default: the neighbours.")
     ] = None,
+    timeout: Patience = None,
     as_json: Json = False,
     key_file: KeyFile = None,
     peers_file: PeersFile = None,
@@ -139,7 +227,7 @@ def leave(
     """
     if more_heirs and not to:
         raise typer.BadParameter(f"unexpected {more_heirs[0]!r}; heirs go after --to")
-    with _client(address, key_file, peers_file, server_key) as client:
+    with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
         told = client.leave([*(to or ()), *(more_heirs or ())])
     said = f"and told {', '.join(told)}" if told else "but had no neighbour to hand its supply to"
     _confirm(f"the node has left {said}", as_json)
@@ -148,6 +236,7 @@ def leave(
 def forget(
     address: Address,
     node: Annotated[str, typer.Argument(metavar="ID", help="The absent node.")],
+    timeout: Patience = None,
     as_json: Json = False,
     key_file: KeyFile = None,
     peers_file: PeersFile = None,
@@ -157,7 +246,7 @@ def forget(
 
     Example: `otnode forget tcp://127.0.0.1:7001 6`
     """
-    with _client(address, key_file, peers_file, server_key) as client:
+    with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
         client.forget(node)
     _confirm(f"node {node} is forgotten", as_json)
 
@@ -167,7 +256,7 @@ def _client(
     key_file: Path | None,
     peers_file: Path | None,
     server_key: str | None,
-    timeout_s: float = ANSWER_S,
+    timeout_s: float,
 ) -> "Client":
     from otnode.daemon.client import Client
 
@@ -176,10 +265,10 @@ def _client(
     )
 
 
-def _confirm(message: str, as_json: bool) -> None:
-    from otnode.cli.printing import print_json, say
+def _confirm(message: str, as_json: bool, *, ok: bool = True) -> None:
+    from otnode.cli.terminal import print_json, say
 
-    print_json({"ok": True, "message": message}) if as_json else say(message)
+    print_json({"ok": ok, "message": message}) if as_json else say(message)
 
 
 def _local_json(view: "NodeView") -> dict[str, Any]:
@@ -188,6 +277,7 @@ def _local_json(view: "NodeView") -> dict[str, Any]:
         mode="json", exclude={"plan", "progress", "checks", "incarnation", "paused", "current"}
     )
     last = {"status": "unfinished", "stale": True, "assigned": view.supply, "price": 0.0, "flows": []}
+    last |= {"usable": False, "age_s": None, "imbalance": None, "unmet": None}
     if view.plan:
         last = view.plan.model_dump(mode="json", include={*last, "rounds", "gap", "reason"})
     return own | last

@@ -1,0 +1,128 @@
+"""`set --stdin`: a change on each line, sent as soon as the line arrives."""
+
+import codecs
+import io
+import itertools
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from otnode.daemon.client import Client
+from otnode.daemon.requests import Apply
+from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
+from otnode.formats.numbers import plain_number
+from otnode.protocol.data.changes import Change, SetSupply, arc_change, checked
+
+ARC_TERMS = ("cost", "capacity", "lower", "quadratic", "remove", "index", "peer")
+KEYS = ("supply", "arc", *ARC_TERMS, "durable")
+MAX_LINE = 2**13
+"""Far more than any change takes. It bounds what is held of an input that has no line ends."""
+CHUNK_BYTES = 2**16
+
+
+class Line(NamedTuple):
+    number: int
+    orders: list[Apply]
+
+
+def orders_of(flags: Mapping[str, Any], durable: bool) -> list[Apply]:
+    """What `set` sends for these flags. All are checked before any is sent."""
+    for key, value in flags.items():
+        if key not in KEYS:
+            hint = did_you_mean(key, KEYS) or f"; the keys are {', '.join(KEYS)}"
+            raise InputError(f"unknown key {key!r:.60}{hint}")
+        if value is None and key != "capacity":
+            raise InputError(f"{key!r} has no value")
+    terms = {"address" if key == "peer" else key: flags[key] for key in ARC_TERMS if key in flags}
+    changes: list[Change] = []
+    if "arc" in flags:
+        if not (isinstance(flags["arc"], list | tuple) and len(flags["arc"]) == 2):
+            raise InputError('write the arc as "arc": ["FROM", "TO"]')
+        if isinstance(terms.get("capacity"), str) and terms["capacity"].lower() in ("inf", "infinity"):
+            terms["capacity"] = None
+        changes.append(arc_change(*flags["arc"], **terms))
+    elif terms:
+        raise InputError(f'{next(key for key in ARC_TERMS if key in flags)!r} needs "arc": ["FROM", "TO"]')
+    if "supply" in flags:
+        changes.append(checked(SetSupply, supply=flags["supply"]))
+    if not changes:
+        raise InputError("give 'supply', or 'arc' with what to change")
+    return [checked(Apply, change=change, durable=flags.get("durable", durable)) for change in changes]
+
+
+def parse(text: str, durable: bool) -> list[Apply]:
+    if len(text) > MAX_LINE:
+        raise InputError(f"it is longer than {MAX_LINE} characters")
+    text = text.strip().removeprefix("\ufeff")
+    if not text.startswith("{"):
+        if (supply := plain_number(text)) is None:
+            raise InputError(f'{text!r:.60} is neither a number like -2.5 nor an object like {{"supply": 4}}')
+        return orders_of({"supply": supply}, durable)
+    try:
+        flags = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON: {getattr(error, 'msg', error)}") from None
+    return orders_of(flags, durable)
+
+
+def arrivals(stream: io.BufferedIOBase) -> Iterator[list[str]]:
+    """The lines that have come since the last step. It blocks only while there are none."""
+    data = stream.read1(CHUNK_BYTES)
+    # PowerShell's `>` writes UTF-16.
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8"
+    decoder, rest, after_return = codecs.getincrementaldecoder(encoding)("replace"), "", False
+    while data:
+        text = decoder.decode(data)
+        # A serial device may end its lines with CR alone, so a CR cannot wait to see if LF follows.
+        text, after_return = text.removeprefix("\n") if after_return else text, text.endswith("\r")
+        *lines, rest = (rest + text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        rest = rest[: MAX_LINE + 1]
+        yield lines
+        data = stream.read1(CHUNK_BYTES)
+    yield [rest + decoder.decode(b"", final=True)]
+
+
+class Feeder:
+    def __init__(self, client: Client, durable: bool, complain: Callable[[str], None]) -> None:
+        self._client, self._durable, self._complain = client, durable, complain
+        self._numbers = itertools.count(1)
+        self.lines: Counter[str] = Counter()
+        """How many were applied, superseded, skipped as bad, or failed for want of the node."""
+
+    def feed(self, texts: Iterable[str]) -> None:
+        """Of supplies that have queued up only the last is sent, so a slow node builds up no backlog."""
+        for _, run in itertools.groupby(self._parsed(texts), key=_what_supersedes):
+            self._send_latest(list(run))
+
+    def _parsed(self, texts: Iterable[str]) -> Iterator[Line]:
+        for text, number in zip(texts, self._numbers, strict=False):
+            if text.strip("\ufeff").strip():
+                try:
+                    yield Line(number, parse(text, self._durable))
+                except InputError as error:
+                    self._note("skipped", number, error)
+
+    def _send_latest(self, run: Sequence[Line]) -> None:
+        for earlier, line in reversed(list(enumerate(run))):
+            try:
+                for order in line.orders:
+                    self._client.request(order)
+                self.lines["applied"] += 1
+            except InputError as error:
+                self._note("skipped", line.number, error)
+                continue
+            except RunError as error:
+                self._note("failed", line.number, error)
+            self.lines["superseded"] += earlier
+            return
+
+    def _note(self, outcome: str, number: int, error: OtnodeError) -> None:
+        self.lines[outcome] += 1
+        self._complain(f"line {number} {outcome}: {error}")
+
+
+def _what_supersedes(line: Line) -> object:
+    """Neighbouring lines with the same answer replace one another."""
+    order, *others = line.orders
+    return ("supply", order.durable) if isinstance(order.change, SetSupply) and not others else line.number
