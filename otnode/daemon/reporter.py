@@ -5,7 +5,6 @@ import math
 from otnode.daemon import encoding
 from otnode.daemon.requests import Report
 from otnode.daemon.transport import Transport
-from otnode.protocol import wire
 from otnode.protocol.agent import Agent
 from otnode.protocol.outbox import Dial
 
@@ -49,5 +48,4 @@ class Reporter:
             address=agent.setup.advertise or self._transport.address,
             peer_timeout_s=agent.setup.peer_timeout_s,
         )
-        # The monitor reads reports with `wire`, which takes only its own version.
-        self._transport.send(self.route, encoding.pack_report(report, min(encoding.VERSION, wire.VERSION)))
+        self._transport.send(self.route, encoding.pack_report(report))
