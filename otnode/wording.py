@@ -31,6 +31,11 @@ def in_full(value: float) -> str:
     return f"{value + 0.0:.15g}"
 
 
+def ten_digits(value: float) -> str:
+    """Enough to show a miss of one part in a billion, as a fault's message must."""
+    return f"{value + 0.0:.10g}"
+
+
 def has_digits(value: float, most: int) -> bool:
     """Whether this is the double nearest to a decimal of at most that many digits."""
     return float(f"{value:.{most}g}") == value
@@ -43,6 +48,14 @@ def figure(value: float | None) -> str:
 
 def arc_name(tail: str, head: str, index: int = 0) -> str:
     return f"{tail} → {head}" + (f" #{index}" if index else "")
+
+
+def route_name(cycle: Sequence[str]) -> str:
+    return " → ".join([*cycle, cycle[0]])
+
+
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def some_of(names: Sequence[str], *, quoted: bool = False) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import otnode
-from otnode.cli import daemon, deploy, monitor, operating, solving, tools
+from otnode.cli import checking, daemon, deploy, monitor, operating, solving, tools
 from otnode.errors import InputWarning, OtnodeError
 
 INTERRUPTED = 130
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Solve a problem": [solving.run, solving.solve, tools.generate],
+    "Solve a problem": [solving.run, solving.solve, checking.check, tools.generate],
     "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
     "Operate it": [operating.status, operating.watch, operating.set_, operating.leave, operating.forget],
 }

@@ -95,12 +95,13 @@ class Digits:
         return self.quantity(abs(node.assigned) - node.unmet)
 
     def price(self, node: NodeResult) -> float:
-        return self._per_unit(node.price, 0.0)
+        return self.per_unit(node.price, 0.0)
 
     def reduced_cost(self, arc: Flow) -> float | None:
-        return None if arc.reduced_cost is None else self._per_unit(arc.reduced_cost, arc.cost)
+        return None if arc.reduced_cost is None else self.per_unit(arc.reduced_cost, arc.cost)
 
-    def _per_unit(self, value: float, cost: float) -> float:
+    def per_unit(self, value: float, cost: float) -> float:
+        """A price, or a difference of prices beside an arc's `cost`."""
         scale = max(self._unit_cost, abs(cost), abs(value))
         # A difference of exact numbers has round-off of its own.
         tidy = shortest(value, ROUND_OFF * scale)

@@ -1,5 +1,6 @@
 """What tables, files and plots point out in a result: who goes short, why, and what is worth enlarging."""
 
+import heapq
 from collections import defaultdict
 
 from otnode.formats.digits import Digits
@@ -7,6 +8,9 @@ from otnode.result import Flow, NodeResult, Result
 from otnode.wording import figure, in_full
 
 MOST_UPGRADES = 5
+MOST_CANDIDATES = 40
+"""Each takes a search of the network to find what it would really save."""
+Ways = defaultdict[str, list[tuple[str, float]]]
 
 
 def headline(result: Result, digits: Digits) -> str:
@@ -60,13 +64,11 @@ def bottleneck(result: Result, digits: Digits) -> list[Flow]:
 
 
 def _able_to_reach(sinks: set[str], result: Result, digits: Digits) -> set[str]:
-    """The nodes that could pass more on to these sinks, along an arc with room or by taking back a flow."""
+    """The nodes that could pass more on to these sinks."""
     senders: defaultdict[str, list[str]] = defaultdict(list)
-    for arc in result.flows:
-        if not is_full(arc, digits):
-            senders[arc.head].append(arc.tail)
-        if digits.flow(arc) > arc.lower:
-            senders[arc.tail].append(arc.head)
+    for sender, ways in _ways_with_room(result, digits).items():
+        for receiver, _ in ways:
+            senders[receiver].append(sender)
     reached, frontier = set(sinks), sinks
     while frontier := {sender for node in frontier for sender in senders[node]} - reached:
         reached |= frontier
@@ -76,10 +78,48 @@ def _able_to_reach(sinks: set[str], result: Result, digits: Digits) -> set[str]:
 def upgrades(result: Result, digits: Digits) -> list[tuple[Flow, float]]:
     """The full arcs on which one more unit of capacity saves the most, each with that saving.
 
-    In a shortage the bottleneck is what to enlarge, and prices weigh unmet demand as well as cost.
+    There are none in a shortage, where prices weigh what is unmet as well as what it costs.
     """
-    if not result.usable or (goes_short(result, digits) and left_over(result, digits)):
+    if not result.usable or any(digits.unmet(node) for node in result.nodes):
         return []
-    full = [arc for arc in result.flows if arc.capacity and is_full(arc, digits)]
-    savings = [(arc, -(digits.reduced_cost(arc) or 0.0)) for arc in full]
-    return sorted((pair for pair in savings if pair[1] > 0), key=lambda pair: -pair[1])[:MOST_UPGRADES]
+    full = [
+        (arc, -(arc.reduced_cost or 0.0)) for arc in result.flows if arc.capacity and is_full(arc, digits)
+    ]
+    savings = sorted((pair for pair in full if pair[1] > 0), key=lambda pair: -pair[1])[:MOST_CANDIDATES]
+    # Where nodes may keep some supply, the extra unit has ways back that the arcs do not show.
+    if savings and all(digits.assigned(node) == node.supply for node in result.nodes):
+        ways = _ways_with_room(result, digits)
+        savings = [(arc, most - _detour(ways, arc, most)) for arc, most in savings]
+    rounded = [(arc, digits.per_unit(saving, arc.cost)) for arc, saving in savings]
+    return sorted((pair for pair in rounded if pair[1] > 0), key=lambda pair: -pair[1])[:MOST_UPGRADES]
+
+
+def _ways_with_room(result: Result, digits: Digits) -> Ways:
+    """Where each node could send more, along an arc or by taking back a flow, and at what reduced cost."""
+    ways: Ways = defaultdict(list)
+    for arc in result.flows:
+        slope = arc.reduced_cost or 0.0
+        if not is_full(arc, digits):
+            ways[arc.tail].append((arc.head, max(slope, 0.0)))
+        if digits.flow(arc) > arc.lower:
+            ways[arc.head].append((arc.tail, max(-slope, 0.0)))
+    return ways
+
+
+def _detour(ways: Ways, arc: Flow, most: float) -> float:
+    """What it takes to make room for one more unit on `arc`, up to `most`, by Dijkstra's method.
+
+    It is 0 if prices are unique. But of two full arcs in a row, each may have a negative reduced cost, though
+    enlarging either alone saves nothing.
+    """
+    queue, done = [(0.0, arc.head)], set()
+    while queue:
+        distance, node = heapq.heappop(queue)
+        if node == arc.tail:
+            return distance
+        if node not in done:
+            done.add(node)
+            for other, slope in ways[node]:
+                if distance + slope < most and other not in done:
+                    heapq.heappush(queue, (distance + slope, other))
+    return most

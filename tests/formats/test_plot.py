@@ -6,6 +6,7 @@ from otnode.errors import InputError
 from otnode.formats.plot import require_matplotlib, write_plot
 from otnode.formats.reading import read
 from otnode.result import TracePoint
+from tests.checking.support import SHORT, by_highs
 from tests.formats.support import EXAMPLES, highs, save
 
 
@@ -31,3 +32,16 @@ def test_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(InputError, match=r"\.\[plot\]"):
         require_matplotlib()
+
+
+def test_a_shortage_is_drawn_and_an_iterate_is_not(tmp_path):
+    result = by_highs(SHORT, most=True)
+    write_plot(SHORT, result, tmp_path / "plan.svg")
+    picture = (tmp_path / "plan.svg").read_text(encoding="utf-8")
+    assert all(words in picture for words in ("cost 21, unmet demand 2", "short by 2", "bottleneck", ">7<"))
+    write_plot(
+        SHORT, result.model_copy(update={"status": "unfinished", "usable": False}), tmp_path / "plan.svg"
+    )
+    picture = (tmp_path / "plan.svg").read_text(encoding="utf-8")
+    assert "no plan to act on" in picture
+    assert not any(words in picture for words in ("cost 21", "short by", ">7<", ">flow<"))

@@ -7,6 +7,7 @@ from otnode.errors import InputError, RunError
 from otnode.formats import writing
 from otnode.formats.reading import read
 from otnode.result import Flow, TracePoint
+from tests.checking.support import SHORT, by_highs, without_reduced_costs
 from tests.formats.support import EXAMPLES, highs, save
 
 
@@ -75,3 +76,16 @@ def test_trace_has_a_column_for_each_node_that_ever_took_part(tmp_path):
 def test_bad_output_path_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         writing.check_output_path(tmp_path / name, writing.RESULT_SUFFIXES)
+
+
+def test_csv_keeps_its_first_columns_and_shows_the_shortage():
+    lines = writing.result_csv(without_reduced_costs(by_highs(SHORT, most=True))).splitlines()
+    assert lines[0] == "from,to,flow,cost,capacity,index,total,reduced_cost,bottleneck,from_unmet,to_unmet"
+    assert lines[3] == "pump,town,4.0,2.0,4.0,0,8.0,,yes,0.0,2.0"
+
+
+def test_only_json_holds_the_flows_of_a_result_that_is_not_usable(tmp_path, problem):
+    result = highs(problem).model_copy(update={"status": "unfinished", "usable": False})
+    assert len(writing.result_csv(result).splitlines()) == 1
+    writing.write_result(result, tmp_path / "plan.json")
+    assert writing.read_result(tmp_path / "plan.json") == result

@@ -1,0 +1,88 @@
+"""Cuts: a result's proof that there is no plan, and the proof that a plan ships the most."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from otnode.checking.feasibility import PlannedPart
+from otnode.checking.network import Part
+from otnode.checking.report import Fault
+from otnode.checking.rules import SUPPLY_ROUND_OFF, Rule
+from otnode.result import Cut
+from otnode.wording import some_of, ten_digits
+
+ROUND_OFF = 1e-15
+"""A shortfall below this share of the amounts is an effect of holding decimals as doubles."""
+
+
+def weigh_cut(parts: Sequence[Part], rule: Rule, cut: Cut) -> tuple[str, list[Fault]]:
+    """What the cut's nodes must pass on and what they can, in words, and why that proves nothing."""
+    inside, sends = set(cut.nodes), cut.direction == "send"
+    if unknown := sorted(inside - rule.supplies.keys()):
+        return "", [
+            Fault(kind="cut", message=f"the cut has nodes that the problem lacks: {some_of(unknown)}")
+        ]
+    must = [rule.range(node)[0] if sends else -rule.range(node)[1] for node in inside]
+    can = {}
+    for part in parts:
+        for key, arc in part.arcs.items():
+            if (arc.tail in inside) != (arc.head in inside):
+                if (arc.tail in inside) == sends:
+                    can[key] = arc.upper
+                else:
+                    must.append(arc.lower)
+    needed, possible, size = math.fsum(must), math.fsum(can.values()), math.fsum(map(abs, must))
+    carry = f"at most {ten_digits(possible)}" if math.isfinite(possible) else "any amount"
+    words = f"the cut ({some_of(cut.nodes)}) must {cut.direction} {ten_digits(needed)}"
+    words += f", and its arcs carry {carry}"
+    if needed - possible <= ROUND_OFF * size:
+        return words, [Fault(kind="cut", message=f"{words}, which is enough")]
+    stated = {"needed": (cut.needed, needed), "possible": (cut.possible, possible)}
+    faults = [
+        Fault(
+            kind="stated",
+            message=f"the cut gives `{name}` as {ten_digits(said)}, but it is {ten_digits(true)}",
+        )
+        for name, (said, true) in (stated | {"shortfall": (cut.shortfall, needed - possible)}).items()
+        if abs(said - true) > 2 * SUPPLY_ROUND_OFF * max(size, abs(possible))
+    ]
+    if {(arc.tail, arc.head, arc.index) for arc in cut.arcs} != can.keys():
+        faults.append(Fault(kind="stated", message="the arcs that the cut lists are not those that cross it"))
+    return words, faults
+
+
+def most_left_to_ship(plan: PlannedPart) -> float:
+    """A bound on how much more any plan could ship, if the nodes had no limits of their own.
+
+    Whatever more is shipped must cross every cut between spare supply and unmet demand. This grows a set of
+    nodes from the spare supply, always by the widest way out, and keeps the least room that it has had.
+    """
+    unused = {node: max(abs(s) - abs(plan.outflows[node]), 0.0) for node, s in _own_supplies(plan).items()}
+    spare = {node: room for node, room in unused.items() if plan.rule.supplies[node] > 0}
+    unmet = {node: room for node, room in unused.items() if node not in spare}
+    widest = min(math.fsum(spare.values()), math.fsum(unmet.values()))
+    ways: defaultdict[str, list[tuple[str, float]]] = defaultdict(list)
+    for key, arc in plan.part.arcs.items():
+        ways[arc.tail].append((arc.head, min(arc.upper - plan.flows[key], widest)))
+        ways[arc.head].append((arc.tail, min(plan.flows[key] - arc.lower, widest)))
+    room_into = defaultdict(float, spare)
+    queue = sorted((-room, node) for node, room in spare.items())
+    inside: set[str] = set()
+    room, least = math.fsum(spare.values()), widest
+    while queue:
+        _, node = heapq.heappop(queue)
+        if node in inside:
+            continue
+        inside.add(node)
+        room += unmet.get(node, 0.0) - room_into[node]
+        for other, width in ways[node]:
+            if other not in inside:
+                room, room_into[other] = room + width, room_into[other] + width
+                heapq.heappush(queue, (-width, other))
+        least = min(least, room)
+    return max(least, 0.0)
+
+
+def _own_supplies(plan: PlannedPart) -> dict[str, float]:
+    return {node: plan.rule.supplies[node] for node in plan.part.supplies}

@@ -1,0 +1,208 @@
+"""A user's own flows: a table with a row per arc, a matrix, or a dict."""
+
+import numbers
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from otnode.errors import InputError
+from otnode.formats.headings import folded, role_of, without_unit
+from otnode.formats.numbers import evident_mark, plain_number, whole_number
+from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, tidy
+from otnode.formats.writing import csv_text, workbook_text
+from otnode.problem import MAX_MAGNITUDE
+from otnode.wording import some_of
+
+ROLES = ("from", "to", "flow", "index", "ignore")
+_FLOW_HEADINGS = "flow flows quantity qty amount shipped shipment units volume load plan planned"
+_TOTALS = ("total", "totals", "sum", "grandtotal")
+_MARGINS = (*_TOTALS, "supply", "demand", "capacity", "available", "required", "unmet", "shipped", "received")
+_NOTHING = ("", "-", "\u2013", "\u2014")
+
+
+class Entry(NamedTuple):
+    tail: str
+    head: str
+    flow: float
+    parallel: int | None = None
+    """The arc's `index`, if the table gives one."""
+    place: str = ""
+
+
+class Names:
+    """Finds a node by any spelling that a table may have for its id."""
+
+    def __init__(self, ids: Iterable[str]) -> None:
+        ids = list(ids)
+        # Later entries win, so an id as it stands beats another's respelling.
+        self._ids = {tidy(write(id_)): id_ for write in (csv_text, workbook_text, str) for id_ in ids}
+        by_value: defaultdict[float | None, list[str]] = defaultdict(list)
+        for id_ in ids:
+            by_value[plain_number(id_)].append(id_)
+        # A spreadsheet turns 007 into 7 and 1e5 into 100000.
+        self._numbers = {
+            value: alike[0] for value, alike in by_value.items() if value is not None and not alike[1:]
+        }
+
+    def find(self, text: str, side: str) -> str | None:
+        """`side` is "supply" or "demand", which tells apart a row and a column of one name."""
+        for spelling in (text, text.replace("_x005F_", "_"), f"{text} ({side})"):
+            if spelling in self._ids:
+                return self._ids[spelling]
+        value = plain_number(text)
+        return None if value is None else self._numbers.get(value)
+
+    def entry(self, tail: str, head: str, flow: float, index: int | None, place: str) -> Entry:
+        return Entry(self.find(tail, "supply") or tail, self.find(head, "demand") or head, flow, index, place)
+
+
+def _role(heading: str, chosen: Mapping[str, str]) -> str | None:
+    if folded(heading) in chosen:
+        return chosen[folded(heading)]
+    name = without_unit(heading)
+    return "flow" if name in _FLOW_HEADINGS.split() else "index" if name == "index" else role_of(heading, {})
+
+
+def list_header(sheet: Sheet, chosen: Mapping[str, str]) -> Row | None:
+    """The headings of a table with a row per arc. `chosen` has roles by folded heading."""
+    for row in sheet.rows[:MAX_HEADER_ROW]:
+        if {"from", "to"} <= {_role(text, chosen) for text in row.texts() if text}:
+            return row
+    return None
+
+
+def has_flow_column(header: Row, chosen: Mapping[str, str]) -> bool:
+    return any(_role(text, chosen) == "flow" for text in header.texts())
+
+
+def read_list(sheet: Sheet, header: Row, names: Names, chosen: Mapping[str, str]) -> list[Entry]:
+    columns = _columns(sheet, header, chosen)
+    rows = sheet.rows_under(header)
+    if not rows:
+        raise sheet.fault(header, "the table has headings but no flows")
+    sheet.decimal = sheet.decimal or evident_mark(sheet.texts_in(rows, [columns["flow"]]))
+    entries = []
+    for row in rows:
+        sheet.check_width(row, header)
+        tail, head = row.text(columns["from"]), row.text(columns["to"])
+        if not (tail and head):
+            is_note = sum(cell != "" for cell in row.cells) == 1 and row.cell(columns["flow"]) == ""
+            if not is_note and (tail or head) and folded(tail or head) not in _TOTALS:
+                raise sheet.fault(row, f"the {'to' if tail else 'from'!r} cell is empty")
+            sheet.warn(row, "ignored this row of notes or totals")
+            continue
+        index = row.text(columns["index"]) if "index" in columns else ""
+        if index and whole_number(index) is None:
+            raise sheet.fault(row, f"the index {index[:40]!r} should count parallel arcs from 0")
+        flow = _flow(sheet, row, columns["flow"])
+        entries.append(names.entry(tail, head, flow, whole_number(index), sheet.place(row)))
+    return entries
+
+
+def _columns(sheet: Sheet, header: Row, chosen: Mapping[str, str]) -> dict[str, int]:
+    headings = header.texts()
+    roles = [_role(text, chosen) if text else "ignore" for text in headings]
+    columns: dict[str, int] = {}
+    for role in ROLES[:-1]:
+        fitting = [at for at, found in enumerate(roles) if found == role]
+        named = [at for at in fitting if folded(headings[at]) in chosen]
+        fitting = named or [at for at in fitting if without_unit(headings[at]) == role] or fitting
+        if fitting[1:]:
+            choices = some_of([headings[at] for at in fitting], quoted=True)
+            raise sheet.fault(
+                header, f"each of {choices} could be the {role}; choose with --plan-column NAME={role}"
+            )
+        if fitting:
+            columns[role] = fitting[0]
+    # A data frame's row numbers come first, and have nothing to do with parallel arcs.
+    if columns.get("index") == 0 and folded(headings[0]) not in chosen:
+        del columns["index"]
+    if "flow" not in columns:
+        unknown = [at for at, role in enumerate(roles) if role in (None, "x")]
+        if len(unknown) != 1:
+            cause = f"found no flow column among {some_of(headings, quoted=True)}"
+            raise sheet.fault(header, f"{cause}; name it with --plan-column NAME=flow")
+        sheet.warn(header, f"nothing is called 'flow', so {headings[unknown[0]]!r} is read as the flow")
+        columns["flow"] = unknown[0]
+    return columns
+
+
+def _flow(sheet: Sheet, row: Row, column: int) -> float:
+    flow = 0.0 if row.cell(column) in _NOTHING else sheet.number(row, column, "flow")
+    if abs(flow) > MAX_MAGNITUDE:
+        raise sheet.fault(
+            row, f"the flow {row.text(column)[:40]!r} is beyond the limit of ±{MAX_MAGNITUDE:g}"
+        )
+    return flow
+
+
+def matrix_header(sheet: Sheet, names: Names) -> Row | None:
+    """The first row that is mostly ids, above rows that start with one."""
+    for row, below in zip(sheet.rows[:MAX_HEADER_ROW], sheet.rows[1:], strict=False):
+        start = _first_filled(below)
+        across = [text for text in row.texts()[start + 1 :] if text and without_unit(text) not in _MARGINS]
+        known = [text for text in across if names.find(text, "demand")]
+        if known and 2 * len(known) >= len(across):
+            return row
+    return None
+
+
+def _first_filled(row: Row) -> int:
+    return next(at for at, cell in enumerate(row.cells) if cell != "")
+
+
+def read_matrix(sheet: Sheet, header: Row, names: Names, pairs: set[tuple[str, str]]) -> list[Entry]:
+    """Rows send and columns receive, unless more of the flows fall on the problem's `pairs` the other way."""
+    below = [row for row in sheet.rows if row.number > header.number]
+    start = min(map(_first_filled, below))
+
+    def is_node(text: str) -> bool:
+        known = names.find(text, "supply") or names.find(text, "demand")
+        return bool(known or (text and without_unit(text) not in _MARGINS))
+
+    rows = [row for row in below if is_node(row.text(start)) and row.cells != header.cells]
+    columns = [at for at, text in enumerate(header.texts()) if at > start and is_node(text)]
+    # Our own matrix ends in totals, even when a node is called "total" too.
+    if (
+        "\\" in header.text(start)
+        and rows
+        and columns
+        and rows[-1].text(start) == header.text(columns[-1]) == "total"
+    ):
+        rows, columns = rows[:-1], columns[:-1]
+    sheet.decimal = sheet.decimal or evident_mark(sheet.texts_in(rows, columns))
+    cells = []
+    for row in rows:
+        sheet.check_width(row, header)
+        flows = ((at, 0.0 if row.text(at).casefold() == "x" else _flow(sheet, row, at)) for at in columns)
+        cells += [(row.text(start), header.text(at), flow, sheet.place(row)) for at, flow in flows if flow]
+    upright = [names.entry(down, across, flow, None, place) for down, across, flow, place in cells]
+    turned = [names.entry(across, down, flow, None, place) for down, across, flow, place in cells]
+    ways = (turned, upright) if folded(header.text(start)) == "tofrom" else (upright, turned)
+    return max(ways, key=lambda entries: sum(entry[:2] in pairs for entry in entries))
+
+
+def entries_of(flows: Mapping[Any, Any]) -> list[Entry]:
+    """From `flows[tail][head]` as networkx has it, multigraphs too, or from `flows[tail, head]`."""
+    return [Entry(str(tail), str(head), _number(tail, head, flow)) for tail, head, flow in _triples(flows)]
+
+
+def _triples(flows: Mapping[Any, Any]) -> Iterator[Sequence[Any]]:
+    for key, value in flows.items():
+        if isinstance(value, Mapping):
+            for head, flow in value.items():
+                yield from ((key, head, x) for x in (flow.values() if isinstance(flow, Mapping) else [flow]))
+        elif isinstance(key, tuple) and len(key) == 2:
+            yield *key, value
+        else:
+            raise InputError(
+                f"flows must be flows[tail][head] or flows[tail, head], and {key!r:.60} fits neither"
+            )
+
+
+def _number(tail: object, head: object, flow: object) -> float:
+    if not isinstance(flow, numbers.Real) or isinstance(flow, bool) or not abs(float(flow)) <= MAX_MAGNITUDE:
+        raise InputError(
+            f"the flow from {tail!r:.60} to {head!r:.60} should be a finite number, not {flow!r:.60}"
+        )
+    return float(flow)
