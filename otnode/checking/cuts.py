@@ -1,11 +1,8 @@
-"""Cuts: a result's proof that there is no plan, and the proof that a plan ships the most."""
+"""A cut as a proof that no plan moves every supply."""
 
-import heapq
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 
-from otnode.checking.feasibility import PlannedPart
 from otnode.checking.network import Part
 from otnode.checking.report import Fault
 from otnode.checking.rules import SUPPLY_ROUND_OFF, Rule
@@ -50,39 +47,3 @@ def weigh_cut(parts: Sequence[Part], rule: Rule, cut: Cut) -> tuple[str, list[Fa
     if {(arc.tail, arc.head, arc.index) for arc in cut.arcs} != can.keys():
         faults.append(Fault(kind="stated", message="the arcs that the cut lists are not those that cross it"))
     return words, faults
-
-
-def most_left_to_ship(plan: PlannedPart) -> float:
-    """A bound on how much more any plan could ship, if the nodes had no limits of their own.
-
-    Whatever more is shipped must cross every cut between spare supply and unmet demand. This grows a set of
-    nodes from the spare supply, always by the widest way out, and keeps the least room that it has had.
-    """
-    unused = {node: max(abs(s) - abs(plan.outflows[node]), 0.0) for node, s in _own_supplies(plan).items()}
-    spare = {node: room for node, room in unused.items() if plan.rule.supplies[node] > 0}
-    unmet = {node: room for node, room in unused.items() if node not in spare}
-    widest = min(math.fsum(spare.values()), math.fsum(unmet.values()))
-    ways: defaultdict[str, list[tuple[str, float]]] = defaultdict(list)
-    for key, arc in plan.part.arcs.items():
-        ways[arc.tail].append((arc.head, min(arc.upper - plan.flows[key], widest)))
-        ways[arc.head].append((arc.tail, min(plan.flows[key] - arc.lower, widest)))
-    room_into = defaultdict(float, spare)
-    queue = sorted((-room, node) for node, room in spare.items())
-    inside: set[str] = set()
-    room, least = math.fsum(spare.values()), widest
-    while queue:
-        _, node = heapq.heappop(queue)
-        if node in inside:
-            continue
-        inside.add(node)
-        room += unmet.get(node, 0.0) - room_into[node]
-        for other, width in ways[node]:
-            if other not in inside:
-                room, room_into[other] = room + width, room_into[other] + width
-                heapq.heappush(queue, (-width, other))
-        least = min(least, room)
-    return max(least, 0.0)
-
-
-def _own_supplies(plan: PlannedPart) -> dict[str, float]:
-    return {node: plan.rule.supplies[node] for node in plan.part.supplies}

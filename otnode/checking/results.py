@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from otnode.checking import stated
-from otnode.checking.cuts import most_left_to_ship, weigh_cut
+from otnode.checking.cuts import weigh_cut
 from otnode.checking.cycles import cycle_faults
 from otnode.checking.feasibility import PlannedPart, Standard
 from otnode.checking.flows import PlannedNetwork
@@ -15,10 +15,11 @@ from otnode.checking.network import Part
 from otnode.checking.optimality import prove_optimal
 from otnode.checking.report import BREAKS_THE_PLAN, Fault, Report
 from otnode.checking.rules import SUPPLY_ROUND_OFF, Rule, RuleName, in_whole_units, make_rule, totals
-from otnode.checking.solving import any_plan
-from otnode.problem import ArcKey, Problem
+from otnode.checking.shipping import shipping_faults
+from otnode.checking.solving import any_plan, flows_of
+from otnode.problem import Problem
 from otnode.result import SOLVED, Result
-from otnode.wording import amount, route_name, ten_digits
+from otnode.wording import route_name, ten_digits
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class Claim:
         home = next((part for part in self.parts if cycle[0] in part.supplies), self.parts[0])
         if (
             not faults
-            and PlannedPart(home, _flows(any_plan(self.problem, rule)), rule, self.standard).faults()
+            and PlannedPart(home, flows_of(any_plan(self.problem, rule)), rule, self.standard).faults()
         ):
             faults = [Fault(kind="cycle", message="the cycle holds, but no plan was found to add it to")]
         return self._report(
@@ -129,7 +130,7 @@ class Claim:
     def _plan(self, rule: Rule) -> PlannedNetwork:
         rule = rule.best_effort() if self.result.status == "infeasible" else rule
         standard = replace(self.standard, whole=True) if self.result.status == "rounded" else self.standard
-        return PlannedNetwork(self.problem, self.parts, _flows(self.result), rule, standard)
+        return PlannedNetwork(self.problem, self.parts, flows_of(self.result), rule, standard)
 
     def _judge_plan(self, rule: Rule, about_cut: str, faults: list[Fault]) -> Report:
         result, plan = self.result, self._plan(rule)
@@ -143,7 +144,7 @@ class Claim:
             prices = {node.id: plan.sign * node.price for node in result.nodes}
             proofs = [prove_optimal(part, prices, leeway=float(rounded)) for part in plan.parts]
             reduced_costs = {key: value for proof in proofs for key, value in proof.reduced_costs.items()}
-            unshipped, notes = self._ships_the_most(plan) if plan.rule.name == "most" else ([], [])
+            unshipped = [f for part in plan.parts if plan.rule.name == "most" for f in shipping_faults(part)]
             faults = [*faults, *unshipped, *(fault for proof in proofs for fault in proof.faults)]
             faults += stated.misstated(plan, result, reduced_costs)
             fields["gap"] = max(proof.gap for proof in proofs)
@@ -154,24 +155,6 @@ class Claim:
             f"the plan {plan.worth()}; it {'ships the most, and then ' * (plan.rule.name == 'most')}{best}"
         )
         return self._report(rule.name, "; ".join(filter(None, [about_cut, words])), faults, notes, fields)
-
-    def _ships_the_most(self, plan: PlannedNetwork) -> tuple[list[Fault], list[str]]:
-        doubtful = [part for part in plan.parts if most_left_to_ship(part) > 2 * part.allowed]
-        if not doubtful:
-            return [], []
-        message = "more could be shipped: there is a way with room from spare supply to unmet demand"
-        if not all(part.part.limits for part in doubtful):
-            return [Fault(kind="served", message=message)], []
-        other = any_plan(self.problem, plan.rule)
-        if other.status not in SOLVED:
-            return [
-                Fault(kind="served", message="nothing shows that the nodes' limits let no more be shipped")
-            ], []
-        if (more := plan.unmet - other.unmet) > 2 * plan.allowed_unmet:
-            return [Fault(kind="served", message=f"another plan ships {amount(more)} more", amount=more)], []
-        return [], [
-            "no cut can show that nodes' own limits let no more be shipped, so that rests on a new solve"
-        ]
 
     def _report(
         self,
@@ -196,7 +179,3 @@ class Claim:
         else:
             finding = {"verdict": "proved", "message": proved}
         return Report.model_validate((fields or {}) | common | finding)
-
-
-def _flows(result: Result) -> dict[ArcKey, float]:
-    return {(arc.tail, arc.head, arc.index): arc.flow for arc in result.flows}

@@ -1,10 +1,10 @@
-"""The only place where a check turns to the solver: for a plan to compare with."""
+"""The only place where a check turns to the solver: for a plan to compare with, or one to judge."""
 
 from typing import Any
 
 from otnode import api
 from otnode.checking.rules import Rule
-from otnode.problem import Problem
+from otnode.problem import ArcKey, Problem
 from otnode.result import Result
 
 TOL = 1e-8
@@ -26,3 +26,7 @@ def any_plan(problem: Problem, rule: Rule) -> Result:
     """The best plan when nothing costs anything."""
     free = [arc.model_copy(update={"cost": 0.0, "quadratic": 0.0}) for arc in problem.arcs]
     return best_plan(Problem(nodes=problem.nodes, arcs=free), rule, 0.0, False)
+
+
+def flows_of(result: Result) -> dict[ArcKey, float]:
+    return {(arc.tail, arc.head, arc.index): arc.flow for arc in result.flows}

@@ -192,6 +192,17 @@ def test_most_must_ship_the_most_and_then_at_least_cost():
     assert kinds(judged(problem, far_first)) == {"prices"}
 
 
+def test_most_must_use_all_that_a_nodes_limit_allows():
+    def through_depot(most):
+        return network(
+            {"a": 9, "depot": 0, "b": -9}, [("a", "depot", 1), ("depot", "b", 1)], depot={"throughput": most}
+        )
+
+    assert_proved(through_depot(4), by_highs(through_depot(4), most=True))
+    report = judged(through_depot(5), bare(by_highs(through_depot(4), most=True)))
+    assert report.faults[0].message == "another plan ships 1 more"
+
+
 def test_an_infeasible_result_needs_both_its_cut_and_its_plan():
     best = by_highs(SHORT, most=True)
     cut = Cut(nodes=["town"], direction="receive", needed=6, possible=4, shortfall=2, arcs=best.flows[2:])
