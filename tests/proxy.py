@@ -1,13 +1,16 @@
-"""A TCP proxy on loopback that records what passes, and can reset its connections."""
+"""A TCP proxy on loopback that records what passes, and can delay it or reset its connections."""
 
 import asyncio
 import contextlib
+import time
 
 from otnode.daemon.addresses import Endpoint
 
 
 class Proxy:
-    def __init__(self, target, reset_after_bytes=None):
+    def __init__(self, target, reset_after_bytes=None, delay_s=0.0):
+        """`delay_s` is for each way."""
+        self._delay_s = delay_s
         self._target, self._limit = Endpoint.parse(target), reset_after_bytes
         self.seen, self.resets, self._writers = bytearray(), 0, set()
 
@@ -23,6 +26,8 @@ class Proxy:
         await asyncio.sleep(0.01)
 
     async def _serve(self, reader, writer):
+        # TCP's own handshake takes a round trip, which loopback does not show.
+        await asyncio.sleep(2 * self._delay_s)
         try:
             far_reader, far_writer = await asyncio.open_connection(*self._target)
         except OSError:
@@ -34,7 +39,8 @@ class Proxy:
         self._writers -= both
 
     async def _pump(self, reader, writer, both):
-        passed = 0
+        passed, on_the_way = 0, asyncio.Queue()
+        delivery = asyncio.create_task(self._deliver(on_the_way, writer))
         with contextlib.suppress(OSError):
             while data := await reader.read(65536):
                 passed += len(data)
@@ -43,6 +49,15 @@ class Proxy:
                     self.resets += 1
                     break
                 self.seen += data
-                writer.write(data)
+                on_the_way.put_nowait((time.monotonic() + self._delay_s, data))
+        on_the_way.put_nowait(None)
+        await delivery
         for end in both:
             end.transport.abort()
+
+    async def _deliver(self, on_the_way, writer):
+        while item := await on_the_way.get():
+            due, data = item
+            await asyncio.sleep(due - time.monotonic())
+            if not writer.is_closing():
+                writer.write(data)

@@ -74,6 +74,8 @@ class NodeConfig(NodeSpec, PeerList):
     """The nodes that give up this one's supply between them."""
     peer_timeout_s: float = Field(5.0, ge=0.1, le=86_400)
     """Silence for this long takes a link down."""
+    metered: bool = False
+    """Its traffic is paid for, so both ends of its links keep nearly silent while there is nothing to do."""
     start_timeout_s: float = Field(30.0, ge=0)
     """How long a starting node waits for its listed peers before it plans without them."""
     state_dir: Path | None = None
@@ -114,6 +116,7 @@ class NodeConfig(NodeSpec, PeerList):
             takes_from=self.takes_from,
             peer_timeout_s=self.peer_timeout_s,
             start_timeout_s=self.start_timeout_s,
+            metered=self.metered,
             advertise=self.advertise,
         )
 

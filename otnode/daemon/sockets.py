@@ -6,6 +6,7 @@ import os
 import socket
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -18,6 +19,11 @@ from otnode.protocol.wire import MAX_FRAME_BYTES
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 QUEUE_FRAMES = 64
+KEEPALIVE_S = 300
+"""Longer than a metered link's silence, so that it costs that nothing."""
+HANDSHAKE_MS = 120_000
+"""ZeroMQ's own 30 s would cut a keyed handshake short from a round trip of about 8 s."""
+FIRST_RECONNECT_MS, MAX_RECONNECT_MS = 50, 500
 
 
 def new_context() -> Context:
@@ -31,16 +37,20 @@ def _socket(context: Context, kind: int, endpoint: Endpoint) -> Socket:
     made.linger, made.maxmsgsize, made.ipv6 = 0, MAX_FRAME_BYTES, endpoint.is_ipv6
     made.sndhwm, made.rcvhwm = 4 * QUEUE_FRAMES, QUEUE_FRAMES
     # A peer that loses power never closes its connection.
-    made.tcp_keepalive, made.tcp_keepalive_idle = 1, 30
+    made.tcp_keepalive, made.tcp_keepalive_idle = 1, KEEPALIVE_S
+    made.handshake_ivl = HANDSHAKE_MS
     return made
 
 
-def open_dealer(context: Context, endpoint: Endpoint, keys: KeyPair | None, server_key: str | None) -> Socket:
-    """A socket ready to connect to `endpoint`, which must be an IP address."""
+def open_dealer(
+    context: Context, endpoint: Endpoint, keys: KeyPair | None, server_key: str | None, retry_s: float = 0.0
+) -> Socket:
+    """A socket ready to connect to `endpoint`, an IP address. It waits at least `retry_s` to try again."""
     dealer = _socket(context, zmq.DEALER, endpoint)
     # It is kept across reconnects so that replies find their way, and random so that nobody can take it over.
     dealer.routing_id = b"o" + os.urandom(15)
-    dealer.reconnect_ivl, dealer.reconnect_ivl_max = 50, 500
+    dealer.reconnect_ivl = max(FIRST_RECONNECT_MS, round(1000 * retry_s))
+    dealer.reconnect_ivl_max = max(MAX_RECONNECT_MS, round(1000 * retry_s))
     if keys and server_key:
         keys.fit(dealer, server_key)
     return dealer
@@ -100,8 +110,15 @@ def resolve(endpoint: Endpoint) -> list[Endpoint]:
         found = socket.getaddrinfo(endpoint.host, endpoint.port, type=socket.SOCK_STREAM)
     except UnicodeError:
         raise socket.gaierror(socket.EAI_NONAME, "that is not a host name") from None
-    hosts = dict.fromkeys(str(entry[4][0]) for entry in sorted(found, key=lambda entry: entry[0]))
+    hosts = dict.fromkeys(_host(entry[4]) for entry in sorted(found, key=lambda entry: entry[0]))
     return [Endpoint(host, endpoint.port) for host in hosts]
+
+
+def _host(address: tuple[Any, ...]) -> str:
+    """A link-local address, such as mDNS gives, cannot be used without the interface that it is on."""
+    host, _, *ipv6 = address
+    scope = ipv6[1] if ipv6 else 0
+    return f"{host}%{scope}" if scope and "%" not in host else str(host)
 
 
 def resolve_soon(endpoint: Endpoint, deliver: Callable[[list[Endpoint]], None]) -> None:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import zmq
 from zmq.backend import Socket as RawSocket
@@ -15,6 +16,8 @@ from otnode.daemon.impairment import Delays
 from otnode.daemon.keys import KeyPair
 from otnode.daemon.sockets import Context, Socket, open_dealer, open_router, resolve_soon
 from otnode.errors import InputError
+from otnode.protocol import wire
+from otnode.protocol.links.timers import DIALS_PER_OUTAGE, METERED_BEAT_S, METERED_DEAD_DIAL_S
 from otnode.protocol.outbox import Dial, Route
 
 log = logging.getLogger("otnode")
@@ -25,6 +28,9 @@ NO_WAIT, NO_WAIT_MORE = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _send = RawSocket.send
 PASSES_AT_ONCE = 50
 FAREWELL_MS = 200
+HANDSHAKE_SILENCES = 3
+"""A new connection is first answered after about five round trips, and a silence must be over two."""
+LINK_KINDS = (wire.ROUND, wire.CONTROL, wire.BEAT)
 
 
 @dataclass(eq=False)
@@ -37,6 +43,24 @@ class Channel:
     """The last frame sent while the name was being looked up."""
     resolving: bool = False
     answered: bool = False
+    """Since the last sweep."""
+    connecting: bool = False
+    """It has not been answered yet, and may be in the middle of its handshake."""
+    sent_kind: int = -1
+
+    def allowed_s(self, silence_s: float) -> float:
+        """How long it may go unanswered."""
+        if self.connecting:
+            return HANDSHAKE_SILENCES * silence_s
+        # A link that is up watches its own silence, which may be a metered one. Going down, it says hello.
+        return silence_s + 2 * METERED_BEAT_S if self.sent_kind in LINK_KINDS else silence_s
+
+
+class Outage(NamedTuple):
+    """A run of connections to one peer whose hellos were never answered."""
+
+    began_at: float
+    seen_at: float
 
 
 class Transport:
@@ -56,6 +80,7 @@ class Transport:
         self.address = self._listener.getsockopt_string(zmq.LAST_ENDPOINT)
         self._dials: dict[Dial, Channel] = {}
         self._turns: Counter[Dial] = Counter()
+        self._outages: dict[Dial, Outage] = {}
         self._touched: dict[RawSocket, Channel] = {}
         self._pumping = False
         self.frames_sent = self.bytes_sent = 0
@@ -75,8 +100,10 @@ class Transport:
             _send(channel.socket, data, NO_WAIT)
             self.frames_sent += 1
             self.bytes_sent += len(data)
+            channel.sent_kind = wire.kind_of(data)
         except zmq.Again:
-            pass
+            # After a refused key, ZeroMQ gives the connection up and takes no more frames for it.
+            channel.connecting = False
         # The descriptor is edge-triggered, and a send can swallow the edge.
         if not self._touched and not self._pumping:
             self._loop.call_soon(self._pump)
@@ -87,10 +114,17 @@ class Transport:
         now = self._loop.time()
         for dial, channel in list(self._dials.items()):
             if channel.answered:
-                channel.heard_at, channel.answered = now, False
+                channel.heard_at, channel.answered, channel.connecting = now, False, False
+                self._outages.pop(dial, None)
             rekeyed = self._keys and channel.socket and channel.key != self._key_for(dial)
-            if rekeyed or (now - channel.heard_at > silence_s and not channel.resolving):
+            if rekeyed or (now - channel.heard_at > channel.allowed_s(silence_s) and not channel.resolving):
+                if channel.sent_kind == wire.HELLO and not rekeyed:
+                    outage = self._outages.get(dial)
+                    self._outages[dial] = Outage(outage.began_at if outage else channel.heard_at, now)
                 self._close(self._dials.pop(dial), 0)
+        for dial, outage in list(self._outages.items()):
+            if dial not in self._dials and now - outage.seen_at > 2 * METERED_DEAD_DIAL_S:
+                del self._outages[dial]
 
     def close(self) -> None:
         for channel in (self._router, *self._dials.values()):
@@ -124,12 +158,15 @@ class Transport:
             del self._dials[dial]
             return
         # A name with several addresses gets the next one each time that its socket is made anew.
-        turn = self._turns[dial] % len(found)
-        endpoint = found[turn]
+        turn, now = self._turns[dial], self._loop.time()
+        endpoint = found[turn % len(found)]
         if len(found) > 1:
             self._turns[dial] = turn + 1
+        # ZeroMQ retries by itself, and must back off from a dead peer as the hellos do.
+        outage_s = now - self._outages[dial].began_at if dial in self._outages else 0.0
+        retry_s = min(outage_s / DIALS_PER_OUTAGE, METERED_DEAD_DIAL_S)
         try:
-            channel.socket = open_dealer(self._context, endpoint, self._keys, channel.key)
+            channel.socket = open_dealer(self._context, endpoint, self._keys, channel.key, retry_s)
             channel.socket.connect(str(endpoint))
         except zmq.ZMQError as error:
             log.warning("cannot dial %s: %s", dial.address, error)
@@ -137,7 +174,8 @@ class Transport:
                 channel.socket.close()
             channel.socket = None
             return
-        channel.heard_at = self._loop.time()
+        # Each address gets a short turn before any gets a long one.
+        channel.heard_at, channel.connecting = now, len(found) == 1 or turn >= len(found)
         self._watch(channel)
         if channel.waiting:
             self.send(dial, channel.waiting)

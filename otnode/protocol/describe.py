@@ -7,7 +7,7 @@ from otnode.methods.answers import flow_on
 from otnode.methods.messages import finite
 from otnode.problem import NodeSpec
 from otnode.protocol.epochs.epoch import Epoch
-from otnode.protocol.links.link import MAX_DIAL_S, Link
+from otnode.protocol.links.link import Link
 from otnode.protocol.messages import MAX_WORDS
 from otnode.protocol.setup import Setup
 from otnode.protocol.views import LinkState, LinkView, NodeView, Phase
@@ -101,7 +101,7 @@ def waiting(facts: Facts) -> list[str]:
             notes.append(f"has its link to {link.id} refused: {link.reason}")
         elif state == "held":
             notes.append(f"holds the flapping link to {link.id} down for {link.held_until - now:.1f} s more")
-        elif state == "down" and link.peer and link.expected_until < link.heard_at > now - 2 * MAX_DIAL_S:
+        elif state == "down" and link.is_one_way(now):
             notes.append(f"hears {link.id}, but {link.id} does not hear it; check the way there")
     notes += [f"is refused by {address}: {reason}" for address, reason in facts.unnamed.items() if reason]
     if epoch and now - epoch.moved_at > SLOW_ROUND_S and (awaited := [link.id for link in epoch.awaited()]):

@@ -21,6 +21,7 @@ class Setup:
     peer_timeout_s: float = 5.0
     start_timeout_s: float = 30.0
     advertise: str | None = None
+    metered: bool = False
     link_versions: tuple[int, ...] = LINK_VERSIONS
     features: frozenset[str] = frozenset()
     """What this daemon can do beyond its version of the protocol. A link has those that both ends name."""

@@ -2,7 +2,7 @@
 
     ROUND    tag, seq, ack, round, values, piggyback    the frames of a link that is up; the tag stands for
     CONTROL  tag, seq, ack, message                     its pair of sessions
-    BEAT     tag, ack, ping, pong
+    BEAT     tag, ack, stamp, echo, held, urgent
     LOST     tag                                        "I know no such link"
     HELLO, REFUSAL, REQUEST, REPLY, REPORT              version, body
 
@@ -14,7 +14,7 @@ kinds of control message.
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import cache
-from typing import Annotated, Any, Final, Literal, TypeVar, get_args
+from typing import Annotated, Any, Final, Literal, NamedTuple, TypeVar, get_args
 
 import msgpack
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
@@ -40,16 +40,31 @@ REQUEST: Final = 6
 REPLY: Final = 7
 REPORT: Final = 8
 
+
+class Beat(NamedTuple):
+    kind: Literal[2]
+    tag: Count
+    ack: Count
+    stamp: Count
+    """Microseconds since the link came up, on the sender's clock."""
+    echo: Count
+    """The last stamp that the sender heard, or 0."""
+    held: Count = 0
+    """Microseconds since it heard that."""
+    urgent: bool = False
+    """Answer at once."""
+
+
 Body = TypeVar("Body", bound=BaseModel)
 _Values = Annotated[list[Annotated[float, Field(allow_inf_nan=False, strict=True)]], Field(fail_fast=True)]
 _LINK_FRAMES: dict[int, Any] = {
     ROUND: tuple[Literal[0], Count, Count, Count, Count, _Values, Piggyback | None],
     CONTROL: tuple[Literal[1], Count, Count, Count, ControlMessage],
-    BEAT: tuple[Literal[2], Count, Count, Count, Count],
+    BEAT: Beat,
     LOST: tuple[Literal[3], Count],
 }
 _CONTROL_HEAD = TypeAdapter(tuple[Literal[1], Count, Count, Count])
-_ITEMS = {kind: len(get_args(layout)) for kind, layout in _LINK_FRAMES.items()}
+_ITEMS = {kind: len(get_args(layout) or layout._fields) for kind, layout in _LINK_FRAMES.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -49,6 +49,7 @@ class Hello(Model):
     settings: dict[str, Any] = {}
     """Only those that are not at their defaults, so that a new setting parts nobody until it is used."""
     timeout_s: float = Field(ge=0.05)
+    metered: bool = False
     counter: Count
     established: bool
     """The sender has been through a census, so the network is already running."""

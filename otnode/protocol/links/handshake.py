@@ -5,11 +5,13 @@ from typing import NoReturn
 
 from otnode.protocol.links import greetings
 from otnode.protocol.links.greetings import Hello, Offer, Refusal, Session, duplicate_id, version_clash
-from otnode.protocol.links.link import MAX_DIAL_S, RETURNING_S, Challenge, Link
+from otnode.protocol.links.link import Challenge, Link
 from otnode.protocol.links.table import LinkTable
+from otnode.protocol.links.timers import MAX_DIAL_S, backed_off_s
 from otnode.protocol.messages import MAX_LEAP, MAX_WORDS, PeerError, refuse_leap
 from otnode.protocol.outbox import Dial, Route
 
+KNOCK_S = 0.5
 OWN_ADDRESS = "this is the node's own address"
 
 
@@ -19,18 +21,22 @@ class Handshake:
         self._id = table.setup.node.id
         self.named: dict[str, str] = {}
         """The bare addresses that have answered, by id."""
-        self._knock_at = -math.inf
+        self._knock_at, self._first_knock_at = -math.inf, math.inf
 
     def dial(self, link: Link, now: float) -> None:
         link.dial_at = now + link.dial_s
-        link.dial_s = min(2 * link.dial_s, MAX_DIAL_S, self._setup.peer_timeout_s)
+        young_s = min(MAX_DIAL_S + link.last_round_trip_s, self._setup.peer_timeout_s)
+        link.dial_s = min(2 * link.dial_s, backed_off_s(young_s, now - link.changed_at, metered=link.metered))
         for address in dict.fromkeys(filter(None, (link.address, link.advertised))):
             self._greet(Dial(address, link.id), link)
 
     def knock(self, now: float) -> None:
         """Ask each bare address who is there."""
         if now >= self._knock_at:
-            self._knock_at = now + MAX_DIAL_S / 4
+            self._first_knock_at = min(self._first_knock_at, now)
+            self._knock_at = now + backed_off_s(
+                KNOCK_S, now - self._first_knock_at, metered=self._setup.metered
+            )
             for address in self._table.unnamed:
                 self._greet(Dial(address, None), None)
 
@@ -75,8 +81,8 @@ class Handshake:
             table.check_sender(peer, sender)
             self._note_refusal(table.links[peer], reason)
 
-    def on_pong(self, link: Link, pong: int) -> None:
-        if (challenge := link.challenge) and pong == challenge.ping:
+    def on_echo(self, link: Link, echo: int) -> None:
+        if (challenge := link.challenge) and echo >= challenge.stamp:
             link.challenge = None
             link.doubles.append(challenge.incarnation)
             self._outbox.tell("warning", "double", f"refused a second daemon with the id {link.id!r}")
@@ -93,8 +99,7 @@ class Handshake:
             if incarnation in link.doubles:
                 self._refuse(route, incarnation, duplicate_id(link.id))
             elif link.challenge is None:
-                link.challenge = Challenge(incarnation, route, table.new_session().serial, now)
-                link.stream.beat(now, ping=link.challenge.ping)
+                link.challenge = Challenge(incarnation, route, link.stream.ask(now), now)
             return
         if known and same_daemon and hello.session < known:
             raise PeerError("stale")
@@ -110,7 +115,7 @@ class Handshake:
                 return
             # Only the first hello promises a link. More of the same mean that the peer cannot hear us.
             if hello.session != known:
-                link.expected_until = now + RETURNING_S
+                link.expected_until = now + link.returning_s
             table.pair(link, hello)
             if hello.echo == link.session:
                 table.bring_up(link, route, now)
@@ -147,6 +152,7 @@ class Handshake:
             features=tuple(sorted(self._setup.features)),
             settings=greetings.chosen(self._setup.settings),
             timeout_s=self._setup.peer_timeout_s,
+            metered=self._setup.metered,
             counter=table.listener.counter,
             established=table.listener.established,
             advertise=self._setup.advertise,

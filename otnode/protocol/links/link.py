@@ -14,12 +14,11 @@ from dataclasses import dataclass, field
 
 from otnode.protocol.links.greetings import Hello, Session
 from otnode.protocol.links.stream import Stream
+from otnode.protocol.links.timers import FIRST_DIAL_S, MAX_DIAL_S, backed_off_s
 from otnode.protocol.messages import ControlMessage, Open, Round
 from otnode.protocol.outbox import Route
 
 MAX_LINKS = 4096
-FIRST_DIAL_S = 0.1
-MAX_DIAL_S = 2.0
 RETURNING_S = 1.0
 FIRST_HOLD_S = 0.1
 MAX_HOLD_S = 60.0
@@ -27,11 +26,11 @@ MAX_HOLD_S = 60.0
 
 @dataclass
 class Challenge:
-    """Another daemon claims this link's id. If the present one answers `ping`, the other is a double."""
+    """Another daemon claims this link's id. If the present one echoes `stamp`, the other is a double."""
 
     incarnation: int
     route: Route
-    ping: int
+    stamp: int
     since: float
 
 
@@ -52,6 +51,7 @@ class Link:
     features: frozenset[str] = frozenset()
     """While it is up: those that both ends have."""
     heard_at: float = -math.inf
+    """Silence counts from here: the last frame, moved on by any time that is not the peer's fault."""
     expected_until: float = -math.inf
     """The peer is known to be alive, so the link should be up by then."""
     challenge: Challenge | None = None
@@ -69,9 +69,22 @@ class Link:
     """A plan has settled since the link came up."""
     opened: Open | None = None
     rounds: deque[Round] = field(default_factory=deque)
-
     round_trip_s: float | None = None
-    """Smoothed, once it has been measured."""
+    """Smoothed. It is there from one round trip after the link comes up until it goes down."""
+    last_round_trip_s: float = 0.0
+    """Of its last life, to time the next handshake."""
+    metered: bool = False
+    """Either end said so when it last came up."""
+
+    @property
+    def returning_s(self) -> float:
+        """How long a peer that is known to be alive may take to link: a hello, and the echo of each end."""
+        return RETURNING_S + 2 * self.last_round_trip_s
+
+    def is_one_way(self, now: float) -> bool:
+        """Whether the peer's hellos keep coming though we answer them."""
+        between_hellos_s = backed_off_s(MAX_DIAL_S, now - self.changed_at, metered=self.metered)
+        return bool(self.peer) and self.expected_until < self.heard_at > now - 2 * between_hellos_s
 
     def send(self, message: ControlMessage, now: float) -> None:
         if self.stream:

@@ -7,9 +7,10 @@ from typing import Any
 from otnode.protocol import wire
 from otnode.protocol.links.greetings import read_offer, read_refusal
 from otnode.protocol.links.handshake import Handshake
-from otnode.protocol.links.link import FIRST_DIAL_S, Link
+from otnode.protocol.links.link import Link
 from otnode.protocol.links.stream import Stream
 from otnode.protocol.links.table import LinkTable, Listener
+from otnode.protocol.links.timers import FIRST_DIAL_S
 from otnode.protocol.messages import Round
 from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.setup import Setup
@@ -75,15 +76,15 @@ class LinkManager(LinkTable):
 
     def _watch(self, link: Link, stream: Stream, now: float) -> None:
         challenge = link.challenge
+        if stream.expects_silence:
+            link.heard_at = now
         if now - link.heard_at > self._timeout_s:
             self.take_down(link, f"silent for {self._timeout_s:g} s", now)
         elif stream.is_stuck(2 * self._timeout_s, now):
             self.take_down(link, "it acknowledges nothing", now)
-        elif challenge and now - challenge.since > self._timeout_s / 2:
+        elif challenge and now - challenge.since > max(self._timeout_s / 2, stream.round_trip.timeout_s):
             self.take_down(link, "it restarted", now, lives=True)
         else:
-            if challenge:
-                stream.beat(now, ping=challenge.ping)
             stream.tick(now)
 
     def _on_link_frame(
@@ -103,12 +104,12 @@ class LinkManager(LinkTable):
         # Where both ends dial there are two connections. The lower id keeps to one and the other follows.
         if link.id < self._id:
             stream.route = route
-        if frame[0] == wire.BEAT:
-            if frame[3]:
-                stream.beat(now, pong=frame[3])
-            self._handshake.on_pong(link, frame[4])
+        if isinstance(frame, wire.Beat):
+            stream.on_beat(frame, now)
+            link.round_trip_s = stream.round_trip.smoothed_s
+            self._handshake.on_echo(link, frame.echo)
             return
-        for ready in stream.accept(frame, size):
+        for ready in stream.accept(frame, size, now):
             if link.stream is not stream:
                 break
             if ready[0] == wire.ROUND:

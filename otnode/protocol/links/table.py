@@ -4,13 +4,15 @@ import math
 from typing import Protocol
 
 from otnode.protocol.links.greetings import Hello, Session
-from otnode.protocol.links.link import FIRST_DIAL_S, MAX_LINKS, RETURNING_S, Link
+from otnode.protocol.links.link import MAX_LINKS, Link
 from otnode.protocol.links.stream import Stream, tag
+from otnode.protocol.links.timers import BEATS_PER_TIMEOUT, FIRST_DIAL_S, METERED_BEAT_S
 from otnode.protocol.messages import ControlMessage, PeerError, Round
 from otnode.protocol.outbox import Outbox, Route
 from otnode.protocol.setup import Setup
 
-BEATS_PER_TIMEOUT = 5
+SECOND_TO_ASK = 1.25
+"""On a metered link the higher id waits this much longer, so that the two ends do not both ask."""
 
 
 class Listener(Protocol):
@@ -54,14 +56,19 @@ class LinkTable:
         link.rounds.clear()
         link.doubles.clear()
         link.session, link.reason, link.changed_at = self.new_session(), reason, now
-        link.dial_at, link.dial_s, link.heard_at = now, FIRST_DIAL_S, -math.inf
-        link.expected_until = now + RETURNING_S if lives else -math.inf
+        link.last_round_trip_s, link.round_trip_s = link.round_trip_s or link.last_round_trip_s, None
+        link.dial_at, link.dial_s, link.heard_at = now, FIRST_DIAL_S + link.last_round_trip_s, -math.inf
+        link.expected_until = now + link.returning_s if lives else -math.inf
         self.listener.on_down(link, lives, now)
 
     def bring_up(self, link: Link, route: Route, now: float) -> Stream:
         assert link.peer is not None
         beat_s = min(self._timeout_s, link.peer.timeout_s) / BEATS_PER_TIMEOUT
-        link.stream = Stream(self.outbox, route, tag(link.session, link.peer.session), beat_s, now)
+        link.metered = self.setup.metered or link.peer.metered
+        idle_s = max(METERED_BEAT_S, beat_s) * (1 if self._id < link.id else SECOND_TO_ASK)
+        tag_out = tag(link.session, link.peer.session)
+        link.stream = Stream(self.outbox, route, tag_out, beat_s, idle_s if link.metered else None, now)
+        link.stream.ask(now)
         link.reason, link.refused, link.served, link.advertised = "", False, False, link.peer.advertise
         link.version = max(set(self.setup.link_versions).intersection(link.peer.versions))
         link.features = self.setup.features.intersection(link.peer.features)
@@ -84,7 +91,7 @@ class LinkTable:
                 if spare is None:
                     raise PeerError("full", f"a node has at most {MAX_LINKS} links")
                 self._discard(spare)
-            self.links[peer] = Link(peer, self.new_session(), now)
+            self.links[peer] = Link(peer, self.new_session(), now, metered=self.setup.metered)
         return self.links[peer]
 
     def new_session(self) -> Session:
