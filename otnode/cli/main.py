@@ -1,51 +1,24 @@
-"""The `otnode` command. Each command imports what it needs only when it runs."""
+"""The `otnode` command: how it starts, and how its errors reach the user."""
 
 import os
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Annotated
 
-import typer
-
-import otnode
-from otnode.cli import checking, daemon, deploy, monitor, operating, solving, tools
+from otnode.cli import node_flags
 from otnode.errors import InputWarning, OtnodeError
 
 INTERRUPTED = 130
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Solve a problem": [solving.run, solving.solve, checking.check, tools.generate],
-    "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
-    "Operate it": [operating.status, operating.watch, operating.set_, operating.leave, operating.forget],
-}
-for panel, commands in COMMANDS.items():
-    for command in commands:
-        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
+def _run_command() -> None:
+    if sys.argv[1:2] == ["node"] and (values := node_flags.read_plainly(sys.argv[2:], os.environ)):
+        from otnode.cli.node_process import run_node
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"otnode {otnode.__version__}")
-        raise typer.Exit
+        run_node(values)
+    else:
+        from otnode.cli.app import app
 
-
-@app.callback()
-def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """Optimal transport and min-cost flow, solved by the nodes of the network themselves.
-
-    Start with `otnode run`.
-    """
+        app(prog_name="otnode")
 
 
 def _complain(level: str, text: object) -> None:
@@ -63,7 +36,7 @@ def main() -> None:
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
     try:
-        app(prog_name="otnode")
+        _run_command()
     except OtnodeError as error:
         _complain("error", error)
         sys.exit(error.exit_code)

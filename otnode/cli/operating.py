@@ -102,9 +102,10 @@ def watch(
     peers_file: PeersFile = None,
     server_key: ServerKey = None,
 ) -> None:
-    """Print a node's plan now, and then each new one, until Ctrl-C or until the reader closes the pipe.
+    """Print a node's plan now, and then each new one.
 
-    It waits out the node's restarts. A reader that falls behind skips to the latest plan.
+    It waits out the node's restarts, and ends at Ctrl-C or when the reader closes the pipe. A reader that
+    falls behind skips to the latest plan.
 
     Example: `otnode watch tcp://127.0.0.1:7001 --json | jq -c 'select(.usable) | .flows'`
     """

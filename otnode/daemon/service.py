@@ -1,4 +1,4 @@
-"""A node as a process: signals, and systemd's notify protocol."""
+"""A node as a process: limits, signals, and systemd's notify protocol."""
 
 import asyncio
 import contextlib
@@ -10,6 +10,20 @@ from collections.abc import Callable
 
 from otnode.daemon.embedding import run_loop as run_loop
 from otnode.daemon.node import Node
+
+
+def allow_many_files() -> None:
+    """Each link costs a few descriptors, and the usual soft limit is 1,024 or 256."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        # macOS calls its hard limit infinite, and refuses anything over a limit of its own.
+        for wanted in (2**20, 65_536, 10_240):
+            with contextlib.suppress(ValueError, OSError):
+                wanted = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+                return
 
 
 def on_termination(stop: Callable[[], object]) -> None:

@@ -1,12 +1,13 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 import otnode as package
-from otnode.cli.main import COMMANDS, app
+from otnode.cli.app import COMMANDS, app
 from otnode.wording import amount
 from tests.daemons import otnode, strict_json
 
@@ -90,8 +91,16 @@ def test_generate_repeats_with_its_seed_and_its_output_solves_with_a_plot_and_a_
 
 
 @pytest.mark.parametrize("name", [c.__name__.rstrip("_") for group in COMMANDS.values() for c in group])
-def test_each_command_has_an_example_in_its_help(name):
-    assert f"Example: otnode {name}" in CliRunner().invoke(app, [name, "--help"]).stdout
+def test_each_command_ends_its_help_with_an_example(name):
+    closing = CliRunner().invoke(app, [name, "--help"]).stdout.rpartition("╯")[2]
+    assert closing.strip().startswith("Example:") and f"otnode {name}" in closing
+
+
+@pytest.mark.parametrize("name", ["node", "status", "watch", "set", "leave", "forget"])
+def test_help_shows_placeholders_and_not_types(name):
+    assert not re.findall(
+        r"<(?:float|int|str|bool|path|list)", CliRunner().invoke(app, [name, "-h"]).stdout, re.I
+    )
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 import otnode
+from otnode.cli.app import app
 from otnode.cli.change_lines import MAX_LINE, Feeder, arrivals
-from otnode.cli.main import app
 from otnode.daemon.keys import ensure_key
 from tests.daemons import OTNODE, PATIENCE_S, clean_environment, line, strict_json
 

@@ -155,10 +155,26 @@ def test_readiness_and_the_watchdog_do_not_wait_for_a_neighbour(by_hand):
     assert process.wait(PATIENCE_S) == 0
 
 
-def test_a_daemon_imports_only_what_it_needs():
-    script = "import sys, otnode.cli.main, otnode.daemon.service; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    heavy = {"aiohttp", "matplotlib", "openpyxl", "charset_normalizer", "scipy", "networkx", "yaml", "rich"}
-    assert not loaded & (
-        heavy | {"otnode.fleet", "otnode.monitor", "otnode.formats.reading", "otnode.methods.whole.solve"}
-    )
+def test_a_daemon_raises_its_descriptor_limit_and_loads_only_what_it_needs(tmp_path):
+    script = """
+import json, os, resource, signal, sys, threading
+from otnode.cli.main import main
+
+def report_once_saved():
+    while not os.path.exists("node-a.json"):
+        threading.Event().wait(0.02)
+    loaded = [name for name, module in sys.modules.copy().items() if module]
+    print(json.dumps([resource.getrlimit(resource.RLIMIT_NOFILE), loaded]))
+    os.kill(os.getpid(), signal.SIGTERM)
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (64, 512))
+threading.Thread(target=report_once_saved, daemon=True).start()
+main()
+"""
+    (tmp_path / "a.toml").write_text('id = "a"\nlisten = "127.0.0.1:0"\nstate_dir = "."')
+    command = [sys.executable, "-c", script, "node", "--config", "a.toml"]
+    limits, loaded = json.loads(subprocess.check_output(command, cwd=tmp_path, timeout=PATIENCE_S))
+    assert limits == [512, 512]
+    unwanted = "aiohttp matplotlib openpyxl defusedxml charset_normalizer scipy networkx yaml rich typer _ssl"
+    ours = "fleet deploy monitor formats.reading formats.workbook methods.whole.solve"
+    assert not set(loaded) & {*unwanted.split(), *(f"otnode.{name}" for name in ours.split())}

@@ -1,0 +1,69 @@
+"""The commands and their help. Each imports what it needs only when it runs."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperArgument, TyperCommand, TyperGroup
+
+import otnode
+from otnode.cli import checking, daemon, deploy, monitor, operating, solving, tools
+
+
+def _without_type_names(parameters: list[Any]) -> list[Any]:
+    """Typer's help shows `<bool>` beside a switch and `<str>` beside an argument, as if to be typed."""
+    for parameter in parameters:
+        if isinstance(parameter, TyperArgument) or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_type_names(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_type_names(super().get_params(ctx))
+
+
+app = typer.Typer(
+    cls=_Group,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Solve a problem": [solving.run, solving.solve, checking.check, tools.generate],
+    "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
+    "Operate it": [operating.status, operating.watch, operating.set_, operating.leave, operating.forget],
+}
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        # A docstring ends with its example, which closes the help, below the flags.
+        about, marker, example = (inspect.getdoc(command) or "").partition("Example:")
+        name = command.__name__.rstrip("_")
+        app.command(name, cls=_Command, help=about.strip(), epilog=marker + example, rich_help_panel=panel)(
+            command
+        )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"otnode {otnode.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Optimal transport and min-cost flow, solved by the nodes of the network themselves.
+
+    Start with `otnode run`.
+    """
