@@ -46,3 +46,8 @@ def test_loading_the_plugin_loads_nothing_else_of_otnode_or_its_libraries():
     heavy = "[m for m in sys.modules if m.startswith(('otnode.', 'numpy', 'pydantic', 'zmq'))]"
     code = f"import sys, otnode.pytest_plugin; print({heavy})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "['otnode.pytest_plugin']\n"
+
+
+def test_the_example_of_a_users_controller_passes(tmp_path):
+    done = users_pytest(tmp_path, EXAMPLE)
+    assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout

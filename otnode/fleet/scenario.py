@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from otnode.daemon.config import one_or_more
 from otnode.daemon.impairment import Chance, Impairment, Seconds
-from otnode.errors import InputError, did_you_mean
+from otnode.errors import InputError, ProblemError, RunError, did_you_mean
 from otnode.fleet.cluster import Cluster
+from otnode.fleet.expectation import Expectation
 from otnode.fleet.impairments import Impaired
 from otnode.formats.toml import load_toml
 from otnode.methods.messages import Progress
@@ -54,6 +55,8 @@ class Step(Model):
     action: Action
     at_round: int | None = Field(None, ge=1)
     """A round of the epoch that the step before began. The step is taken then, or on settling if sooner."""
+    expect: Expectation | None = None
+    """Of the plan that follows."""
     node: NodeId | None = None
     to: Ids = ()
     link: tuple[NodeId, NodeId] | None = None
@@ -80,7 +83,7 @@ class Step(Model):
         )
         if missing := needed - self.model_fields_set:
             raise ValueError(f"{self.action} needs {min(missing)!r}")
-        if extra := self.model_fields_set - needed - optional - {"action", "at_round"}:
+        if extra := self.model_fields_set - needed - optional - {"action", "at_round", "expect"}:
             raise ValueError(f"{min(extra)!r} has no meaning for this {self.action}")
         if self.action == "impair" and not self.given(IMPAIRMENT_TERMS):
             raise ValueError("impair needs 'delay_s', 'jitter_s' or 'loss'")
@@ -111,7 +114,24 @@ class Scenario(Model):
     impairments: tuple[Impaired, ...] = ()
     """In force from the start."""
     seed: int = 0
-    steps: tuple[Step, ...] = Field(min_length=1)
+    expect: Expectation | None = None
+    """Of the first plan."""
+    steps: tuple[Step, ...] = ()
+
+    @model_validator(mode="after")
+    def _can_be_played(self) -> Self:
+        if not (self.steps or self.impairments or self.expect):
+            raise ValueError("a scenario needs 'steps', 'impairments' or 'expect'")
+        for place, (before, step) in enumerate(zip(self.expectations, self.steps, strict=False)):
+            if before and step.at_round:
+                cause = "this interrupts the solve whose plan the `expect` before it needs; drop one of them"
+                raise ProblemError(("steps", place, "at_round"), cause)
+        return self
+
+    @property
+    def expectations(self) -> list[Expectation | None]:
+        """For the start, and then for each step."""
+        return [self.expect, *(step.expect for step in self.steps)]
 
     def cluster_options(self) -> dict[str, Any]:
         """What `play` needs of its cluster."""
@@ -119,7 +139,7 @@ class Scenario(Model):
         return {
             "apart": apart,
             "peer_timeout_s": self.peer_timeout_s,
-            "pause_at": self.steps[0].at_round,
+            "pause_at": self.steps[0].at_round if self.steps else None,
             "impairments": self.impairments,
             "seed": self.seed,
         }
@@ -136,6 +156,10 @@ def load_scenario(path: Path, problem: Problem) -> Scenario:
     for number, step in enumerate(scenario.steps, start=1):
         if mistake := _rehearse(step, states, links):
             raise InputError(f"{path}: step {number} ({step}): {mistake}")
+    for expected in filter(None, scenario.expectations):
+        members = expected.members if isinstance(expected.members, tuple) else ()
+        if mistake := _unknown(members, None, states, links):
+            raise InputError(f"{path}: expect.members: {mistake}")
     return scenario
 
 
@@ -190,22 +214,33 @@ class Stage(Model):
 def play(
     scenario: Scenario, cluster: Cluster, on_progress: Callable[[int, Progress], None] | None = None
 ) -> Iterator[Stage]:
-    """Play on a cluster that was made with `scenario.cluster_options()`."""
+    """Play on a cluster that was made with `scenario.cluster_options()`.
+
+    A stage that is not as expected is the last: RunError follows it.
+    """
     pauses = [step.at_round for step in scenario.steps] + [None]
-    for number, step in enumerate([None, *scenario.steps]):
-        began = time.monotonic()
-        if step:
-            try:
+    for number, (step, expected) in enumerate(
+        zip([None, *scenario.steps], scenario.expectations, strict=True)
+    ):
+        began, where = time.monotonic(), f"step {number} ({step})" if step else "the start"
+        try:
+            if step:
                 _take(step, cluster, pauses[number])
-            except InputError as error:
-                raise InputError(f"step {number} ({step}): {error}") from None
-        result = cluster.wait(on_progress=on_progress)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        try:
+            result = cluster.wait(expected.within_s if expected else None, on_progress)
+        except RunError as error:
+            raise RunError(f"{where}: {error}") from None
+        seconds = round(time.monotonic() - began, 3)
         yield Stage(
             step=str(step or "start"),
-            seconds=round(time.monotonic() - began, 3),
+            seconds=seconds,
             result=None if result.stale else result,
             interrupted_at=pauses[number] if result.stale else None,
         )
+        if expected and (misses := expected.misses(result, seconds)):
+            raise RunError(f"{where} did not end as expected: {'; '.join(misses)}")
 
 
 def _take(step: Step, cluster: Cluster, next_pause: int | None) -> None:

@@ -35,6 +35,16 @@ def test_each_stage_reports_its_plan():
         ('action = "cut"\nlink = ["1", "4"]', "step 1 .*no link between '1' and '4'"),
         ('action = "thaw"\nnode = "1"', "step 1 .*'1' is running"),
         ('action = "leave"\nnode = 1\n[[steps]]\naction = "crash"\nnode = 1', "step 2 .*'1' is stopped"),
+        ('action = "impair"', "line 1.*impair needs 'delay_s', 'jitter_s' or 'loss'"),
+        ('action = "impair"\nloss = 5', "line 3.*less than 1"),
+        ('action = "slow"\nnode = 1', "slow needs 'delay_s'"),
+        ('action = "heal"\n[[impairments]]\nlink = [1, 4]', "impairment 1: there is no link"),
+        ('action = "heal"\nexpect = { costs = 1 }', "line 3.*did you mean 'cost'"),
+        ('action = "heal"\nexpect = {}', "line 3.*give 'status'"),
+        ('action = "heal"\nexpect = { status = "optimum" }', "line 3.*should be 'optimal'"),
+        ('action = "heal"\nexpect = { members = "1, 2" }', "line 3.*a list of ids or a number"),
+        ('action = "heal"\nexpect = { members = [1, 22] }', "members: unknown node '22'"),
+        ('action = "heal"\nexpect.cost = 6\n[[steps]]\naction = "heal"\nat_round = 5', "line 6.*interrupts"),
     ],
 )
 def test_a_mistake_is_found_before_anything_starts(tmp_path, step, words):
@@ -42,3 +52,9 @@ def test_a_mistake_is_found_before_anything_starts(tmp_path, step, words):
     path.write_text(f"[[steps]]\n{step}\n")
     with pytest.raises(InputError, match=words):
         load_scenario(path, six_nodes())
+
+
+@pytest.mark.slow
+def test_the_example_with_slow_links_meets_its_expectations():
+    done = otnode("run", "--scenario", EXAMPLES / "slow-links.toml", "--processes", "1")
+    assert (done.returncode, done.stdout.count("settled in")) == (0, 5), done.stderr
