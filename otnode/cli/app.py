@@ -39,7 +39,14 @@ app = typer.Typer(
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Solve a problem": [solving.run, solving.solve, checking.check, tools.generate],
     "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
-    "Operate it": [operating.status, operating.watch, operating.set_, operating.leave, operating.forget],
+    "Operate it": [
+        operating.status,
+        operating.watch,
+        operating.set_,
+        operating.leave,
+        operating.forget,
+        operating.unlink,
+    ],
 }
 for panel, commands in COMMANDS.items():
     for command in commands:

@@ -1,4 +1,4 @@
-"""`status`, `watch`, `set`, `leave` and `forget`: commands for a node that is running."""
+"""`status`, `watch`, `set`, `leave`, `forget` and `unlink`: commands for a node that is running."""
 
 import contextlib
 import io
@@ -250,6 +250,29 @@ def forget(
     with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
         client.forget(node)
     _confirm(f"node {node} is forgotten", as_json)
+
+
+def unlink(
+    address: Address,
+    neighbour: Annotated[str, typer.Argument(metavar="ID", help="The neighbour.")],
+    undo: Annotated[bool, typer.Option("--undo", help="Take the neighbour back, with its arcs.")] = False,
+    timeout: Patience = None,
+    as_json: Json = False,
+    key_file: KeyFile = None,
+    peers_file: PeersFile = None,
+    server_key: ServerKey = None,
+) -> None:
+    """Drop a neighbour for good: the node neither dials it nor admits it again.
+
+    Example: `otnode unlink tcp://127.0.0.1:7001 b`
+    """
+    from otnode.cli.terminal import note
+
+    with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
+        saved = client.unlink(neighbour, undo=undo)
+    if not (saved or undo):
+        note("otnode: warning: the node has no state_dir, so this lasts only until it restarts")
+    _confirm(f"node {neighbour} is {'no longer ' * undo}unlinked", as_json)
 
 
 def _client(

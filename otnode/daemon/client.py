@@ -16,7 +16,7 @@ from otnode.daemon.requests import Apply, Leave, Local, NextPlan, Operation, Que
 from otnode.daemon.roster import read_peer_list
 from otnode.errors import InputError, RunError
 from otnode.formats.text import FilePath
-from otnode.protocol.data.changes import Forget, SetSupply, arc_change, checked
+from otnode.protocol.data.changes import Forget, SetSupply, Unlink, arc_change, checked
 from otnode.protocol.gather import network_result
 from otnode.protocol.views import NodeView
 from otnode.result import Plan, Result
@@ -130,6 +130,10 @@ class Client:
 
     def forget(self, node: str) -> None:
         self.request(Apply(change=checked(Forget, id=node)))
+
+    def unlink(self, neighbour: str, *, undo: bool = False) -> bool:
+        """As `Node.unlink`."""
+        return self.request(Apply(change=checked(Unlink, id=neighbour, undo=undo))).saved
 
     def leave(self, to: Sequence[str] = ()) -> tuple[str, ...]:
         """Returns the neighbours that were told."""

@@ -28,6 +28,7 @@ from otnode.daemon.sockets import Context
 from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
 from otnode.protocol import wire
 from otnode.protocol.messages import Share
+from otnode.protocol.views import LinkView, NodeView
 from otnode.protocol.wire import PeerError
 from otnode.result import Plan
 
@@ -35,6 +36,7 @@ MAX_REQUESTS = 64
 MAX_WATCHERS = 256
 """Requests that wait for a plan are counted apart, so that watchers cannot crowd orders out."""
 TRACE_PAGE = 20_000
+UNLINKED = "an operator unlinked it"
 
 
 class Control:
@@ -99,6 +101,15 @@ class Control:
     def inject(self, fault: Fault) -> None:
         inject(fault, self.agent, self.shell.transport)
 
+    def _view(self) -> NodeView:
+        """The agent keeps no link to an unlinked neighbour, but an operator should see that there is one."""
+        view = self.agent.view(now := self.shell.now())
+        unlinked = (
+            LinkView(id=peer, state="refused", since_s=round(now - at, 1), reason=UNLINKED)
+            for peer, at in self.shell.unlinked_at.items()
+        )
+        return view.model_copy(update={"links": (*view.links, *unlinked)})
+
     def _collect(self, query: int) -> bool:
         gathered = self.agent.outbox.gathered
         self._answers.update((asked, shares) for asked, shares in gathered if asked in self._answers)
@@ -154,14 +165,14 @@ class Control:
             return {}
         if isinstance(operation, Local):
             traffic = Traffic(frames=transport.frames_sent, bytes=transport.bytes_sent)
-            return {"view": agent.view(self.shell.now()), "traffic": traffic}
+            return {"view": self._view(), "traffic": traffic}
         if isinstance(operation, Status):
             return {"shares": await self.gather(operation.patience_s), "settings": agent.setup.settings}
         if isinstance(operation, NextPlan):
             return {"plan": await self.next_plan(operation.after, operation.patience_s)}
         if isinstance(operation, Apply):
             await self.shell.change(operation.change, durable=operation.durable)
-            return {}
+            return {"saved": operation.durable and self.shell.saver.has_file}
         if isinstance(operation, Leave):
             return {"told": await self.say_goodbye(operation.heirs)}
         if not self._faults:

@@ -15,7 +15,7 @@ from otnode.daemon.control import Control
 from otnode.daemon.embedding import Ended, Home, Started, run_in_thread, running_loop
 from otnode.daemon.roster import WatchedList
 from otnode.errors import RunError
-from otnode.protocol.data.changes import Change, Forget, SetSupply, arc_change, checked
+from otnode.protocol.data.changes import Change, Forget, SetSupply, Unlink, arc_change, checked
 from otnode.protocol.gather import network_result
 from otnode.result import Plan, Result
 
@@ -131,6 +131,14 @@ class Node:
     async def forget(self, node: str) -> None:
         """Drop an absent node's record, so that nobody stands in for it any more."""
         await self._in_own_loop(self._change(checked(Forget, id=node)))
+
+    async def unlink(self, neighbour: str, *, undo: bool = False) -> bool:
+        """Drop a neighbour for good: neither dial it nor admit it, whatever the configs say.
+
+        Returns whether that will outlive a restart, which takes a `state_dir`.
+        """
+        await self._in_own_loop(self._change(checked(Unlink, id=neighbour, undo=undo)))
+        return self._started.shell.saver.has_file
 
     async def leave(self, to: Sequence[str] = ()) -> None:
         """Hand the supply to the nodes in `to`, or else to the neighbours, and stop."""

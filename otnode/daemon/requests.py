@@ -79,6 +79,8 @@ class Reply(Model):
     traffic: Traffic | None = None
     settings: Settings | None = None
     shares: tuple[Share, ...] = ()
+    saved: bool = False
+    """The change is in the node's state_dir."""
     told: tuple[NodeId, ...] = ()
     trace: tuple[TracePoint, ...] = ()
 

@@ -48,6 +48,10 @@ class Saver:
         self._stopping = self._closed = False
         self._failing = bool(file and file.unwritable)
 
+    @property
+    def has_file(self) -> bool:
+        return self._file is not None
+
     async def change(self, change: Change, *, durable: bool) -> None:
         """A durable change is saved and then made, so that what is acknowledged survives a crash.
 

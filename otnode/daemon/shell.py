@@ -21,7 +21,7 @@ from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
 from otnode.protocol import wire
 from otnode.protocol.agent import Agent
-from otnode.protocol.data.changes import Change, SetArc
+from otnode.protocol.data.changes import Change, SetArc, Unlink
 from otnode.protocol.outbox import Dial, Route
 from otnode.protocol.wire import PeerError
 
@@ -73,6 +73,8 @@ class Shell:
             self._resources = resources.pop_all()
         self._reporter = Reporter(self.agent, self.transport, config.monitor) if config.monitor else None
         self._log = EventLog(config.id)
+        self.unlinked_at = dict.fromkeys(state.unlinked if state else (), self.now())
+        """When each unlinked neighbour was dropped, or this run began."""
         self.closed = False
         self._stirred, self._stirred_for = asyncio.Event(), self.agent.plan
         self._chores_at = self._wake_at = -math.inf
@@ -96,6 +98,10 @@ class Shell:
         if isinstance(change, SetArc) and change.address:
             change = change.model_copy(update={"address": str(Endpoint.parse(change.address))})
         await self.saver.change(change, durable=durable)
+        if isinstance(change, Unlink):
+            self.unlinked_at = {
+                peer: self.unlinked_at.get(peer, self.now()) for peer in self.agent.state().unlinked
+            }
 
     def flush(self) -> None:
         agent, outbox = self.agent, self.agent.outbox

@@ -13,7 +13,7 @@ from otnode.methods.admm.method import WarmStart
 from otnode.methods.messages import Inconsistent, Progress
 from otnode.protocol import describe
 from otnode.protocol.data import arcs
-from otnode.protocol.data.changes import Change, SetArc, SetSupply
+from otnode.protocol.data.changes import Change, SetArc, SetSupply, Unlink
 from otnode.protocol.data.publisher import RecordPublisher
 from otnode.protocol.data.store import NodeStore, State
 from otnode.protocol.epochs.epoch import Epoch, EpochInput, HarnessHooks, OutOfStep
@@ -257,6 +257,9 @@ class Agent:
         elif isinstance(change, SetArc):
             cause = f"the arc {change.tail} → {change.head} {'is removed' if change.remove else 'changed'}"
             self._list_peers(now)
+        elif isinstance(change, Unlink):
+            cause = f"{change.id} is {'no longer ' * change.undo}unlinked from {self.id}"
+            self._list_peers(now)
         else:
             cause = f"{change.id} is forgotten"
         self._publisher.owe(self.link_manager.up())
@@ -477,4 +480,5 @@ class Agent:
 
     def _list_peers(self, now: float) -> None:
         shared = {peer: self._directory[peer] for peer in self.store.partners() if peer in self._directory}
+        self.link_manager.unlink(self.store.unlinked, now)
         self.link_manager.list_peers({**shared, **self.store.addresses, **self._listed}, now)

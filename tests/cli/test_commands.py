@@ -96,7 +96,7 @@ def test_each_command_ends_its_help_with_an_example(name):
     assert closing.strip().startswith("Example:") and f"otnode {name}" in closing
 
 
-@pytest.mark.parametrize("name", ["node", "status", "watch", "set", "leave", "forget"])
+@pytest.mark.parametrize("name", ["node", "status", "watch", "set", "leave", "forget", "unlink"])
 def test_help_shows_placeholders_and_not_types(name):
     assert not re.findall(
         r"<(?:float|int|str|bool|path|list)", CliRunner().invoke(app, [name, "-h"]).stdout, re.I

@@ -8,6 +8,7 @@ import pytest
 
 from otnode.daemon.config import load_config
 from otnode.daemon.state_file import StateFile
+from otnode.errors import RunError
 from tests.compatibility.released import version_1 as version_1
 from tests.compatibility.test_version_1 import assert_holds
 from tests.daemons import PATIENCE_S, assigned, line, strict_json
@@ -64,6 +65,8 @@ def test_todays_client_follows_a_node_through_its_upgrade(version_1, by_hand):
         assert next(plans).supply == 1
         client.set_supply(2, durable=False)
         assert next(plans).supply == 2
+        with pytest.raises(RunError, match="runs otnode 1"):
+            client.unlink("b")
         client.leave()
         old.wait(PATIENCE_S)
         by_hand.start("a", config | {"supply": 3})

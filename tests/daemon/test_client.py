@@ -53,9 +53,9 @@ async def test_an_order_that_could_not_be_sent_is_never_delivered(addresses, ord
 async def test_an_order_that_was_sent_and_not_answered_may_have_taken_effect(monkeypatch):
     carry_out = Control._carry_out
 
-    async def crash_before_the_answer(self, operation):
-        fields = await carry_out(self, operation)
-        if isinstance(operation, Apply):
+    async def crash_before_the_answer(self, *arguments):
+        fields = await carry_out(self, *arguments)
+        if isinstance(arguments[-1], Apply):
             self.shell.close()
         return fields
 

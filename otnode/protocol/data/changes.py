@@ -38,7 +38,15 @@ class Forget(Model):
     id: NodeId
 
 
-Change = Annotated[SetSupply | SetArc | Forget, Field(discriminator="kind")]
+class Unlink(Model):
+    """Stop dialling and admitting a neighbour. The arcs to it are kept, for `undo` to bring back."""
+
+    kind: Literal["unlink"] = "unlink"
+    id: NodeId
+    undo: bool = False
+
+
+Change = Annotated[SetSupply | SetArc | Forget | Unlink, Field(discriminator="kind")]
 Checked = TypeVar("Checked", bound=Model)
 
 

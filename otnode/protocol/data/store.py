@@ -8,7 +8,7 @@ from otnode.methods.messages import Count
 from otnode.methods.stages.rounding import why_not_whole
 from otnode.problem import FORMAT, Format, Model, NodeId, NodeSpec, Number
 from otnode.protocol.data import arcs
-from otnode.protocol.data.changes import Change, Forget, SetArc, SetSupply
+from otnode.protocol.data.changes import Change, Forget, SetArc, SetSupply, Unlink
 from otnode.protocol.data.reassignment import MAX_RECORDS, latest
 from otnode.protocol.links.link import MAX_LINKS
 from otnode.protocol.messages import Address, Bundle, Bundles, Record, refuse_leap
@@ -29,6 +29,7 @@ class State(Model):
     edits: dict[NodeId, Bundles] = {}
     configured_arcs: dict[NodeId, Bundles] = {}
     addresses: dict[NodeId, Address] = {}
+    unlinked: tuple[NodeId, ...] = ()
     records: tuple[Record, ...] = ()
     plan: Plan | None = None
 
@@ -43,6 +44,7 @@ class NodeStore:
         self._heard: dict[str, Bundles] = {}
         self.addresses: dict[str, str] = {}
         """Of neighbours that an operator added."""
+        self.unlinked = frozenset(state.unlinked if state else ())
         self.records: dict[str, Record] = {}
         self.overruled: list[str] = []
         """What an edited config took back from the saved state."""
@@ -113,6 +115,8 @@ class NodeStore:
             after.supply = change.supply
         elif isinstance(change, SetArc):
             after._edit(change, known)
+        elif isinstance(change, Unlink):
+            after._unlink(change, known)
         else:
             after._forget(change, counter, present)
         if self._setup.settings.integer:
@@ -132,6 +136,7 @@ class NodeStore:
                 peer: self._configured[peer] for peer in self._edits if peer in self._configured
             },
             addresses=self.addresses,
+            unlinked=tuple(sorted(self.unlinked)),
             records=tuple(self.records.values()),
             plan=plan,
         )
@@ -143,6 +148,8 @@ class NodeStore:
                 "ask one of its ends"
             )
         peer, way = (change.head, "outgoing") if change.tail == self._id else (change.tail, "incoming")
+        if peer in self.unlinked:
+            raise InputError(f"{peer!r} is unlinked from {self._id!r}; otnode unlink --undo takes it back")
         if change.address and peer != self._id:
             self.addresses[peer] = change.address
         elif peer != self._id and peer not in known and peer not in self.partners():
@@ -150,6 +157,15 @@ class NodeStore:
             raise InputError(f"{peer!r} is not a neighbour of {self._id!r}{hint}")
         agreed = arcs.agree(self.offer(peer), self._heard.get(peer, Bundles()))
         self._put(peer, way, arcs.edit(getattr(agreed, way), change))
+
+    def _unlink(self, change: Unlink, known: Collection[str]) -> None:
+        choices = self.unlinked if change.undo else {*known, *self.partners(), *self.unlinked} - {self._id}
+        if change.id not in choices:
+            relation = "unlinked from" if change.undo else "a neighbour of"
+            raise InputError(
+                f"{change.id!r} is not {relation} {self._id!r}{did_you_mean(change.id, choices)}"
+            )
+        self.unlinked = self.unlinked - {change.id} if change.undo else self.unlinked | {change.id}
 
     def _forget(self, change: Forget, counter: int, present: Collection[str]) -> None:
         if change.id == self._id or change.id in present:

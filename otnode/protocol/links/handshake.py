@@ -61,6 +61,10 @@ class Handshake:
             if isinstance(route, Dial) and table.unnamed.pop(route.address, None) is not None:
                 link.address = self.named[link.id] = route.address
                 table.listener.on_named(link, now)
+            if hello.id in table.unlinked:
+                table.unlink(table.unlinked, now)
+                self._refuse(route, incarnation, f"an operator has unlinked {hello.id!r} from {self._id!r}")
+                return
             if hello.established:
                 # Anyone can say hello, so a hello cannot take the counter out of the neighbours' reach.
                 table.listener.counter = max(table.listener.counter, min(hello.counter, MAX_LEAP // 2))

@@ -27,7 +27,7 @@ class LinkManager(LinkTable):
     def list_peers(self, addresses: Mapping[str, str], now: float) -> None:
         """Dial these, and no others."""
         addresses = {**self._handshake.named, **addresses}
-        for peer in sorted(addresses.keys() - {self._id}):
+        for peer in sorted(addresses.keys() - {self._id} - self.unlinked):
             self.link(peer, now)
         for link in self.links.values():
             if link.address != addresses.get(link.id):

@@ -35,6 +35,8 @@ class LinkTable:
         """Bare addresses whose ids are still unknown, each with the reason if it refused us."""
         self.severed: frozenset[str] = frozenset()
         """Peers that a test harness has made this node deaf to."""
+        self.unlinked: frozenset[str] = frozenset()
+        """Peers that an operator has had this node neither dial nor admit."""
         self._by_tag: dict[int, Link] = {}
         self._serial = 0
         self.closed_until = -math.inf
@@ -93,6 +95,12 @@ class LinkTable:
                 self._discard(spare)
             self.links[peer] = Link(peer, self.new_session(), now, metered=self.setup.metered)
         return self.links[peer]
+
+    def unlink(self, peers: frozenset[str], now: float) -> None:
+        self.unlinked = peers
+        for peer in sorted(peers & self.links.keys()):
+            self.take_down(self.links[peer], "an operator unlinked it", now, flap=False)
+            self._discard(self.links[peer])
 
     def new_session(self) -> Session:
         self._serial += 1
