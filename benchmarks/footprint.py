@@ -10,7 +10,7 @@ from otnode.examples import six_nodes
 
 # Linux counts in steps of 10 ms, which over this time is 0.05% of a core.
 IDLE_S = 20.0
-TARGET_MIB, TARGET_PERCENT = 60, 0.5
+TARGET_MIB, TARGET_PERCENT = 40, 0.5
 
 
 def main() -> None:

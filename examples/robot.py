@@ -20,11 +20,11 @@ async def main() -> None:
         loads = [3.0, 5.0]
         async with otnode.Node(config) as robot:
             async for plan in robot.plans():
-                for arc in plan.flows:
+                for arc in plan.flows if plan.usable else ():
                     print(f"carry {arc.flow:.2f} from {arc.tail} to {arc.head}")
                 if not loads:
                     break
-                await robot.set_supply(loads.pop(0))
+                await robot.set_supply(loads.pop(0), durable=False)
 
 
 asyncio.run(main())

@@ -40,7 +40,8 @@ def run_script(script, folder):
 
 
 def run_page(text, folder, addresses):
-    """The ports 7000 to 7009 are replaced by free ones."""
+    """The ports 7000 to 7009, and MQTT's 1883, are replaced by free ones."""
+    text = re.sub(r"-p 1883\b", lambda m: f"-p {addresses['broker'].rpartition(':')[2]}", text)
     text = re.sub(r"127\.0\.0\.1:700\d", lambda m: addresses[m[0]].removeprefix("tcp://"), text)
     script, promised = [], []
     for number, (language, name, body) in enumerate(FENCE.findall(text)):
