@@ -12,10 +12,12 @@ from otnode.daemon.client import Client
 from otnode.daemon.requests import Ping
 from otnode.errors import InputError, RunError, first_fault
 from otnode.monitor.feed import Feed
-from otnode.monitor.roll import Roll
-from otnode.problem import Model, NodeId, Number
+from otnode.monitor.presence import Reports
+from otnode.problem import Arc, Bound, Model, NodeId, Number
 
 MAX_IN_HAND = 8
+MAX_DELAY_S = 60.0
+"""A link that is slower than this is as good as cut."""
 
 
 class LeaveOrder(Model):
@@ -30,14 +32,23 @@ class SupplyOrder(Model):
     supply: Number
 
 
-class CostOrder(Model):
+class ArcOrder(Model):
     """About an arc that leaves `node`."""
 
-    action: Literal["cost"]
     node: NodeId
     to: NodeId
     index: int | None = Field(None, ge=0)
+
+
+class CostOrder(ArcOrder):
+    action: Literal["cost"]
     cost: Number
+
+
+class CapacityOrder(ArcOrder):
+    action: Literal["capacity"]
+    capacity: Bound
+    """None for no limit."""
 
 
 class ProcessOrder(Model):
@@ -45,26 +56,60 @@ class ProcessOrder(Model):
     node: NodeId
 
 
-NodeOrder = LeaveOrder | SupplyOrder | CostOrder
-_ORDER: TypeAdapter[NodeOrder | ProcessOrder] = TypeAdapter(
-    Annotated[NodeOrder | ProcessOrder, Field(discriminator="action")]
+class JoinOrder(Model):
+    action: Literal["join"]
+    node: NodeId
+    supply: Number = 0.0
+    arcs: tuple[Arc, ...] = Field(min_length=1)
+    takes_from: tuple[NodeId, ...] = ()
+
+
+class LinkOrder(Model):
+    """About the link between `node` and `to`."""
+
+    action: Literal["cut", "heal"]
+    node: NodeId
+    to: NodeId
+
+
+class SlowOrder(Model):
+    action: Literal["slow"]
+    node: NodeId
+    to: NodeId
+    delay_s: Number = Field(ge=0, le=MAX_DELAY_S)
+    """Each way."""
+
+
+NodeOrder = LeaveOrder | SupplyOrder | CostOrder | CapacityOrder
+LauncherOrder = ProcessOrder | JoinOrder | LinkOrder | SlowOrder
+_ORDER: TypeAdapter[NodeOrder | LauncherOrder] = TypeAdapter(
+    Annotated[NodeOrder | LauncherOrder, Field(discriminator="action")]
 )
+NODE_ACTIONS = ("leave", "supply", "cost", "capacity")
+LAUNCHER_ACTIONS = {
+    "crash": "crash a node",
+    "restart": "restart a node",
+    "join": "add a node",
+    "cut": "cut a link",
+    "slow": "slow a link",
+    "heal": "heal a link",
+}
 
 
 class Launcher(Protocol):
     """Whoever started the nodes' processes. It is called from the monitor's thread."""
 
-    def submit(self, order: ProcessOrder) -> Future[None]: ...
+    def submit(self, order: LauncherOrder) -> Future[None]: ...
 
     def note_leave(self, node: str) -> None: ...
 
 
 class Controls:
     def __init__(
-        self, roll: Roll, feed: Feed, operator_key_file: Path | None, launcher: Launcher | None
+        self, nodes: Reports, feed: Feed, operator_key_file: Path | None, launcher: Launcher | None
     ) -> None:
-        self._roll, self._feed, self._key_file, self._launcher = roll, feed, operator_key_file, launcher
-        self.actions = ["leave", "supply", "cost", *(("crash", "restart") if launcher else ())]
+        self._nodes, self._feed, self._key_file, self._launcher = nodes, feed, operator_key_file, launcher
+        self.actions = [*NODE_ACTIONS, *(LAUNCHER_ACTIONS if launcher else ())]
         self._in_hand = 0
 
     async def carry_out(self, body: bytes) -> None:
@@ -76,26 +121,26 @@ class Controls:
             raise RunError("the monitor has too many orders in hand; try again in a moment")
         self._in_hand += 1
         try:
-            if not isinstance(order, ProcessOrder):
+            if isinstance(order, NodeOrder):
                 await asyncio.to_thread(self._send, order, self._address(order.node))
             elif self._launcher:
                 await asyncio.wrap_future(self._launcher.submit(order))
             else:
-                raise InputError(f"only otnode run --monitor can {order.action} a node")
+                raise InputError(f"only otnode run --monitor can {LAUNCHER_ACTIONS[order.action]}")
         finally:
             self._in_hand -= 1
 
     def _address(self, node: str) -> str:
         if listed := self._feed.roster.directory.get(node):
             return listed
-        if node not in self._roll.entries:
+        if node not in self._nodes.latest:
             raise InputError(f"no node {node!r} has reported")
-        own = self._roll.entries[node].report.address
+        own = self._nodes.latest[node].report.address
         ip = Endpoint.parse(own).ip
         if not (ip and ip.is_unspecified):
             return own
         # It listens on every interface, so use the address by which a neighbour knows it.
-        links = (link for entry in self._roll.entries.values() for link in entry.report.view.links)
+        links = (link for entry in self._nodes.latest.values() for link in entry.report.view.links)
         return next((link.address for link in links if link.id == node and link.address), own)
 
     def _send(self, order: NodeOrder, address: str) -> None:
@@ -111,4 +156,4 @@ class Controls:
             elif isinstance(order, SupplyOrder):
                 client.set_supply(order.supply)
             else:
-                client.set_arc(order.node, order.to, cost=order.cost, index=order.index)
+                client.set_arc(order.node, order.to, **order.model_dump(include={order.action, "index"}))

@@ -15,8 +15,8 @@ from otnode.daemon.roster import Roster, WatchedList
 from otnode.daemon.sockets import Authenticator, new_context
 from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
-from otnode.monitor.picture import Observer
-from otnode.monitor.roll import LONG_OVERDUE
+from otnode.monitor.observer import Observer
+from otnode.monitor.presence import LONG_OVERDUE
 from otnode.protocol import wire
 from otnode.protocol.outbox import Route
 from otnode.protocol.views import NodeView
@@ -24,7 +24,7 @@ from otnode.protocol.wire import PeerError
 
 log = logging.getLogger("otnode")
 MAX_REPORT_BYTES = 2**21
-# The picture multiplies up to three of a report's numbers, and must stay finite.
+# The snapshot multiplies up to three of a report's numbers, and must stay finite.
 MAX_MAGNITUDE = 1e90
 ANSWER_S, SLOWEST_ANSWER_S = 0.9, 10.0
 ANSWER = wire.pack(wire.BEAT)
@@ -72,7 +72,7 @@ class Feed:
         for node, (route, due_at) in list(self._routes.items()):
             if now < due_at:
                 continue
-            entry = self._observer.roll.entries.get(node)
+            entry = self._observer.nodes.latest.get(node)
             if entry is None or entry.overdue(now) > LONG_OVERDUE:
                 del self._routes[node]
             else:
@@ -90,7 +90,7 @@ class Feed:
     def _on_frame(self, route: Route, data: bytes, key: str | None) -> None:
         try:
             report = self._read(data, key)
-            node, before = report.view.id, self._observer.roll.view(report.view.id)
+            node, before = report.view.id, self._observer.nodes.view(report.view.id)
             self._observer.take(report, self._loop.time())
         except PeerError as error:
             self._drop(error)
@@ -123,7 +123,9 @@ class Feed:
 def _is_sound(view: NodeView) -> bool:
     plan = view.plan
     flows = (*view.flows, *(plan.flows if plan else ()))
-    numbers = [view.supply, view.assigned, view.x or 0, view.y or 0, plan.assigned if plan else 0]
+    numbers = [view.supply, view.assigned, view.x or 0, view.y or 0]
+    numbers += [link.round_trip_s or 0 for link in view.links]
+    numbers += [plan.supply, plan.assigned, plan.unmet, plan.imbalance, plan.age_s or 0] if plan else []
     numbers += [
         progress.cost / MAX_MAGNITUDE for _, progress in (*view.checks, (0, view.progress)) if progress
     ]

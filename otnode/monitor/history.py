@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from otnode.methods.messages import Progress
-from otnode.monitor.roll import MAX_NODES, State
+from otnode.monitor.presence import MAX_NODES, State
 from otnode.protocol.views import NodeView
 
 MAX_EPOCHS = 8
@@ -48,22 +48,20 @@ class History:
         self._entered: dict[str, NodeView] = {}
         """Each node as it was on entering its latest epoch."""
 
-    def take(self, view: NodeView) -> Curve | None:
-        """Returns the epoch's curve if this is the first word that it has ended."""
+    def take(self, view: NodeView) -> None:
         plan = view.plan if view.phase == "settled" else None
         if not view.members or not (plan or (view.progress and view.progress != Progress())):
-            return None
+            return
         before = self._entered.get(view.id)
         if before is None or before.epoch != view.epoch:
             self._enter(before, view)
         curve = self.curves.get(view.epoch)
         if curve is None or curve.status:
-            return None
+            return
         for round_, progress in (*view.checks, (view.round, view.progress)):
             if progress and progress != Progress():
                 curve.extend(round_, progress)
         curve.status = plan.status if plan else None
-        return curve if plan else None
 
     def to_list(self, states: Mapping[str, State]) -> list[dict[str, Any]]:
         return [

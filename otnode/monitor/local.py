@@ -11,7 +11,7 @@ from otnode.errors import OtnodeError
 from otnode.fleet.cluster import Cluster
 from otnode.fleet.hosting import LEAVE_S
 from otnode.methods.messages import Progress
-from otnode.monitor.controls import ProcessOrder
+from otnode.monitor.controls import JoinOrder, LauncherOrder, LinkOrder, SlowOrder
 from otnode.monitor.server import Monitor, Options, in_background
 from otnode.problem import Problem
 from otnode.result import Result
@@ -29,7 +29,7 @@ class _Disturbed(Exception):
 
 
 class MonitoredCluster(Cluster):
-    """A cluster whose nodes other people may crash, bring back or send away at any time.
+    """A cluster whose nodes others may add, crash or send away, and whose links they may break.
 
     A cluster belongs to one thread. The monitor's thread leaves jobs for it, which `wait` and `tend` do.
     """
@@ -58,7 +58,7 @@ class MonitoredCluster(Cluster):
             self._cleanup.push(stack.pop_all())
         return self
 
-    def submit(self, order: ProcessOrder) -> Future[None]:
+    def submit(self, order: LauncherOrder) -> Future[None]:
         done: Future[None] = Future()
         self._jobs.put(partial(self._obey, order, done))
         return done
@@ -89,23 +89,33 @@ class MonitoredCluster(Cluster):
         """Do the jobs in hand, after waiting a while for the first."""
         with suppress(queue.Empty):
             while True:
-                self._bury()
+                self._release_dead()
                 job = self._jobs.get(timeout=patience_s)
-                self._bury()
+                self._release_dead()
                 job()
                 patience_s = 0.0
 
-    def _bury(self) -> None:
+    def _release_dead(self) -> None:
         """A process that someone else ended is a leave or a crash like any other."""
         for node in self._hosting.deaths():
             self._hosting.let_go(node)
 
-    def _obey(self, order: ProcessOrder, done: Future[None]) -> None:
+    def _obey(self, order: LauncherOrder, done: Future[None]) -> None:
         if not done.set_running_or_notify_cancel():
             return
         try:
-            (self.crash if order.action == "crash" else self.restart)(order.node)
+            self._carry_out(order)
         except OtnodeError as error:
             done.set_exception(error)
         else:
             done.set_result(None)
+
+    def _carry_out(self, order: LauncherOrder) -> None:
+        if isinstance(order, JoinOrder):
+            self.join(order.node, order.arcs, supply=order.supply, takes_from=order.takes_from)
+        elif isinstance(order, SlowOrder):
+            self.impair(order.node, order.to, delay_s=order.delay_s)
+        elif isinstance(order, LinkOrder):
+            (self.cut if order.action == "cut" else self.heal)(order.node, order.to)
+        else:
+            (self.crash if order.action == "crash" else self.restart)(order.node)

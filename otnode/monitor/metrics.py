@@ -1,4 +1,4 @@
-"""The picture in Prometheus's text format."""
+"""The snapshot in Prometheus's text format."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,51 +8,68 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from otnode.monitor.picture import Observer
-from otnode.monitor.roll import State
+from otnode.monitor.observer import Observer
+from otnode.monitor.presence import State
 from otnode.result import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 STATUSES = ("waiting", "solving", "incomplete", *get_args(Status))
 OF_NETWORK = {
-    "cost": ("cost", "Cost of the plan, or of the latest iterate."),
+    "cost": ("cost", "Cost of the latest plan, or with none of the solve's last check."),
     "imbalance": ("imbalance_ratio", "Relative imbalance of the flows."),
     "gap": ("gap_ratio", "Relative distance from the optimal cost."),
     "rounds": ("rounds", "Rounds in the latest epoch."),
+    "usable": ("usable", "1 if the flows are a plan that can be acted on."),
+    "stale": ("stale", "1 unless the plan is whole and holds every change."),
+    "following": ("following", "1 while changes and plans keep coming."),
+    "age_s": ("plan_age_seconds", "Time since the oldest data in the plan was read."),
+    "unmet": ("unmet", "Demand that the plan does not serve."),
 }
 OF_NODE = {
-    "supply": "Supply that the node declares.",
-    "assigned": "Supply that the plan moves for the node.",
-    "price": "Price at the node.",
-    "epoch": "Counter of the node's epoch.",
+    "supply": ("supply", "Supply that the node declares."),
+    "assigned": ("assigned", "Supply that the plan is to move for the node."),
+    "price": ("price", "Price at the node."),
+    "epoch": ("epoch", "Counter of the node's epoch."),
+    "unmet": ("unmet", "How much of the assigned supply or demand the flows do not move."),
+    "usable": ("usable", "1 if the node's share of the plan can be acted on."),
+    "age_s": ("plan_age_seconds", "Time since the node's data in the plan was read."),
+    "imbalance": ("imbalance_ratio", "Relative imbalance that the node states for the plan."),
 }
-Samples = Iterable[tuple[Sequence[str], float]]
+ARC_LABELS = ["from", "to", "index"]
+Samples = Iterable[tuple[Sequence[str], float | None]]
+"""A figure that is not known is left out."""
 
 
 def exposition(observer: Observer, document: Mapping[str, Any]) -> bytes:
-    return generate_latest(_Snapshot(observer, document))
+    return generate_latest(_Metrics(observer, document))
 
 
-class _Snapshot(Collector):
+class _Metrics(Collector):
     def __init__(self, observer: Observer, document: Mapping[str, Any]) -> None:
         self._observer, self._document = observer, document
 
     def collect(self) -> Iterator[Metric]:
-        picture = self._document
-        present, nodes = picture["nodes"], picture["nodes"] + picture["absent"]
+        snapshot = self._document
+        present, nodes = snapshot["nodes"], snapshot["nodes"] + snapshot["absent"]
         states = Counter(node["state"] for node in nodes)
-        statuses = (([status], status == picture["status"]) for status in STATUSES)
+        statuses = (([status], status == snapshot["status"]) for status in STATUSES)
         yield _family("status", "1 for the network's status.", ["status"], statuses)
-        yield _family("parts", "Connected parts of the network.", [], [([], len(picture["parts"]))])
+        yield _family("parts", "Connected parts of the network.", [], [([], len(snapshot["parts"]))])
         yield _family("nodes", "Nodes by state.", ["state"], (([s], states[s]) for s in get_args(State)))
         for key, (name, words) in OF_NETWORK.items():
-            yield _family(name, words, [], [([], picture[key])] if present else [])
+            yield _family(name, words, [], [([], snapshot[key])] if present else [])
         up = (([node["id"]], place < len(present)) for place, node in enumerate(nodes))
         yield _family("node_up", "1 while the node reports.", ["node"], up)
-        for key, words in OF_NODE.items():
-            yield _family(f"node_{key}", words, ["node"], (([node["id"]], node[key]) for node in present))
-        flows = (([arc["from"], arc["to"], str(arc["index"])], arc["flow"]) for arc in picture["flows"])
-        yield _family("arc_flow", "Flow on the arc.", ["from", "to", "index"], flows)
+        for key, (name, words) in OF_NODE.items():
+            yield _family(f"node_{name}", words, ["node"], (([node["id"]], node[key]) for node in present))
+        flows = ((_arc(arc), arc["flow"] if snapshot["usable"] else 0) for arc in snapshot["flows"])
+        yield _family("arc_flow", "Flow on the arc, and 0 with no usable plan.", ARC_LABELS, flows)
+        tight = ((_arc(arc), 1) for arc in snapshot["bottleneck"])
+        yield _family("arc_bottleneck", "1 for an arc that keeps demand unmet.", ARC_LABELS, tight)
+        trips = (([node["id"], k["id"]], k["round_trip_s"]) for node in present for k in node["links"])
+        yield _family(
+            "link_round_trip_seconds", "Round trip that the node measures.", ["node", "peer"], trips
+        )
         dropped = (([node["id"], kind], n) for node in present for kind, n in node["dropped"].items())
         yield _family(
             "node_dropped_messages_total", "Messages that the node dropped.", ["node", "kind"], dropped
@@ -62,9 +79,14 @@ class _Snapshot(Collector):
         yield _family("monitor_dropped_reports_total", "Reports that were dropped.", ["kind"], refused)
 
 
+def _arc(arc: Mapping[str, Any]) -> list[str]:
+    return [arc["from"], arc["to"], str(arc["index"])]
+
+
 def _family(name: str, words: str, labels: Sequence[str], samples: Samples) -> Metric:
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"otnode_{name}", words, labels=labels)
     for values, number in samples:
-        family.add_metric(values, float(number))
+        if number is not None:
+            family.add_metric(values, float(number))
     return family

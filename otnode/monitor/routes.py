@@ -7,11 +7,12 @@ from typing import Any
 from aiohttp import web
 
 from otnode.errors import InputError, OtnodeError
-from otnode.formats.writing import flows_csv
+from otnode.formats.writing import flows_csv, result_csv
 from otnode.monitor import metrics
 from otnode.monitor.controls import Controls
 from otnode.monitor.guard import Guard, add_headers, refusal
-from otnode.monitor.picture import Observer, Picture
+from otnode.monitor.observer import Observer
+from otnode.monitor.snapshot import Snapshot, take_snapshot
 from otnode.monitor.stream import Stream
 
 MAX_BODY_BYTES = 2**16
@@ -35,6 +36,7 @@ class Routes:
                 web.get("/page/{name}", self._file),
                 web.get("/api/state", self._state),
                 web.get("/api/events", self.stream.serve, allow_head=False),
+                web.get("/api/timeline", self._timeline),
                 web.get("/api/flows.csv", self._flows),
                 web.post("/api/control", self._control),
                 web.get("/metrics", self._metrics),
@@ -43,11 +45,11 @@ class Routes:
         )
         return app
 
-    def _picture(self) -> Picture:
-        return self._observer.picture(asyncio.get_running_loop().time())
+    def _snapshot(self) -> Snapshot:
+        return take_snapshot(self._observer, asyncio.get_running_loop().time())
 
     def _document(self) -> dict[str, Any]:
-        return self._picture().document | {"controls": self._controls.actions if self._controls else []}
+        return self._snapshot().document | {"controls": self._controls.actions if self._controls else []}
 
     async def _file(self, request: web.Request) -> web.Response:
         name = request.match_info.get("name", "index.html")
@@ -58,8 +60,13 @@ class Routes:
     async def _state(self, request: web.Request) -> web.Response:
         return web.json_response(self._document())
 
+    async def _timeline(self, request: web.Request) -> web.Response:
+        now = asyncio.get_running_loop().time()
+        return web.json_response(self._observer.timeline.to_dict(now, request.query.get("node")))
+
     async def _flows(self, request: web.Request) -> web.Response:
-        table = flows_csv(self._picture().flows)
+        result = self._snapshot().result
+        table = result_csv(result) if result else flows_csv(())
         return web.Response(
             # Excel takes UTF-8 for a legacy code page unless a byte-order mark says otherwise.
             text=table if table.isascii() else f"\ufeff{table}",
@@ -77,7 +84,7 @@ class Routes:
         return web.json_response({"ok": True})
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        body = metrics.exposition(self._observer, self._picture().document)
+        body = metrics.exposition(self._observer, self._snapshot().document)
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def _health(self, request: web.Request) -> web.Response:

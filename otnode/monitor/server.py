@@ -24,11 +24,11 @@ from otnode.errors import InputError, RunError
 from otnode.monitor.controls import Controls, Launcher
 from otnode.monitor.feed import Feed
 from otnode.monitor.guard import Guard
-from otnode.monitor.picture import Observer
+from otnode.monitor.observer import Observer
 from otnode.monitor.routes import Routes
 
 TOKEN_VARIABLE = "OTNODE_MONITOR_TOKEN"
-CHORES_S = 0.3
+MAINTAIN_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Monitor:
             resources.callback(feed.close)
             if self._launcher:
                 feed.on_leave = self._launcher.note_leave
-            controls = Controls(self.observer.roll, feed, options.operator_key_file, self._launcher)
+            controls = Controls(self.observer.nodes, feed, options.operator_key_file, self._launcher)
             routes = Routes(self.observer, controls if options.control else None)
             app = routes.application(Guard(self.token, [self._http.host, *options.allow_hosts]))
             listener = resources.enter_context(_bind(self._http, options.any_port))
@@ -86,7 +86,7 @@ class Monitor:
             resources.push_async_callback(runner.cleanup)
             resources.callback(routes.stream.close)
             await web.SockSite(runner, listener).start()
-            resources.callback(asyncio.create_task(self._do_chores(feed)).cancel)
+            resources.callback(asyncio.create_task(self._maintain(feed)).cancel)
             self.address, self.url = feed.address, _url(self._http, listener.getsockname()[1])
             self._resources = resources.pop_all()
         return self
@@ -104,14 +104,14 @@ class Monitor:
             )
         return lines
 
-    async def _do_chores(self, feed: Feed) -> None:
+    async def _maintain(self, feed: Feed) -> None:
         loop, observer = asyncio.get_running_loop(), self.observer
         while True:
             feed.tend()
-            # The log goes on while nobody watches. Each picture is a review too.
-            if loop.time() - observer.reviewed_at >= interval_s(len(observer.roll.entries), solving=False):
+            # The log and the timeline go on while nobody watches. Each snapshot is a review too.
+            if loop.time() - observer.reviewed_at >= interval_s(len(observer.nodes.latest), solving=False):
                 observer.review(loop.time())
-            await asyncio.sleep(CHORES_S)
+            await asyncio.sleep(MAINTAIN_S)
 
 
 async def serve(monitor: Monitor, on_ready: Callable[[], None]) -> None:

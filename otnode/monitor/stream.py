@@ -1,4 +1,4 @@
-"""The live stream. Each event is a whole picture, so a slow client skips to the latest and nothing queues."""
+"""The live stream. Each event is a whole snapshot, so a slow client skips ahead and nothing queues."""
 
 import asyncio
 import contextlib
@@ -13,9 +13,11 @@ from otnode.monitor.guard import refusal
 
 MAX_CLIENTS = 32
 FRAME_S = 0.2
-# The share of one processor that drawing up pictures may take. A large network gets fewer frames.
+# The share of one processor that drawing up snapshots may take. A large network gets fewer frames.
 DUTY = 0.01
 SLOWEST_FRAME_S = 2.0
+CALM_FRAME_S = 1.0
+"""Where only figures have changed, as the plan's age always does, more frames would be too quick to read."""
 KEEP_ALIVE_S = 5.0
 WRITE_S = 20.0
 
@@ -24,6 +26,8 @@ class Stream:
     def __init__(self, document: Callable[[], dict[str, Any]]) -> None:
         self._document = document
         self._frame, self._fresh_until = b"", 0.0
+        self._gist: object = None
+        self._calm_until = 0.0
         self.clients = 0
         self._closed = False
 
@@ -62,7 +66,18 @@ class Stream:
     def _latest(self) -> bytes:
         if time.monotonic() >= self._fresh_until:
             began = time.thread_time()
-            self._frame = f"data: {json.dumps(self._document(), separators=(',', ':'))}\n\n".encode()
+            document = self._document()
+            if (gist := _gist(document)) != self._gist or time.monotonic() >= self._calm_until:
+                self._frame = f"data: {json.dumps(document, separators=(',', ':'))}\n\n".encode()
+                self._gist, self._calm_until = gist, time.monotonic() + CALM_FRAME_S
             rest_s = min(max((time.thread_time() - began) / DUTY, FRAME_S), SLOWEST_FRAME_S)
             self._fresh_until = time.monotonic() + rest_s
         return self._frame
+
+
+def _gist(document: dict[str, Any]) -> object:
+    """What a reader should see at once when it changes."""
+    nodes = [node["id"] for node in document["nodes"]]
+    if document["following"]:
+        return nodes
+    return nodes, document["sentence"], document["events"][-1:]

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 
 from otnode import wording
-from otnode.monitor.roll import Attendance
-from otnode.result import Result
+from otnode.monitor.outcome import Outcome, ShownPlan
+from otnode.monitor.presence import GONE, Presence
 from otnode.wording import some_of
 
 # Five digits, which the default tolerance leaves steady from one plan to the next.
 amount = partial(wording.amount, digits=5, grouped=True)
+MOST_NAMED = 3
+"""The headline has room for no more ids."""
+PLAN_NAMES = {"rounded": "a plan in whole units", "provisional": "a provisional plan"}
 
 
 def count(number: int, thing: str) -> str:
@@ -20,42 +23,67 @@ def nodes_do(nodes: Sequence[str], singular: str, plural: str) -> str:
     return f"node {nodes[0]} {singular}" if len(nodes) == 1 else f"nodes {some_of(nodes)} {plural}"
 
 
-def _holdup(attendance: Attendance) -> str:
+def _holdup(presence: Presence) -> str:
     """Many nodes wait for a round. The one worth naming is next to the cause."""
-    for view in attendance.present.values():
+    for view in presence.present.values():
         troubled = any(link.state in ("silent", "refused", "held") for link in view.links)
         if view.waiting and (troubled or view.phase == "starting"):
             return f"node {view.id} {view.waiting[0]}"
     return ""
 
 
-def sentence(status: str, result: Result | None, attendance: Attendance) -> str:
-    """The state of the whole network in one sentence."""
-    if result is None:
+def sentence(outcome: Outcome) -> str:
+    """The state of the whole network in a sentence or two."""
+    presence, plan = outcome.presence, outcome.plan
+    if not presence.present:
         return (
-            "No node is reporting any more." if attendance.states else "Waiting for the first node to report."
+            "No node is reporting any more." if presence.states else "Waiting for the first node to report."
         )
-    nodes = count(len(attendance.present), "node")
-    if len(attendance.parts) > 1:
-        nodes += f" in {len(attendance.parts)} separate parts"
-    cost = amount(result.cost)
-    if status == "solving":
-        stalled = _holdup(attendance)
-        if not attendance.parts:
+    members = len(presence.present) + (plan.unseen if plan and outcome.status != "solving" else 0)
+    nodes = count(members, "node")
+    if len(presence.parts) > 1:
+        nodes += f" in {len(presence.parts)} separate parts"
+    if plan is None or outcome.status == "solving":
+        stalled = _holdup(presence)
+        if not presence.parts:
             return f"Starting: {stalled or nodes + ' so far'}."
-        return f"Solving on {nodes}: {stalled or f'round {result.rounds:,}'}."
-    if status == "incomplete":
-        silent = attendance.unheard or [
-            node for node, state in attendance.states.items() if state == "silent"
-        ]
-        who = nodes_do(silent, "is", "are") if silent else "some members are"
-        return f"The nodes that report have settled, but {who} not reporting."
-    if status == "unfinished":
-        return f"Stopped early with a plan that costs {cost}: {result.message or 'a limit was reached'}."
-    if status not in ("optimal", "rounded"):
+        meanwhile = " The map shows the last plan." * outcome.usable
+        return f"Solving on {nodes}: {stalled or f'round {outcome.rounds:,}'}.{meanwhile}"
+    result = plan.result
+    if result.status == "unfinished":
+        return f"Stopped early, with no plan to act on: {result.message or 'a limit was reached'}."
+    if not result.usable:
         return f"There is no solution: {result.message}."
-    kind = "the cheapest plan" if status == "optimal" and not result.gamma else "the best plan"
-    kind = "a plan in whole units" if status == "rounded" else kind
-    gone = [node for node, state in attendance.states.items() if state in ("left", "silent")]
-    without = f", without {some_of(gone) if len(gone) < 4 else count(len(gone), 'other')}" if gone else ""
-    return f"Settled on {nodes}{without}: {kind} costs {cost}."
+    gone = presence.having(*GONE)
+    without = f", without {some_of(gone) if len(gone) <= MOST_NAMED else count(len(gone), 'other')}"
+    opening = f"{'Following the data' if outcome.following else 'Settled'} on {nodes}{without * bool(gone)}"
+    return f"{opening}: {_cost(plan, outcome.following)}{_shortage(plan)}.{_unreported(plan, presence)}"
+
+
+def _cost(plan: ShownPlan, following: bool) -> str:
+    result = plan.result
+    # Between two nodes that do not report there may be an arc, which nobody else knows of.
+    if plan.unseen > 1:
+        return f"the arcs of those that report cost {amount(result.cost)}"
+    if plan.mixed:
+        return f"the nodes' latest plans, of neighbouring revisions, cost {amount(result.cost)}"
+    kind = PLAN_NAMES.get(result.status, "the best plan")
+    if result.status == "optimal" and (following or not (result.gamma or plan.goes_short)):
+        kind = "the latest plan" if following else "the cheapest plan"
+    return f"{kind} costs {amount(result.cost)}"
+
+
+def _shortage(plan: ShownPlan) -> str:
+    if not plan.goes_short:
+        return ""
+    short = [node.id for node in plan.goes_short]
+    who = nodes_do(short, "goes", "go") if len(short) <= MOST_NAMED else f"{len(short):,} nodes go"
+    return f", and {who} short by {amount(plan.result.unmet)}{' in all' * (len(short) > 1)}"
+
+
+def _unreported(plan: ShownPlan, presence: Presence) -> str:
+    if not plan.unseen:
+        return ""
+    known = presence.having("unreported")
+    who = nodes_do(known, "is", "are") if len(known) == plan.unseen else "some members are"
+    return f" {who[0].upper()}{who[1:]} in the plan, but not reporting here."

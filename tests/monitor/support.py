@@ -15,8 +15,9 @@ from otnode.daemon import encoding
 from otnode.daemon.requests import Report
 from otnode.methods.settings import Settings
 from otnode.monitor.server import Monitor, Options, in_background
+from otnode.monitor.snapshot import take_snapshot
 from otnode.protocol.views import NodeView
-from otnode.result import Plan
+from otnode.result import Flow, Plan
 from tests.daemons import OTNODE, PATIENCE_S, clean_environment, eventually, strict_json
 
 TOKEN = "a-token"
@@ -24,10 +25,29 @@ ODD_IDS = ["<script>alert(1)</script>", 'a"b', "=1+1", "back\\slash\nnewline é"
 _serials = itertools.count(1)
 
 
-def report(node, *, links=None, counter=1, members=1, settled=True, address="tcp://127.0.0.1:1", **fields):
-    """`links` maps each neighbour to the link's state."""
+def link(other, state):
+    told = {"state": state} if isinstance(state, str) else {"state": "up", "round_trip_s": state}
+    return {"id": other, "since_s": 0} | told
+
+
+def report(
+    node,
+    *,
+    links=None,
+    counter=1,
+    members=1,
+    settled=True,
+    planned=None,
+    address="tcp://127.0.0.1:1",
+    **fields,
+):
+    """`links` maps each neighbour to the link's state, or to its round trip.
+
+    `planned` has fields of the plan. With it, a node that is not settled reports that plan too.
+    """
     epoch, supply, flows = f"{counter}/a/0", fields.get("supply", 0), fields.get("flows", ())
-    plan = Plan(id=node, supply=supply, assigned=supply, price=0, status="optimal", flows=flows, epoch=epoch)
+    plan = {"id": node, "supply": supply, "assigned": supply, "price": 0, "status": "optimal", "flows": flows}
+    plan = Plan(**plan | {"epoch": epoch, "members": members} | (planned or {}))
     view = {
         "id": node,
         "incarnation": 1,
@@ -41,10 +61,30 @@ def report(node, *, links=None, counter=1, members=1, settled=True, address="tcp
         "epoch": epoch,
         "counter": counter,
         "members": members,
-        "plan": plan if settled else None,
-        "links": [{"id": other, "state": state, "since_s": 0} for other, state in (links or {}).items()],
+        "plan": plan if settled or planned is not None else None,
+        "links": [link(other, state) for other, state in (links or {}).items()],
     }
     return Report(serial=next(_serials), view=NodeView(**view | fields), address=address, peer_timeout_s=2)
+
+
+def shortage(members=3):
+    """Reports of a → b → c, where c asks for 5 and the second arc carries only 2."""
+    first = Flow(tail="a", head="b", flow=2, cost=1, capacity=9)
+    second = Flow(tail="b", head="c", flow=2, cost=1, capacity=2)
+    plan = {"status": "infeasible", "usable": True, "age_s": 1.5, "imbalance": 1e-9}
+    rows = (
+        ("a", 5, [first], {"b": 0.002}, {"unmet": 3}),
+        ("b", 0, [first, second], {"a": 0.002, "c": 0.4}, {}),
+        ("c", -5, [second], {"b": 0.4}, {"unmet": 3, "cut_side": "receive"}),
+    )
+    return [
+        report(node, supply=supply, flows=flows, links=links, members=members, planned=plan | own)
+        for node, supply, flows, links, own in rows
+    ]
+
+
+def seen(observer, now):
+    return strict_json(json.dumps(take_snapshot(observer, now).document))
 
 
 def frame(node, version=encoding.VERSION, **fields):
@@ -88,12 +128,14 @@ class Site:
         return strict_json(self.ask("/api/state").text)
 
     def settled(self, members, status="optimal", cost=None):
-        """The picture, once it is settled on just these nodes."""
+        """The snapshot, once it is settled on just these nodes."""
 
         def ready():
             state = self.state()
             right = state["status"] == status and {node["id"] for node in state["nodes"]} == set(members)
-            return right and (cost is None or abs(state["cost"] - cost) < 1e-3) and state
+            return (
+                right and not state["stale"] and (cost is None or abs(state["cost"] - cost) < 1e-3) and state
+            )
 
         return eventually(ready)
 

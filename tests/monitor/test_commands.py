@@ -100,7 +100,7 @@ def test_an_order_never_reaches_another_node_at_the_reported_address():
         site = Site(cluster.monitor.url, cluster.monitor.token)
         with dealer(cluster.monitor.address) as feed:
             feed.send(frame("far", address=cluster.address("a")))
-            eventually(lambda: "far" in cluster.monitor.observer.roll.entries)
+            eventually(lambda: "far" in cluster.monitor.observer.nodes.latest)
         answer = site.order(action="leave", node="far")
         assert (answer.status, "is node 'a'" in answer.text) == (502, True)
         assert len(cluster.wait().nodes) == 3
@@ -110,3 +110,15 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "aiohttp", None)
     with pytest.raises(InputError, match=r'pip install "\.\[monitor\]"'):
         require_extra()
+
+
+def test_a_node_joined_without_a_monitor_address_is_shown_alive_and_in_the_plan():
+    with MonitoredCluster(row(), http="127.0.0.1:0", processes=1) as cluster:
+        site = Site(cluster.monitor.url)
+        cluster.join("d", [{"from": "b", "to": "d", "cost": 1}], supply=-1, monitor=None)
+        cluster.set_supply("a", 3)
+        state = eventually(lambda: "costs 6." in (state := site.state())["sentence"] and state)
+    assert [(n["id"], n["state"], round(n["net_flow"], 3)) for n in state["absent"]] == [
+        ("d", "unreported", -1)
+    ]
+    assert "without" not in state["sentence"]

@@ -62,7 +62,7 @@ def test_a_node_cannot_report_as_another(keyring):
         socket.send(frame("b"))
         socket.send(frame("a"))
         eventually(lambda: monitor.observer.reports)
-        assert (set(monitor.observer.roll.entries), monitor.observer.dropped) == ({"a"}, {"impostor": 1})
+        assert (set(monitor.observer.nodes.latest), monitor.observer.dropped) == ({"a"}, {"impostor": 1})
 
 
 def test_a_key_taken_off_the_list_is_cut_off_while_connected(keyring):

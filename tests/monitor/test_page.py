@@ -7,9 +7,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from otnode import Problem
+from otnode.daemon import encoding
 from otnode.fleet.cluster import Cluster
+from otnode.result import Flow
 from tests.daemons import PATIENCE_S, eventually
-from tests.monitor.support import ODD_IDS, TOKEN, Command, dealer, frame, serving
+from tests.monitor.support import ODD_IDS, TOKEN, Command, dealer, frame, serving, shortage
 from tests.tools import need
 
 QUIET = [
@@ -94,6 +96,73 @@ def test_a_leave_a_crash_and_a_return_are_clicked_and_each_plan_appears(page, tm
         page.close()
 
 
+@pytest.mark.slow
+@pytest.mark.promise
+def test_a_node_is_added_an_arc_limited_and_a_link_slowed_cut_and_healed(page, tmp_path, complaints):
+    with Command(tmp_path, "run", "--monitor", "--http", "127.0.0.1:0", "--processes", 1) as run:
+        site = run.site()
+        page.goto(f"{site.url}#token={site.token}")
+        sentence, link = page.locator("#sentence"), page.locator("#links tr", has_text="3 – 4")
+        expect(sentence).to_contain_text("Settled on 6 nodes")
+
+        press(page, "Add a node")
+        page.get_by_label("Name").fill("7")
+        page.get_by_label("Arcs with").select_option(["1", "2"])
+        page.get_by_label("Their cost").fill("0.25")
+        press(page, "Join")
+        expect(sentence).to_have_text("Settled on 7 nodes: the cheapest plan costs 5.")
+        page.get_by_label("Name").fill("7")
+        page.get_by_label("Arcs with").select_option(["1"])
+        press(page, "Join")
+        expect(page.locator("#join-answer")).to_contain_text("there is already a node '7'")
+
+        node(page, 7).click()
+        page.get_by_label("Arc to limit").select_option("to 2")
+        for capacity, cost in (("1", 5.5), ("", 5)):
+            page.get_by_label("Capacity", exact=True).fill(capacity)
+            press(page, "Set capacity")
+            expect(sentence).to_have_text(re.compile(rf"costs {cost}\.$"))
+
+        node(page, 3).click()
+        page.get_by_label("Link", exact=True).select_option("to 4")
+        page.get_by_label("Delay").fill("150")
+        press(page, "Slow link")
+        expect(link).to_contain_text("slow")
+        expect(page.locator("#round-trips")).to_contain_text("3 – 4: ")
+        press(page, "Cut")
+        expect(link).to_contain_text("down")
+        press(page, "Heal")
+        expect(link).to_contain_text("up")
+        expect(sentence).to_have_text("Settled on 7 nodes: the cheapest plan costs 5.")
+        page.close()
+    complaints[:] = [each for each in complaints if "status of 400" not in str(each)]
+
+
+def test_a_shortage_a_slow_link_and_a_node_without_reports_are_drawn_and_an_iterate_is_not(page):
+    with serving() as (monitor, site), dealer(monitor.address) as feed:
+        page.goto(site.url)
+        iterate = [Flow(tail="a", head="b", flow=77)]
+        feed.send(frame("a", settled=False, flows=iterate, links={"b": "up"}, members=5000))
+        expect(page.locator("#map .arc.idle")).to_have_count(1)
+        expect(node(page, "b")).to_have_class(re.compile(r"\bunreported\b"))
+        expect(page.locator("#usable")).to_have_text("none")
+        assert page.locator("#map .arc.used, #flows tr, #map .node.silent").count() == 0
+
+        for report in shortage(members=5000):
+            feed.send(encoding.pack_report(report))
+        expect(page.locator("#goes-short")).to_have_text("c by 3 of 5")
+        expect(page.locator("#bottleneck")).to_have_text("b → c (2)")
+        expect(page.locator("#usable")).to_have_text("usable")
+        expect(page.locator("#age")).to_have_text(re.compile(r"\d (s|min)"))
+        expect(node(page, "c")).to_have_class(re.compile(r"\bshort\b"))
+        for words in ("3 short", "bottleneck: at most 2", "slow: 400 ms"):
+            expect(page.locator("#map .label", has_text=words)).to_have_count(1)
+        expect(page.locator("#round-trips")).to_contain_text("b – c: 400 ms")
+        node(page, "c").click()
+        expect(page.locator("#facts")).to_contain_text("It gets 2 of 5, so 3 is unmet.")
+        page.close()
+
+
 def test_odd_ids_stay_text_and_the_keyboard_works_the_controls(page):
     supplies = [2, 0, 0, 0, -2]
     problem = Problem(
@@ -122,9 +191,7 @@ def test_odd_ids_stay_text_and_the_keyboard_works_the_controls(page):
         assert ODD_IDS[0] in download.value.path().read_text()
 
         cluster.set_arc(*ODD_IDS[:2], capacity=0.5)
-        expect(page.locator("#sentence")).to_contain_text(
-            f"There is no solution: node {ODD_IDS[0]} must send 1"
-        )
+        expect(page.locator("#status")).to_have_text("infeasible")
         expect(page.locator("#map .halo.cut")).to_have_count(1)
         expect(page.locator("#map .label", has_text="at most 0.5")).to_have_count(1)
         page.close()

@@ -9,12 +9,13 @@ from contextlib import ExitStack, closing
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from otnode.daemon import encoding
 from otnode.errors import InputError, RunError
 from otnode.monitor import stream
 from otnode.protocol import wire
 from otnode.result import Flow
 from tests.daemons import PATIENCE_S, eventually
-from tests.monitor.support import ODD_IDS, TOKEN, dealer, frame, serving
+from tests.monitor.support import ODD_IDS, TOKEN, dealer, frame, serving, shortage
 from tests.tools import need
 
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -38,7 +39,7 @@ def odd_site():
 
 
 def test_every_route_answers_before_any_node_reports(site):
-    for path in ("/", "/page/main.js", "/healthz", "/metrics", "/api/flows.csv"):
+    for path in ("/", "/page/main.js", "/healthz", "/metrics", "/api/flows.csv", "/api/timeline"):
         assert site.ask(path).status == 200
     assert site.state().items() >= {"status": "waiting", "nodes": [], "flows": []}.items()
     assert site.ask("/page/..%2Froutes.py").status == 404
@@ -60,7 +61,7 @@ def test_loopback_and_allowed_names_are_served_on_any_port(site, host):
 
 @pytest.mark.parametrize("host", ["other.example", "localhost.other.example", "127.0.0.1.example:80", "["])
 def test_another_host_name_gets_only_the_health_check(site, host):
-    for path in ("/", "/api/state", "/api/events", "/api/flows.csv", "/metrics"):
+    for path in ("/", "/api/state", "/api/events", "/api/timeline", "/api/flows.csv", "/metrics"):
         assert site.ask(path, Host=host).status == 403
     assert site.order(BEARER | {"Host": host}, action="leave", node="a").status == 403
     assert site.ask("/healthz", Host=host).status == 200
@@ -82,6 +83,10 @@ def test_controls_refuse_another_origin_even_with_the_token(site, origin):
         ('{"action": "leave", "node": "a"}', "no node 'a' has reported"),
         ('{"action": "crash", "node": "a"}', "only otnode run --monitor"),
         ('{"action": "supply", "node": "a", "supply": NaN}', "finite"),
+        ('{"action": "cut", "node": "a", "to": "b"}', "only otnode run --monitor can cut a link"),
+        ('{"action": "slow", "node": "a", "to": "b", "delay_s": -1}', "delay_s"),
+        ('{"action": "capacity", "node": "a", "to": "b"}', "'capacity' is missing"),
+        ('{"action": "join", "node": "a", "arcs": []}', "arcs"),
         ('{"action": "supply", "node": "a"}', "'supply' is missing"),
         ('{"action": "dance", "node": "a"}', "dance"),
         ("{", "JSON"),
@@ -129,8 +134,50 @@ def test_odd_ids_stay_text_in_the_metrics(odd_site):
     assert families["otnode_cost"].samples[0].value == -len(ODD_IDS)
 
 
-def test_the_metrics_pass_promtool(site, odd_site):
-    for each in (site, odd_site):
+@pytest.fixture(scope="module")
+def short_site():
+    with serving() as (monitor, site), dealer(monitor.address) as socket:
+        for report in shortage(members=5000):
+            socket.send(encoding.pack_report(report))
+        eventually(lambda: len(site.state()["nodes"]) == 3)
+        yield site
+
+
+def test_the_metrics_say_how_far_to_trust_the_plan_and_what_holds_it_back(short_site):
+    families = text_string_to_metric_families(short_site.ask("/metrics").text)
+    found = {(s.name, *sorted(s.labels.values())): s.value for family in families for s in family.samples}
+    expected = {
+        ("otnode_usable",): 1,
+        ("otnode_unmet",): 3,
+        ("otnode_status", "provisional"): 0,
+        ("otnode_node_unmet", "c"): 3,
+        ("otnode_node_usable", "c"): 1,
+        ("otnode_node_imbalance_ratio", "c"): 1e-9,
+        ("otnode_link_round_trip_seconds", "b", "c"): 0.4,
+        ("otnode_arc_flow", "0", "b", "c"): 2,
+    }
+    assert expected.items() <= found.items()
+    assert [key for key in found if key[0] == "otnode_arc_bottleneck"] == [
+        ("otnode_arc_bottleneck", "0", "b", "c")
+    ]
+    assert found["otnode_plan_age_seconds",] >= found["otnode_node_plan_age_seconds", "a"] > 1.5
+
+
+@pytest.mark.parametrize("version", encoding.VERSIONS)
+def test_reports_of_each_version_are_read_and_no_iterate_is_exported(version):
+    flows = [Flow(tail="a", head="a", flow=77, cost=-1)]
+    with serving() as (monitor, site), dealer(monitor.address) as socket:
+        socket.send(frame("a", version, flows=flows, members=5000, settled=False))
+        eventually(lambda: site.state()["nodes"])
+        assert len(site.ask("/api/flows.csv").text.splitlines()) == 1
+        assert 'otnode_arc_flow{from="a",index="0",to="a"} 0.0' in site.ask("/metrics").text
+        socket.send(frame("a", version, flows=flows, members=5000))
+        eventually(lambda: site.state()["usable"])
+        assert site.ask("/api/flows.csv").text.splitlines()[1].startswith("a,a,77")
+
+
+def test_the_metrics_pass_promtool(site, odd_site, short_site):
+    for each in (site, odd_site, short_site):
         command = [need("promtool"), "check", "metrics"]
         done = subprocess.run(command, input=each.ask("/metrics").text.encode(), capture_output=True)
         assert done.returncode == 0, done.stdout + done.stderr

@@ -2,19 +2,15 @@
 
 import { fill, rem, svg } from "./dom.js";
 import { amount, brief, shorten, tiny } from "./figures.js";
+import { axis, roundTicks, rule, scale, text } from "./plotting.js";
 
 const COLUMN_REM = 4.6;
 const [ROUND, IMBALANCE, GAP, COST] = [0, 1, 2, 3];
 
-const text = (kind, x, y, words) => svg("text", { class: kind, x, y }, words);
-const rule = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
-const scale = (low, high, bottom, top) => (value) =>
-  bottom + (top - bottom) * Math.min(Math.max((value - low) / (high - low), 0), 1);
-
-export function drawCharts(element, picture) {
+export function drawCharts(element, snapshot) {
   const { width, height } = element.getBoundingClientRect();
-  const epochs = sideBySide(picture.epochs.filter((epoch) => epoch.points.length));
-  fill(element, { epochs, tol: picture.tol ?? 1e-6, width, height }, draw);
+  const epochs = sideBySide(snapshot.epochs.filter((epoch) => epoch.points.length));
+  fill(element, { epochs, tol: snapshot.tol ?? 1e-6, width, height }, draw);
 }
 
 /** The parts of a split network share a column, with a curve each. */
@@ -94,13 +90,6 @@ function curves(columns, kind, field, y) {
   });
 }
 
-function axis(box, y, values, format) {
-  return values.flatMap((value) => [
-    rule("grid", box.left, y(value), box.right, y(value)),
-    text("tick", box.left - 5, y(value), format(value)),
-  ]);
-}
-
 function convergence(columns, box, tol) {
   const lowest = Math.floor(Math.log10(tol)) - 2;
   const power = scale(lowest, 0.5, box.bottom, box.top);
@@ -122,14 +111,7 @@ function cost(columns, box) {
   const limit = 2 * Math.max(...ends.map(Math.abs));
   const values = tracesOf(columns).flatMap(({ points }) => points.map((point) => point[COST]));
   const kept = values.filter((value) => Math.abs(value) <= limit);
-  const [low, high] = [Math.min(0, ...kept), Math.max(0, ...kept)];
-  const rough = (high - low || 1) / 2;
-  const decade = 10 ** Math.floor(Math.log10(rough));
-  const step =
-    decade * [1, 1.5, 2, 3, 4, 5, 6, 8, 10].find((multiple) => multiple * decade >= rough * 0.9999);
-  const first = Math.floor(low / step + 1e-3);
-  const count = Math.max(Math.ceil(high / step - 1e-3) - first, 1);
-  const ticks = Array.from({ length: count + 1 }, (_, place) => (first + place) * step);
+  const ticks = roundTicks(kept);
   const y = scale(ticks[0], ticks.at(-1), box.bottom, box.top + 4);
   return [...axis(box, y, ticks, brief), ...curves(columns, "cost", COST, y)];
 }

@@ -1,4 +1,4 @@
-// Numbers as people read them, and what a picture's numbers mean.
+// Numbers as people read them, and what a snapshot's numbers mean.
 
 // Flows below this share of the largest are what the tolerance leaves, not shipments.
 const VISIBLE = 1e-5;
@@ -22,21 +22,28 @@ export function brief(value) {
   return minus(value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }));
 }
 
+export function duration(seconds) {
+  if (seconds < 0.995) return `${amount(seconds * 1000, seconds < 0.01 ? 1 : 2)} ms`;
+  if (seconds < 120) return `${amount(seconds, 2)} s`;
+  return seconds < 7200 ? `${amount(seconds / 60, 2)} min` : `${amount(seconds / 3600, 2)} h`;
+}
+
 export const signed = (value, format = amount) => (value > 0 ? "+" : "") + format(value);
 export const shorten = (text, most) =>
   text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
 export const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
-export const hasPlan = (picture) =>
-  !["waiting", "infeasible", "unbounded", "unbalanced"].includes(picture.status);
+export const linkName = (ends) => ends.map((id) => shorten(id, 18)).join(" – ");
+export const isGone = (node) => node.state === "left" || node.state === "silent";
 export const arcKey = (arc) => JSON.stringify([arc.from, arc.to, arc.index]);
 
-/** The picture's arcs, each with whether it is `used` and `full`. */
-export function readArcs(picture) {
-  const least = VISIBLE * largest(picture.flows.map((arc) => Math.abs(arc.flow)));
-  return picture.flows.map((arc) => {
+/** The snapshot's arcs, each with whether it is `used`, `full` and a `bottleneck`. Only a plan uses any. */
+export function readArcs(snapshot) {
+  const tight = new Set(snapshot.bottleneck.map(arcKey));
+  const least = VISIBLE * largest(snapshot.flows.map((arc) => Math.abs(arc.flow)));
+  return snapshot.flows.map((arc) => {
     const real = Math.abs(arc.flow) > least || (arc.flow !== 0 && Number.isInteger(arc.flow));
-    const used = real && hasPlan(picture);
+    const used = real && snapshot.usable;
     const full = used && arc.capacity != null && arc.flow >= arc.capacity - VISIBLE * Math.abs(arc.capacity);
-    return { ...arc, key: arcKey(arc), used, full };
+    return { ...arc, key: arcKey(arc), used, full, bottleneck: tight.has(arcKey(arc)) };
   });
 }

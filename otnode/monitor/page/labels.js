@@ -2,6 +2,9 @@
 
 const CELL_PX = 60;
 const LETTER_WIDTH = 0.64;
+export const LINE_HEIGHT = 1.1;
+// As drawing.css sets the lines after the first.
+const LATER_LINES = 0.72;
 
 export class Labels {
   placed = [];
@@ -30,8 +33,10 @@ export class Labels {
 
   /** Each spot is a point, the direction in which the label should lie from it, and how far. */
   add(label, spots, insist = false) {
-    const halfWidth = (label.text.length * label.size * LETTER_WIDTH) / 2 + 2;
-    const halfHeight = label.size * 0.6;
+    const rows = label.text.split("\n");
+    const letters = Math.max(...rows.map((row, place) => row.length * (place ? LATER_LINES : 1)));
+    const halfWidth = (letters * label.size * LETTER_WIDTH) / 2 + 2;
+    const halfHeight = label.size * (0.6 + ((rows.length - 1) * LINE_HEIGHT) / 2);
     const boxes = spots.map(({ x, y, angle, gap }) => {
       const [across, down] = [Math.cos(angle), Math.sin(angle)];
       // Straight out it is centred on the spot, and on a slant its nearest corner is.
@@ -42,10 +47,15 @@ export class Labels {
       };
       return { ...centre, halfWidth, halfHeight };
     });
-    const box = boxes.find((each) => this.#isFree(each)) ?? (insist ? boxes[0] : null);
+    const box = boxes.find((each) => this.#isFree(each)) ?? (insist ? this.#keptInside(boxes[0]) : null);
     if (!box) return;
     this.reserve(box.x, box.y, halfWidth, halfHeight);
     this.placed.push({ ...label, x: box.x, y: box.y });
+  }
+
+  #keptInside(box) {
+    const onMap = box.x > -box.halfWidth && box.x < this.width + box.halfWidth;
+    return onMap ? { ...box, x: Math.min(Math.max(box.x, box.halfWidth), this.width - box.halfWidth) } : box;
   }
 
   #isFree(box) {
@@ -80,7 +90,7 @@ export function spotsAround(node) {
     .sort((a, b) => b.width - a.width)
     .slice(0, 4)
     .map((gap) => gap.angle);
-  return [best, best + 0.6, best - 0.6, ...rest].map((angle) => {
+  return [best, best + 0.6, best - 0.6, ...rest, best + 1.3, best - 1.3].map((angle) => {
     return { x: node.x, y: node.y, angle, gap: Math.max(node.rim(angle) + 3, node.radius * 1.2) };
   });
 }

@@ -1,6 +1,6 @@
 // Which lines the map draws between nodes, and their shapes in pixels.
 
-import { amount, arcKey, brief, largest } from "./figures.js";
+import { amount, arcKey, brief, duration, isGone, largest } from "./figures.js";
 
 const pairKey = (a, b) => JSON.stringify(a < b ? [a, b] : [b, a]);
 const at = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
@@ -14,8 +14,8 @@ const bearing = (from, to) => Math.atan2(to.y - from.y, to.x - from.x);
  * One line for each arc that matters, one for all the unused arcs of a pair, and one for a broken link.
  * A crowded map has only the net flow between two nodes.
  */
-export function chooseLines(picture, arcs, crowded) {
-  const proof = proofArcs(picture);
+export function chooseLines(snapshot, arcs, crowded) {
+  const proof = proofArcs(snapshot);
   const most = largest(arcs.filter((arc) => arc.used).map((arc) => Math.abs(arc.flow)));
   const pairs = new Map();
   for (const arc of arcs) {
@@ -30,7 +30,7 @@ export function chooseLines(picture, arcs, crowded) {
       crowded && all.length > 1 && all.every((arc) => arc.used && !arc.full && arc.from !== arc.to);
     const shown = merged ? netFlow(all) : all;
     shown.forEach((arc, place) => {
-      const line = arc.used ? flowLine(arc, most) : proofLine(arc, picture);
+      const line = arc.used ? flowLine(arc, most) : proofLine(arc, snapshot);
       const about = describe(merged ? all : [arc]);
       lines.push({ ...line, key: arc.key, about, lane: place - (shown.length - 1) / 2, place });
     });
@@ -40,8 +40,8 @@ export function chooseLines(picture, arcs, crowded) {
       lines.push({ key, from, to, kind: "idle", pointed: oneWay, about: describe(group) });
     }
   }
-  const absent = new Set(picture.absent.map((node) => node.id));
-  for (const node of picture.nodes) {
+  const absent = new Set(snapshot.absent.filter(isGone).map((node) => node.id));
+  for (const node of snapshot.nodes) {
     for (const link of node.links) {
       const key = pairKey(node.id, link.id);
       if (pairs.has(key)) continue;
@@ -59,7 +59,15 @@ export function chooseLines(picture, arcs, crowded) {
       });
     }
   }
-  return lines;
+  const slow = snapshot.links.filter((link) => link.slow).map(slowLine);
+  return [...slow, ...lines];
+}
+
+/** A band under whatever else joins the two nodes. */
+function slowLine({ ends: [from, to], round_trip_s: seconds }) {
+  const about = `A round trip between ${from} and ${to} takes ${duration(seconds)}`;
+  const label = `slow: ${duration(seconds)}`;
+  return { key: `slow ${pairKey(from, to)}`, from, to, kind: "slow", about, label, leading: true };
 }
 
 function netFlow(arcs) {
@@ -75,13 +83,17 @@ function proofArcs({ cut, cycle, flows }) {
 function flowLine(arc, most) {
   const [from, to] = arc.flow < 0 ? [arc.to, arc.from] : [arc.from, arc.to];
   const weight = Math.min(Math.abs(arc.flow) / most, 1);
+  if (arc.bottleneck) {
+    const label = `bottleneck: at most ${brief(arc.capacity)}`;
+    return { from, to, kind: "used full bottleneck", pointed: true, weight, label, leading: true };
+  }
   const label = brief(Math.abs(arc.flow)) + (arc.full ? " full" : "");
   return { from, to, kind: arc.full ? "used full" : "used", pointed: true, weight, label };
 }
 
-function proofLine(arc, picture) {
-  const label = picture.cut ? `at most ${brief(arc.capacity ?? 0)}` : `cost ${brief(arc.cost)}`;
-  return { from: arc.from, to: arc.to, kind: "proof", pointed: true, weight: 0.3, label };
+function proofLine(arc, snapshot) {
+  const label = snapshot.cut ? `at most ${brief(arc.capacity ?? 0)}` : `cost ${brief(arc.cost)}`;
+  return { from: arc.from, to: arc.to, kind: "proof", pointed: true, weight: 0.3, label, leading: true };
 }
 
 function describe(arcs) {

@@ -1,44 +1,84 @@
-// Follows the monitor's stream, and hands each picture to the parts of the page.
+// Follows the monitor's stream, and hands each snapshot to the parts of the page.
 
 import { drawCharts } from "./charts.js";
-import { answer, drawControls, takeToken } from "./controls.js";
+import { drawControls, drawJoining } from "./controls.js";
 import { byId } from "./dom.js";
 import { readArcs } from "./figures.js";
 import { NetworkMap } from "./map.js";
-import { drawEvents, drawFacts, drawFigures, drawFlows, drawHeadline, drawPicker } from "./panels.js";
+import { answer, takeToken } from "./orders.js";
+import * as panels from "./panels.js";
+import { drawAge, drawCost, drawRoundTrips } from "./timeline.js";
 
 const THEME = "otnode-theme";
 const RETRY_MS = 1500;
 // The monitor says something every five seconds, and a dead connection may never close by itself.
 const SILENCE_MS = 15000;
+// The monitor takes one sample a second.
+const TIMELINE_MS = 900;
 
 const map = new NetworkMap(byId("map"), select);
-let picture = null;
+let snapshot = null;
+let timeline = { ago_s: [], current: [], age_s: [], cost: [], unmet: [], links: [] };
+let timelineAskedAt = -Infinity;
 let selected = null;
 let stream = null;
 let timer = 0;
 
 function draw() {
-  if (!picture) return;
-  const arcs = readArcs(picture);
-  const nodes = [...picture.nodes, ...picture.absent];
+  if (!snapshot) return;
+  const arcs = readArcs(snapshot);
+  const nodes = [...snapshot.nodes, ...snapshot.absent];
   const node = nodes.find(({ id }) => id === selected);
   byId("details").hidden = !node;
   if (node) {
-    drawFacts(node, picture);
-    drawControls(node, arcs, picture.controls, draw);
+    panels.drawFacts(node, snapshot);
+    drawControls(node, arcs, snapshot.controls, draw);
   }
-  drawFigures(picture);
-  drawPicker(nodes, node?.id);
-  drawEvents(picture);
-  drawFlows(picture, arcs, selected);
-  drawCharts(byId("charts"), picture);
-  map.show(picture, arcs, selected);
+  panels.drawFigures(snapshot);
+  panels.drawPicker(nodes, node?.id);
+  panels.drawEvents(snapshot);
+  panels.drawFlows(snapshot, arcs, selected);
+  panels.drawShortage(snapshot);
+  panels.drawLinks(snapshot, selected);
+  drawJoining(snapshot, draw);
+  drawAllCharts();
+  map.show(snapshot, arcs, selected);
+}
+
+function drawAllCharts() {
+  if (!snapshot) return;
+  // Under a stream each solve is over in a moment, and its curve would only flicker.
+  if (snapshot.following) drawCost(byId("charts"), timeline);
+  else drawCharts(byId("charts"), snapshot);
+  drawRoundTrips(byId("round-trips"), timeline, snapshot, selected);
+  drawAge(byId("ages"), timeline);
+}
+
+async function refreshTimeline() {
+  if (performance.now() - timelineAskedAt < TIMELINE_MS) return;
+  timelineAskedAt = performance.now();
+  try {
+    const response = await fetch(`api/timeline?${new URLSearchParams(selected ? { node: selected } : {})}`);
+    if (response.ok) timeline = await response.json();
+  } catch {
+    // The stream notices that the monitor has gone, and says so.
+    return;
+  }
+  drawAllCharts();
+}
+
+function showJoining(shown) {
+  byId("joining").hidden = !shown;
+  answer(byId("join-answer"), "");
+  if (!shown) return;
+  select(null, false);
+  byId("joining").querySelector("input").focus();
 }
 
 function select(id, moveFocus) {
   selected = id;
-  answer("");
+  answer(byId("answer"), "");
+  if (id !== null) showJoining(false);
   draw();
   if (id === null) return;
   if (moveFocus) byId("details").focus({ preventScroll: true });
@@ -65,24 +105,25 @@ function hangUp() {
 function connect() {
   hangUp();
   // A browser allows only six connections to one host, so a hidden tab gives its own up.
-  if (document.hidden && picture) return;
+  if (document.hidden && snapshot) return;
   stream = new EventSource("api/events");
   after(SILENCE_MS, goOffline);
   stream.addEventListener("error", goOffline);
   stream.addEventListener("alive", () => after(SILENCE_MS, goOffline));
   stream.addEventListener("message", (event) => {
     after(SILENCE_MS, goOffline);
-    picture = JSON.parse(event.data);
+    snapshot = JSON.parse(event.data);
     document.body.classList.remove("offline");
-    drawHeadline(picture.status, picture.sentence);
+    panels.drawHeadline(snapshot.status, snapshot.sentence, snapshot.following);
     draw();
+    refreshTimeline();
   });
 }
 
 function goOffline() {
   hangUp();
   document.body.classList.add("offline");
-  drawHeadline("offline", "The monitor does not answer, so this picture may be old. Trying again.");
+  panels.drawHeadline("offline", "The monitor does not answer, so this page may be old. Trying again.");
   after(RETRY_MS, connect);
 }
 
@@ -100,13 +141,20 @@ byId("zoom-fit").addEventListener("click", () => map.viewport.fit());
 byId("picker").addEventListener("change", (event) => select(event.target.value || null, false));
 byId("close").addEventListener("click", deselect);
 byId("unused").addEventListener("change", draw);
-addEventListener("keydown", (event) => event.key === "Escape" && deselect());
+byId("add").addEventListener("click", () => showJoining(true));
+byId("close-joining").addEventListener("click", () => showJoining(false));
+addEventListener("keydown", (event) => {
+  if (event.key !== "Escape") return;
+  showJoining(false);
+  deselect();
+});
 addEventListener("hashchange", () => {
   takeToken();
   draw();
 });
 document.addEventListener("visibilitychange", connect);
-new ResizeObserver(() => picture && drawCharts(byId("charts"), picture)).observe(byId("plot"));
+const resizing = new ResizeObserver(drawAllCharts);
+for (const plot of document.querySelectorAll(".plot")) resizing.observe(plot);
 
 if (localStorage.getItem(THEME)) document.documentElement.dataset.theme = localStorage.getItem(THEME);
 takeToken();

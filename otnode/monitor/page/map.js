@@ -1,9 +1,9 @@
 // The drawing of the network.
 
 import { nudgeApart, spacing } from "./crowding.js";
-import { reconcile, rem, setAttributes, setText, svg } from "./dom.js";
-import { brief, shorten, signed } from "./figures.js";
-import { Labels, spotsAlong, spotsAround } from "./labels.js";
+import { byId, fill, reconcile, rem, setAttributes, setText, svg } from "./dom.js";
+import { brief, isGone, shorten, signed } from "./figures.js";
+import { Labels, LINE_HEIGHT, spotsAlong, spotsAround } from "./labels.js";
 import { chooseLines, shape } from "./lines.js";
 import { Viewport } from "./viewport.js";
 
@@ -17,7 +17,7 @@ const SPACIOUS_PX = 20;
 const SQUARE = 0.92;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const isAbsent = (node) => node.state === "left" || node.state === "silent";
+const isShort = (node) => node.unmet > 0 && node.assigned < 0;
 
 export class NetworkMap {
   #scene = null;
@@ -37,8 +37,8 @@ export class NetworkMap {
     });
   }
 
-  show(picture, arcs, selected) {
-    this.#scene = { picture, arcs, selected };
+  show(snapshot, arcs, selected) {
+    this.#scene = { snapshot, arcs, selected };
     this.#redraw();
   }
 
@@ -49,22 +49,31 @@ export class NetworkMap {
     });
   }
 
-  #draw({ picture, arcs, selected }) {
-    const { width, height } = this.element.getBoundingClientRect();
-    const all = [...picture.nodes, ...picture.absent];
+  /** The map, less what the buttons cover. */
+  #freeRoom() {
+    const [map, tools] = [this.element, byId("tools")].map((element) => element.getBoundingClientRect());
+    const labels = new Labels(map.width, map.height);
+    const [halfWidth, halfHeight] = [tools.width / 2, tools.height / 2];
+    labels.reserve(tools.x - map.x + halfWidth, tools.y - map.y + halfHeight, halfWidth, halfHeight);
+    return labels;
+  }
+
+  #draw({ snapshot, arcs, selected }) {
+    const { width } = this.element.getBoundingClientRect();
+    const all = [...snapshot.nodes, ...snapshot.absent];
     const margin = Math.min(rem() * (all.length > 12 ? 2.8 : 5), width / 8);
     const project = this.viewport.projection(all, margin);
     const placed = all.map((node) => ({ ...node, ...project(node) }));
     const unit = clamp(spacing(placed) * 0.2, 2.5, Math.min(rem() * 1.9, width / 22));
     nudgeApart(placed, Math.max(unit * 3.4, 16));
-    const nodes = new Map(placed.map((node) => [node.id, dress(node, unit, node.id === selected)]));
-    const lines = chooseLines(picture, arcs, unit <= ROOMY_PX)
+    const nodes = new Map(placed.map((node) => [node.id, styleNode(node, unit, node.id === selected)]));
+    const lines = chooseLines(snapshot, arcs, unit <= ROOMY_PX)
       .filter((line) => nodes.has(line.from) && nodes.has(line.to))
       .map((line) => route(line, nodes, unit));
     const busy = lines.filter((line) => line.weight !== undefined);
     const animated = busy.length <= MOST_ANIMATED && unit > ROOMY_PX;
-    const halos = findHalos(picture, nodes, lines, unit);
-    const labels = label(new Labels(width, height), nodes, lines, halos, unit);
+    const halos = findHalos(snapshot, nodes, lines, unit);
+    const labels = label(this.#freeRoom(), nodes, lines, halos, unit);
 
     reconcile(this.layers.halos, halos, () => svg("g", {}, svg("path")), drawHalo);
     reconcile(
@@ -81,11 +90,11 @@ export class NetworkMap {
   }
 }
 
-function dress(node, unit, selected) {
-  const supply = node.assigned || node.supply || 0;
+function styleNode(node, unit, selected) {
+  const supply = node.assigned || node.net_flow || node.supply || 0;
   const role = supply > 0 ? "source" : supply < 0 ? "sink" : "transit";
   const radius =
-    role === "transit" && !isAbsent(node)
+    role === "transit" && !isGone(node)
       ? unit * (unit > 11 ? 0.85 : 0.62)
       : Math.max(unit, Math.min(unit * 2, 6.5));
   const nameSize = Math.min(
@@ -116,8 +125,8 @@ function route(line, nodes, unit) {
   const [tail, head] = [nodes.get(line.from), nodes.get(line.to)];
   const thickest = clamp(unit * 0.42, Math.min(unit * 1.6, 5.5), 14);
   const least = line.kind.includes("full") ? 4 : thickest / 4;
-  const width =
-    line.weight === undefined ? clamp(unit / 10, 0.8, 2) : Math.max(thickest * line.weight ** 0.6, least);
+  const plain = line.kind === "slow" ? thickest * 1.5 + 6 : clamp(unit / 10, 0.8, 2);
+  const width = line.weight === undefined ? plain : Math.max(thickest * line.weight ** 0.6, least);
   const drawn = shape(line, tail, head, width);
   const middle = drawn.along(0.5);
   for (const end of [tail, head]) end.bearings.push(Math.atan2(middle.y - end.y, middle.x - end.x));
@@ -125,14 +134,16 @@ function route(line, nodes, unit) {
 }
 
 /** A tinted region for the cut, or for each part of a network that is split. */
-function findHalos(picture, nodes, lines, unit) {
-  const parts = picture.parts.length > 1 ? picture.parts : [];
-  const regions = picture.cut
-    ? [{ ids: picture.cut.nodes, kind: "cut", text: `cut: ${brief(picture.cut.shortfall)} short` }]
+function findHalos(snapshot, nodes, lines, unit) {
+  const parts = snapshot.parts.length > 1 ? snapshot.parts : [];
+  const { cut } = snapshot;
+  // With a plan, the nodes themselves say how short they go.
+  const regions = cut
+    ? [{ ids: cut.nodes, kind: "cut", text: snapshot.usable ? "cut" : `cut: ${brief(cut.shortfall)} short` }]
     : parts.map((ids, place) => ({ ids, kind: place % 2 ? "odd" : "even", text: `part ${place + 1}` }));
   return regions.map((region, key) => {
     const inside = new Set(region.ids);
-    const members = region.ids.map((id) => nodes.get(id));
+    const members = region.ids.map((id) => nodes.get(id)).filter(Boolean);
     const dots = members.map(({ x, y }) => `M${x} ${y}h0`);
     const joins = lines
       .filter((line) => inside.has(line.from) && inside.has(line.to))
@@ -148,29 +159,33 @@ function label(labels, nodes, lines, halos, unit) {
   const named = (node) => (node.nameSize ? "" : shorten(node.id, 18));
   const beside = (node, words, insist) => {
     const text = [named(node), words].filter(Boolean).join(": ");
-    const kind = isAbsent(node) ? node.state : node.role;
+    const kind = isGone(node) ? node.state : isShort(node) ? "short" : node.role;
     if (text) labels.add({ key: `node ${node.id}`, text, kind, size }, spotsAround(node), insist);
   };
   const supplyOf = (node) => {
-    if (!node.assigned && !node.supply) return "";
-    const [declared, assigned] = [signed(node.supply, brief), signed(node.assigned, brief)];
-    return declared === assigned || unit < SPACIOUS_PX ? assigned : `${assigned} (was ${declared})`;
+    if (node.state === "unreported") {
+      return `${node.net_flow ? `${signed(node.net_flow, brief)}, ` : ""}no reports`;
+    }
+    if (!node.assigned && !node.causes.length) return "";
+    const told = unit >= SPACIOUS_PX ? node.causes : isShort(node) ? node.causes.slice(-1) : [];
+    return [signed(node.assigned, brief), ...told.map((cause) => cause.label)].join(roomy ? "\n" : ", ");
   };
   const all = [...nodes.values()].sort((a, b) => Math.abs(b.assigned ?? 0) - Math.abs(a.assigned ?? 0));
   for (const node of all) {
     if (roomy || node.role !== "transit") labels.reserve(node.x, node.y, node.radius * 0.8);
   }
   if (roomy) lines.filter((line) => line.weight !== undefined).forEach((line) => labels.reserveLine(line));
-  for (const node of all.filter(isAbsent)) beside(node, node.state, all.length < 60 || node.selected);
+  for (const node of all.filter(isGone)) beside(node, node.state, all.length < 60 || node.selected);
   const along = (line, insist) =>
     labels.add({ key: line.key, text: line.label, kind: line.kind, size }, spotsAlong(line), insist);
-  const proof = lines.filter((line) => line.kind === "proof");
-  proof.forEach((line) => along(line, proof.length <= MOST_LEADING));
-  const present = all.filter((node) => !isAbsent(node));
+  const leading = lines.filter((line) => line.leading);
+  leading.forEach((line) => along(line, leading.length <= MOST_LEADING));
+  const present = all.filter((node) => !isGone(node));
   // The largest supplies come before the flows, and the rest get whatever room is left.
-  const first = (node, place) => node.selected || (node.role !== "transit" && place < MOST_LEADING);
+  const first = (node, place) =>
+    node.selected || isShort(node) || (node.role !== "transit" && place < MOST_LEADING);
   for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected || unit > SPACIOUS_PX);
-  for (const { key, text, kind, members } of halos) {
+  for (const { key, text, kind, members } of halos.filter((halo) => halo.members.length)) {
     const near = members.slice(0, 20).flatMap(spotsAround);
     const spots = [0.6, 1.6, 2.6].flatMap((far) =>
       near.map((spot) => ({ ...spot, gap: spot.gap + far * size })),
@@ -179,7 +194,7 @@ function label(labels, nodes, lines, halos, unit) {
   }
   for (const line of lines.filter((each) => each.label).sort((a, b) => (b.weight ?? 1) - (a.weight ?? 1))) {
     const fits = roomy ? line.room > size * 1.2 : line.room > size * 3 && line.weight > 0.1;
-    if (fits && line.kind !== "proof") along(line, false);
+    if (fits && !line.leading) along(line, false);
   }
   for (const node of present.filter((each, place) => !first(each, place))) {
     if (roomy || (node.role !== "transit" && labels.width > 600)) beside(node, supplyOf(node));
@@ -241,12 +256,14 @@ function drawNode(element, node, tabStop) {
   };
   const corner = node.radius * 0.72;
   setAttributes(element, {
-    class: `node ${isAbsent(node) ? "" : node.role} ${node.state}${node.selected ? " selected" : ""}`,
+    class: ["node", !isGone(node) && node.role, node.state, isShort(node) && "short", node.selected && "selected"]
+      .filter(Boolean)
+      .join(" "),
     transform: `translate(${node.x.toFixed(1)} ${node.y.toFixed(1)})`,
     tabindex: tabStop ? 0 : -1,
     "aria-pressed": node.selected,
   });
-  setText(title, `Node ${node.id}, ${node.role}, ${node.state}`);
+  setText(title, `Node ${node.id}, ${node.role}, ${node.state}${isShort(node) ? ", goes short" : ""}`);
   setAttributes(reach, { r: node.radius + 4 });
   setAttributes(chosen, outline(5));
   setAttributes(ring, outline(node.radius < 5 ? -node.radius : Math.max(node.radius * 0.15, 2)));
@@ -256,12 +273,14 @@ function drawNode(element, node, tabStop) {
   setText(name, node.nameSize ? node.id : "");
 }
 
+/** The lines after the first give reasons, and are lighter. */
 function drawLabel(element, { text, kind, size, x, y }) {
+  const rows = text.split("\n");
   setAttributes(element, {
     class: `label ${kind}`,
-    x: x.toFixed(1),
-    y: y.toFixed(1),
+    transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`,
     "font-size": size.toFixed(1),
   });
-  setText(element, text);
+  const offset = (place) => ((place - (rows.length - 1) / 2) * size * LINE_HEIGHT).toFixed(1);
+  fill(element, [text, size], () => rows.map((row, place) => svg("tspan", { x: 0, y: offset(place) }, row)));
 }

@@ -1,32 +1,40 @@
-// The parts of the page that are text: the headline, the figures, a node's facts, the events and the flows.
+// The parts of the page that are text: the headline, the figures, a node's facts, the events and the tables.
 
 import { byId, fill, html, setText } from "./dom.js";
-import { amount, hasPlan, shorten, signed, tiny } from "./figures.js";
+import { amount, duration, isGone, largest, linkName, shorten, signed, tiny } from "./figures.js";
 
 const MOST_ROWS = 300;
-const MOODS = { optimal: "good", rounded: "good", solving: "busy", waiting: "" };
+const MOST_LISTED = 8;
+const MOODS = { optimal: "good", rounded: "good", provisional: "busy", solving: "busy", waiting: "", incomplete: "" };
 const SIGNS = { join: "+", leave: "−", fault: "!", change: "±", plan: "✓" };
 
-export function drawHeadline(status, sentence) {
+export function drawHeadline(status, sentence, following = false) {
   const changed = byId("status").textContent !== status;
   setText(byId("status"), status);
   byId("status").className = MOODS[status] ?? "bad";
   setText(byId("sentence"), sentence);
-  byId("sentence").classList.toggle("long", sentence.length > 110);
-  // A screen reader should not have to read out every round.
-  if (changed || status !== "solving") setText(byId("spoken"), sentence);
+  byId("sentence").classList.toggle("long", sentence.length > 90);
+  // A screen reader should not have to read out every round, or every plan of a stream.
+  if (changed || !(following || status === "solving")) setText(byId("spoken"), sentence);
   document.title = `${status} · otnode`;
 }
 
-export function drawFigures(picture) {
-  const [present, absent] = [picture.nodes.length, picture.absent.length];
-  setText(byId("cost"), hasPlan(picture) ? amount(picture.cost) : "–");
-  setText(byId("node-count"), absent ? `${present} of ${present + absent}` : `${present}`);
-  setText(byId("rounds"), present ? amount(picture.rounds) : "–");
-  setText(byId("imbalance"), hasPlan(picture) ? tiny(picture.imbalance) : "–");
+export function drawFigures(snapshot) {
+  const { usable, stale, following, age_s: age } = snapshot;
+  const gone = snapshot.absent.filter(isGone).length;
+  const present = snapshot.nodes.length + snapshot.absent.length - gone;
+  setText(byId("cost"), usable ? amount(snapshot.cost) : "–");
+  setText(byId("node-count"), gone ? `${present} of ${present + gone}` : `${present}`);
+  setText(byId("rounds"), present ? amount(snapshot.rounds) : "–");
+  setText(byId("imbalance"), usable ? tiny(snapshot.imbalance) : "–");
+  setText(byId("age"), usable && age !== null ? duration(age) : "–");
+  setText(byId("usable"), usable ? "usable" : "none");
+  byId("usable").className = usable ? "good" : "";
+  document.body.classList.toggle("following", following);
+  document.body.classList.toggle("outdated", stale && snapshot.status === "solving");
   setText(
     byId("hint"),
-    present ? `Click a node to ${picture.controls.length ? "change it" : "see its details"}` : "",
+    present ? `Click a node to ${snapshot.controls.length ? "change it" : "see its details"}` : "",
   );
 }
 
@@ -42,11 +50,10 @@ export function drawPicker(nodes, selected) {
   if (byId("picker").value !== (selected ?? "")) byId("picker").value = selected ?? "";
 }
 
-export function drawFacts(node, picture) {
-  setText(byId("details-title"), `Node ${node.id} · ${node.state}`);
-  const facts = node.links
-    ? factsOf(node, picture)
-    : { "Last supply": node.supply === undefined ? "" : signed(node.supply) };
+export function drawFacts(node, snapshot) {
+  const state = node.links && snapshot.following ? "following" : node.state;
+  setText(byId("details-title"), `Node ${node.id} · ${state}`);
+  const facts = node.links ? factsOf(node, snapshot) : factsOfAbsent(node);
   const known = Object.entries({ ...facts, Address: node.address ?? "unknown: it has never reported" });
   fill(
     byId("facts"),
@@ -55,17 +62,38 @@ export function drawFacts(node, picture) {
   );
 }
 
-function factsOf(node, picture) {
-  const link = ({ id, state, reason }) =>
-    state === "up" ? id : `${id} (${state}${reason && state === "refused" ? `: ${reason}` : ""})`;
-  const part = picture.parts.length > 1 ? picture.parts.findIndex((ids) => ids.includes(node.id)) + 1 : 0;
-  // Prices are known only to within the tolerance, relative to the largest.
-  const dearest = Math.max(...picture.nodes.map((other) => Math.abs(other.price)));
+function factsOfAbsent(node) {
   return {
-    Supply: `${signed(node.supply)} declared, ${signed(node.assigned)} assigned`,
-    Price: amount(Math.abs(node.price) < 1e-5 * dearest ? 0 : node.price),
+    "Last supply": node.supply === undefined ? "" : signed(node.supply),
+    "Net flow": node.net_flow === undefined ? "" : `${signed(node.net_flow)}, as its neighbours report it`,
+    Notes:
+      node.state === "unreported" &&
+      "Its neighbours hear it, but no report comes. Start it with --monitor and this monitor's address.",
+  };
+}
+
+function factsOf(node, snapshot) {
+  const link = ({ id, state, reason, round_trip_s: seconds }) => {
+    if (state === "up") return seconds === null ? id : `${id} (${duration(seconds)})`;
+    return `${id} (${state}${reason && state === "refused" ? `: ${reason}` : ""})`;
+  };
+  const plan = [
+    node.plan_status,
+    node.usable ? `usable, imbalance ${tiny(node.imbalance)}` : "not usable",
+    node.age_s !== null && `data ${duration(node.age_s)} old`,
+  ];
+  const planned = node.plan_supply ?? node.supply;
+  const since = planned === node.supply ? "" : `; now declares ${signed(node.supply)}`;
+  const part = snapshot.parts.length > 1 ? snapshot.parts.findIndex((ids) => ids.includes(node.id)) + 1 : 0;
+  // Prices are known only to within the tolerance, relative to the largest.
+  const dearest = Math.max(...snapshot.nodes.map((other) => Math.abs(other.price)));
+  return {
+    Supply: `${signed(planned)} declared, ${signed(node.assigned)} assigned${since}`,
+    Why: node.causes.map((cause) => cause.sentence).join(" "),
+    Plan: node.plan_status ? plan.filter(Boolean).join(", ") : "none yet",
+    Price: node.usable && amount(Math.abs(node.price) < 1e-5 * dearest ? 0 : node.price),
     Links: node.links.map(link).join(", ") || "none",
-    "Waits for": node.awaited.join(", ") || "nobody",
+    "Waits for": !snapshot.following && (node.awaited.join(", ") || "nobody"),
     Notes: node.waiting.map((note) => `It ${note}.`).join(" "),
     Epoch: `${node.epoch}, round ${amount(node.round)}${part ? `, in part ${part}` : ""}`,
     Dropped: Object.entries(node.dropped)
@@ -74,20 +102,52 @@ function factsOf(node, picture) {
   };
 }
 
-export function drawEvents(picture) {
+export function drawShortage({ goes_short: short, bottleneck, unmet }) {
+  byId("shortage").hidden = short.length === 0;
+  setText(byId("shortage-title"), `Unmet demand: ${amount(unmet)}`);
+  const some = (items, words) => {
+    const rest = items.length - MOST_LISTED;
+    return items.slice(0, MOST_LISTED).map(words).join(", ") + (rest > 0 ? ` and ${amount(rest)} more` : "");
+  };
+  const lacks = (node) => `${shorten(node.id, 24)} by ${amount(node.unmet)} of ${amount(node.demand)}`;
+  const limits = (arc) => `${shorten(arc.from, 24)} → ${shorten(arc.to, 24)} (${amount(arc.capacity)})`;
+  setText(byId("goes-short"), some(short, lacks));
+  setText(byId("bottleneck"), some(bottleneck, limits) || "no full arc; the supply or a way to it is lacking");
+}
+
+export function drawLinks(snapshot, selected) {
+  const slowest = largest(snapshot.links.map((link) => link.round_trip_s ?? 0));
+  // Rows that changed places with every measurement could not be read.
+  const troubled = (link) => link.slow || link.state !== "up";
+  const links = [...snapshot.links.filter(troubled), ...snapshot.links.filter((link) => !troubled(link))];
+  const rows = links.slice(0, MOST_ROWS).map(({ ends, state, slow, round_trip_s: seconds }) => ({
+    kind: `${slow ? "slow" : state} ${ends.includes(selected) ? "touched" : ""}`,
+    cells: [linkName(ends), slow && state === "up" ? "slow" : state, seconds === null ? "–" : duration(seconds)],
+    share: (seconds / slowest || 0).toFixed(2),
+  }));
+  const row = ({ kind, cells, share }) => {
+    const bar = html("progress", { value: share, "aria-hidden": true });
+    return html("tr", { class: kind }, ...[...cells, bar].map((cell) => html("td", {}, cell)));
+  };
+  fill(byId("links"), rows, () => rows.map(row));
+  setText(byId("links-note"), links.length > MOST_ROWS ? `${amount(links.length - MOST_ROWS)} more are up.` : "");
+}
+
+export function drawEvents(snapshot) {
   const row = ({ time, kind, text }) => {
     const clock = new Date(time * 1000).toLocaleTimeString("en-GB");
     const sign = html("b", { "aria-hidden": true }, SIGNS[kind]);
     return html("li", { class: kind }, html("time", {}, clock), sign, html("span", {}, text));
   };
-  fill(byId("events"), picture.events, (events) => events.map(row).reverse());
+  fill(byId("events"), snapshot.events, (events) => events.map(row).reverse());
 }
 
-export function drawFlows(picture, arcs, selected) {
+export function drawFlows(snapshot, arcs, selected) {
   const listed = byId("unused").checked ? arcs : arcs.filter((arc) => arc.used);
   const rows = listed.slice(0, MOST_ROWS).map((arc) => {
     const flow = arc.used ? arc.flow : 0;
-    const capacity = arc.capacity == null ? "unlimited" : `${arc.full ? "full " : ""}${amount(arc.capacity)}`;
+    const note = arc.bottleneck ? "full, bottleneck " : arc.full ? "full " : "";
+    const capacity = arc.capacity == null ? "unlimited" : `${note}${amount(arc.capacity)}`;
     const head = arc.index ? `${arc.to} #${arc.index}` : arc.to;
     return {
       kind: `${arc.full ? "full" : ""} ${[arc.from, arc.to].includes(selected) ? "touched" : ""}`,
@@ -98,7 +158,8 @@ export function drawFlows(picture, arcs, selected) {
     rows.map(({ kind, cells }) => html("tr", { class: kind }, ...cells.map((cell) => html("td", {}, cell)))),
   );
   const notes = [
-    hasPlan(picture) ? picture.stale && "These flows are not yet a settled plan." : "There is no plan.",
+    !snapshot.usable && "There is no plan to act on.",
+    snapshot.usable && snapshot.status === "solving" && "This is the last plan. A new one is on its way.",
     listed.length > MOST_ROWS && `${amount(listed.length - MOST_ROWS)} more arcs are in the CSV.`,
   ];
   setText(byId("flows-note"), notes.filter(Boolean).join(" "));

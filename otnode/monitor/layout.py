@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from otnode.formats.layout import Point, positions
 
 
-class Placing:
+class Layout:
     def __init__(self) -> None:
         self._places: dict[str, Point] = {}
         self._declared: Mapping[str, Point] = {}

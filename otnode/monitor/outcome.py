@@ -1,0 +1,105 @@
+"""The network's status and its latest plan. The flows are always from plans, and never from a solve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from otnode.formats import highlights
+from otnode.formats.digits import Digits
+from otnode.methods.answers import assemble
+from otnode.methods.messages import Progress
+from otnode.methods.settings import Settings
+from otnode.monitor.plans import Share
+from otnode.monitor.presence import Presence, natural
+from otnode.result import Flow, NodeResult, Result
+
+
+class ShownPlan:
+    """The shares that were chosen for each connected part, as one result."""
+
+    def __init__(self, parts: Sequence[Sequence[Share]], settings: Settings) -> None:
+        self.parts, self._settings = parts, settings
+        self.shares = {share.plan.id: share for part in parts for share in part}
+
+    @property
+    def mixed(self) -> bool:
+        """Some nodes' shares are of another revision than their neighbours'."""
+        return any(share.plan.epoch != part[0].plan.epoch for part in self.parts for share in part)
+
+    @property
+    def unseen(self) -> int:
+        """How many members' shares the monitor lacks."""
+        return sum(max(part[0].plan.members - len(part), 0) for part in self.parts)
+
+    @cached_property
+    def result(self) -> Result:
+        plans = [self.shares[node].plan for node in sorted(self.shares, key=natural)]
+        keys = {(flow.tail, flow.head, flow.index) for plan in plans for flow in plan.flows}
+        order = sorted(keys, key=lambda key: (natural(key[0]), natural(key[1]), key[2]))
+        result = assemble(plans, self._settings, order)
+        nodes = tuple(n.model_copy(update={"unmet": self.shares[n.id].plan.unmet}) for n in result.nodes)
+        unmet = sum(plan.unmet for plan in plans if plan.assigned < 0)
+        usable = all(plan.usable for plan in plans)
+        return result.model_copy(update={"nodes": nodes, "unmet": unmet, "usable": usable})
+
+    @cached_property
+    def digits(self) -> Digits:
+        return Digits(self.result)
+
+    @cached_property
+    def goes_short(self) -> list[NodeResult]:
+        return highlights.goes_short(self.result, self.digits)
+
+    @cached_property
+    def bottleneck(self) -> list[Flow]:
+        return highlights.bottleneck(self.result, self.digits)
+
+    def age_s(self, now: float) -> float | None:
+        """Of the oldest data in it."""
+        ages = (share.age_s(now) for share in self.shares.values())
+        return max((age for age in ages if age is not None), default=None)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    presence: Presence
+    plan: ShownPlan | None
+    settled: bool
+    """Every node that reports has this plan, and knows of no change since."""
+    following: bool
+    """Changes and plans keep coming."""
+
+    @property
+    def status(self) -> str:
+        if not self.presence.present:
+            return "waiting"
+        if self.plan is None or not (self.settled or self.following):
+            return "solving"
+        return "incomplete" if self.plan.unseen or self.plan.mixed else self.plan.result.status
+
+    @property
+    def stale(self) -> bool:
+        return not self.settled or self.status == "incomplete"
+
+    @property
+    def usable(self) -> bool:
+        return self.plan is not None and self.plan.result.usable
+
+    @property
+    def rounds(self) -> int:
+        """Of the solve under way, or else of the plan."""
+        if self.plan and self.status != "solving":
+            return self.plan.result.rounds
+        return max((view.round for view in self.presence.present.values()), default=0)
+
+    @property
+    def progress(self) -> Progress | None:
+        """The solve's last check in each part, taken together."""
+        parts = ([self.presence.present[node] for node in part] for part in self.presence.parts)
+        checks = [max(part, key=lambda view: (view.counter, view.round)).progress for part in parts]
+        known = [check for check in checks if check]
+        if not known or len(known) < len(checks):
+            return None
+        return Progress(
+            max(c.imbalance for c in known), max(c.gap for c in known), sum(c.cost for c in known)
+        )

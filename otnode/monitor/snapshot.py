@@ -1,0 +1,155 @@
+"""How things stand at one moment, as /api/state serves it."""
+
+from typing import Any, NamedTuple
+
+from otnode.monitor import supplies, wording
+from otnode.monitor.observer import Observer
+from otnode.monitor.outcome import Outcome, ShownPlan
+from otnode.monitor.presence import Presence
+from otnode.problem import FORMAT
+from otnode.protocol.views import NodeView
+from otnode.result import Result
+
+Fields = dict[str, Any]
+NO_PLAN: Fields = {
+    "format": FORMAT,
+    "cost": 0.0,
+    "objective": 0.0,
+    "imbalance": 1.0,
+    "gap": 1.0,
+    "unmet": 0.0,
+}
+
+
+class Snapshot(NamedTuple):
+    document: Fields
+    result: Result | None
+
+
+def take_snapshot(observer: Observer, now: float) -> Snapshot:
+    outcome = observer.review(now)
+    presence, plan = outcome.presence, outcome.plan
+    nodes = _nodes(observer, outcome, now)
+    settings = next((view.settings for view in presence.present.values()), None)
+    document = _result(outcome) | {
+        "status": outcome.status,
+        "sentence": wording.sentence(outcome),
+        "stale": outcome.stale,
+        "usable": outcome.usable,
+        "following": outcome.following,
+        "rounds": outcome.rounds,
+        "plan_status": plan.result.status if plan else None,
+        "age_s": plan.age_s(now) if plan else None,
+        **_shortage(plan),
+        **(settings.model_dump(include={"method", "gamma", "tol"}) if settings else {"tol": None}),
+        "nodes": [node for node in nodes if node["id"] in presence.present],
+        "absent": [node for node in nodes if node["id"] not in presence.present],
+        "links": [{"ends": pair, **link._asdict()} for pair, link in presence.links.items()],
+        "parts": presence.parts,
+        "epochs": observer.history.to_list(presence.states),
+        "events": [event._asdict() for event in observer.log.events],
+    }
+    return Snapshot(document, plan.result if plan else None)
+
+
+def _result(outcome: Outcome) -> Fields:
+    plan, progress = outcome.plan, outcome.progress
+    fields = plan.result.to_dict() if plan else NO_PLAN | {"flows": []}
+    if outcome.status == "solving" and not outcome.usable and progress:
+        fields |= progress._asdict()
+    if not outcome.settled:
+        fields["flows"] += _unplanned_arcs(outcome.presence, plan)
+    return fields
+
+
+def _unplanned_arcs(presence: Presence, plan: ShownPlan | None) -> list[Fields]:
+    """The arcs that the solve has and the plan has not, with nothing on them."""
+    planned = {(arc.tail, arc.head, arc.index) for arc in plan.result.flows} if plan else set()
+    arcs = {(arc.tail, arc.head, arc.index): arc for view in presence.present.values() for arc in view.flows}
+    return [
+        arc.model_dump(mode="json", exclude={"reduced_cost"}) | {"flow": 0.0}
+        for key, arc in arcs.items()
+        if key not in planned and presence.is_alive(arc.tail) and presence.is_alive(arc.head)
+    ]
+
+
+def _shortage(plan: ShownPlan | None) -> Fields:
+    if plan is None:
+        return {"goes_short": [], "bottleneck": []}
+    return {
+        "goes_short": [
+            {"id": node.id, "demand": -node.assigned, "unmet": plan.digits.unmet(node)}
+            for node in plan.goes_short
+        ],
+        "bottleneck": [
+            arc.model_dump(include={"tail", "head", "index", "capacity"}) for arc in plan.bottleneck
+        ],
+    }
+
+
+def _nodes(observer: Observer, outcome: Outcome, now: float) -> list[Fields]:
+    presence, plan = outcome.presence, outcome.plan
+    views = {node: last.report.view for node, last in observer.nodes.latest.items()}
+    places = observer.layout.place(
+        presence.states,
+        ((node, link.id) for node, view in views.items() for link in view.links),
+        {node: (v.x, v.y) for node, v in views.items() if v.x is not None and v.y is not None},
+        whole=bool(presence.parts) and all(len(p) == views[p[0]].members for p in presence.parts),
+    )
+    nodes = []
+    for node, state in presence.states.items():
+        fields: Fields = {"id": node, "state": state, "x": places[node][0], "y": places[node][1]}
+        if last := observer.nodes.latest.get(node):
+            fields |= {"supply": last.report.view.supply, "address": last.report.address}
+        if view := presence.present.get(node):
+            fields |= _details(view) | _share(view, plan, now)
+        elif state == "unreported":
+            fields |= _as_neighbours_see_it(node, outcome)
+        nodes.append(fields)
+    return nodes
+
+
+def _details(view: NodeView) -> Fields:
+    return {
+        "epoch": view.counter,
+        "round": view.round,
+        "links": [link.model_dump(include={"id", "state", "reason", "round_trip_s"}) for link in view.links],
+        "awaited": [link.id for link in view.links if link.awaited],
+        "waiting": view.waiting,
+        "dropped": view.dropped,
+    }
+
+
+def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
+    """The node's part in the plan that is shown."""
+    if shown is None or (share := shown.shares.get(view.id)) is None:
+        unknown = dict.fromkeys(("plan_status", "age_s", "imbalance"))
+        return unknown | {
+            "assigned": view.assigned,
+            "price": view.price,
+            "usable": False,
+            "unmet": 0.0,
+            "causes": [],
+        }
+    plan = share.plan
+    unmet = shown.digits.unmet(plan) if plan.usable else 0.0
+    return plan.model_dump(include={"assigned", "price", "usable", "imbalance"}) | {
+        "plan_status": plan.status,
+        "plan_supply": plan.supply,
+        "age_s": share.age_s(now),
+        "unmet": unmet,
+        "causes": [cause._asdict() for cause in supplies.causes(share, unmet, view.settings.balance)],
+    }
+
+
+def _as_neighbours_see_it(node: str, outcome: Outcome) -> Fields:
+    """A node that sends no reports: where it is dialled, and what it sends to those that do."""
+    links = (link for view in outcome.presence.present.values() for link in view.links if link.id == node)
+    fields: Fields = (
+        {"address": address} if (address := next(filter(None, (k.address for k in links)), None)) else {}
+    )
+    if outcome.plan and outcome.usable:
+        flows = outcome.plan.result.flows
+        net = sum(arc.flow * ((arc.tail == node) - (arc.head == node)) for arc in flows)
+        fields["net_flow"] = outcome.plan.digits.quantity(net)
+    return fields
