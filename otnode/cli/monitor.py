@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,30 +18,35 @@ IDLE_S = 0.2
 NICENESS = 10
 
 
-def _key(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text, rich_help_panel="Keys")
+def _in_panel(panel: str) -> Callable[..., Any]:
+    return lambda help_text, *names, **more: typer.Option(
+        *names, help=help_text, rich_help_panel=panel, **more
+    )
+
+
+_reports, _page, _keys = map(_in_panel, ("Reports", "Page", "Keys"))
 
 
 def monitor(
     listen: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where the nodes send their reports.")
+        str, _reports("Where the nodes send their reports.", metavar="ADDRESS")
     ] = "tcp://127.0.0.1:7000",
-    http: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="Where to serve the page.")
-    ] = "127.0.0.1:8080",
+    http: Annotated[str, _page("Where to serve the page.", metavar="HOST:PORT")] = "127.0.0.1:8080",
     control: Annotated[
-        bool,
-        typer.Option("--control", help="Let the page change nodes. `OTNODE_MONITOR_TOKEN` sets the token."),
+        bool, _page("Let the page change nodes. `OTNODE_MONITOR_TOKEN` sets the token.", "--control")
     ] = False,
     allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A host name by which the page may be reached.")
+        list[str] | None,
+        _page("A host name by which browsers or Prometheus reach it. Repeat it for more.", metavar="NAME"),
     ] = None,
-    key_file: Annotated[Path | None, _key("The monitor's secret key.")] = None,
-    peers_file: Annotated[Path | None, _key("The fleet's peer list: the nodes that may report.")] = None,
-    operator_key_file: Annotated[Path | None, _key("The operator's secret key, for the controls.")] = None,
-    insecure: Annotated[
-        bool, typer.Option("--insecure", help="Listen beyond loopback without keys.", rich_help_panel="Keys")
-    ] = False,
+    key_file: Annotated[Path | None, _keys("The monitor's secret key.", metavar="FILE")] = None,
+    peers_file: Annotated[
+        Path | None, _keys("The fleet's peer list: the nodes that may report.", metavar="FILE")
+    ] = None,
+    operator_key_file: Annotated[
+        Path | None, _keys("The operator's secret key, for the controls.", metavar="FILE")
+    ] = None,
+    insecure: Annotated[bool, _keys("Listen beyond loopback without keys.", "--insecure")] = False,
 ) -> None:
     """Show a running network on a live web page. Each node needs `monitor` set to this address.
 
@@ -76,7 +81,7 @@ def monitor(
 
     log_to_stderr()
     allow_many_files()
-    # A spectator that shares a machine with nodes should not take their processor time.
+    # A monitor that shares a machine with nodes should not take their processor time.
     if hasattr(os, "nice"):
         os.nice(NICENESS)
     run_loop(serve(server, announce))

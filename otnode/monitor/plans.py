@@ -27,6 +27,8 @@ REST_S = 3.0
 """A network that stays settled this long is no longer following a stream."""
 LEAST_STALL_S, STALLED_GAPS = 5.0, 3
 """Nor is one whose next plan is this late, and this many times later than usual."""
+_LABEL = re.compile(r"(?P<epoch>\d{1,19})/.*/\w+(?:\+(?P<revision>\d{1,19}))?~?", re.DOTALL)
+"""A plan's `epoch`, such as 3/depot/9f2c+12. It gives the plan's counter when its node has moved on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,11 @@ class Share:
     inherited: Mapping[str, float]
     scaled_by: float
     absent: tuple[str, ...]
+
+    @property
+    def order(self) -> tuple[int, bool, float]:
+        """A revision's provisional plan comes before its final one."""
+        return self.counter, self.plan.status != "provisional", self.heard_at
 
     def age_s(self, now: float) -> float | None:
         return None if self.plan.age_s is None else self.plan.age_s + max(now - self.heard_at, 0.0)
@@ -63,8 +70,8 @@ class PlanStore:
         known = recent.get(plan.epoch)
         if known and known.plan.status == plan.status:
             return False
-        stated = re.match(r"\d{1,19}", plan.epoch)
-        counter = int(stated[0]) if stated else view.counter
+        label = _LABEL.fullmatch(plan.epoch)
+        counter = int(label["epoch"]) + int(label["revision"] or 0) if label else view.counter
         inherited, scaled_by = getattr(view, "inherited", {}), getattr(view, "scaled_by", 1.0)
         recent[plan.epoch] = Share(plan, counter, now, inherited, scaled_by, view.absent)
         self._holders[plan.epoch] += known is None
@@ -105,7 +112,7 @@ class PlanStore:
             or self._holders[epoch] >= shares[0].plan.members
             or self._common.get(shares[0].plan.id) == epoch
         ]
-        newest = max(whole, key=lambda shares: (shares[0].counter, shares[0].heard_at), default=[])
+        newest = max(whole, key=lambda shares: shares[0].order, default=[])
         self._common.update((share.plan.id, share.plan.epoch) for share in newest)
         return newest
 

@@ -19,8 +19,8 @@ def revision(node, number, *, settled=False, status="provisional"):
     """What a node of a → b → c reports once it has that revision's plan, which ships `number` units."""
     flows = [Flow(tail=a, head=b, flow=number, cost=1) for a, b in ("ab", "bc") if node in (a, b)]
     supply = number * ((node == "a") - (node == "c"))
-    plan = {"status": status, "age_s": 0.2}
-    common = {"counter": number, "members": 3, "links": LINKS[node]}
+    plan = {"status": status, "age_s": 0.2, "epoch": f"1/a/9f2c+{number}{'~' * (status == 'provisional')}"}
+    common = {"counter": number + 2 - settled, "members": 3, "links": LINKS[node]}
     return report(node, supply=supply, flows=flows, settled=settled, planned=plan, **common)
 
 
