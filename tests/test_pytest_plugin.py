@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.daemons import clean_environment
+from tests.manual import FENCE
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "test_controller.py"
 USERS_TESTS = """
@@ -50,4 +51,13 @@ def test_loading_the_plugin_loads_nothing_else_of_otnode_or_its_libraries():
 
 def test_the_example_of_a_users_controller_passes(tmp_path):
     done = users_pytest(tmp_path, EXAMPLE)
+    assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout
+
+
+@pytest.mark.slow
+def test_the_manuals_test_passes(tmp_path):
+    for _, name, body in FENCE.findall((EXAMPLE.parents[1] / "docs" / "fault-tests.md").read_text()):
+        if name:
+            (tmp_path / name).write_text(body)
+    done = users_pytest(tmp_path, "test_water.py")
     assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout
