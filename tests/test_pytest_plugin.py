@@ -55,6 +55,7 @@ def test_the_example_of_a_users_controller_passes(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 def test_the_manuals_test_passes(tmp_path):
     for _, name, body in FENCE.findall((EXAMPLE.parents[1] / "docs" / "fault-tests.md").read_text()):
         if name:

@@ -24,8 +24,6 @@ from otnode.protocol.messages import ControlMessage, Piggyback
 from otnode.protocol.messages import PeerError as PeerError
 
 LINK_VERSIONS = (2,)
-VERSION = 1
-"""Of the operators' frames."""
 MAX_FRAME_BYTES = 16 * 2**20
 MAX_GREETING_BYTES = 16 * 2**10
 """The most that is decoded for a sender that has no link."""
@@ -82,10 +80,6 @@ def packer() -> Callable[[tuple[Any, ...]], bytes]:
 
 def pack(*frame: Any) -> bytes:
     return packer()(frame)
-
-
-def pack_versioned(kind: int, body: BaseModel) -> bytes:
-    return pack(kind, VERSION, body)
 
 
 def kind_of(data: bytes) -> int:
@@ -156,19 +150,5 @@ def unpack_greeting(data: bytes) -> tuple[int, dict[str, Any]]:
 def validated(model: type[Body], body: dict[str, Any]) -> Body:
     try:
         return model.model_validate(body, extra="ignore")
-    except (ValueError, TypeError) as error:
-        raise PeerError("malformed") from error
-
-
-def unpack_versioned(data: bytes, model: type[Body], most_bytes: int = MAX_FRAME_BYTES) -> Body:
-    try:
-        _, version, body = _decode(data, most_bytes)
-        if type(version) is int and version != VERSION:
-            raise PeerError(
-                "version", f"protocol version {version} is not the {VERSION} that this otnode speaks"
-            )
-        if version != VERSION:
-            raise ValueError("no version")
-        return model.model_validate(body)
     except (ValueError, TypeError) as error:
         raise PeerError("malformed") from error

@@ -63,6 +63,7 @@ async def test_a_keyed_link_with_a_long_round_trip_comes_up(tmp_path, addresses,
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 @in_loop
 async def test_a_keyed_link_with_a_round_trip_of_two_seconds_plans_and_resends_nothing(tmp_path, addresses):
     async with Proxy(addresses["a"], delay_s=1) as proxy:
@@ -140,11 +141,13 @@ def test_a_name_for_a_link_local_address_keeps_its_interface(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 def test_peers_link_by_a_name_for_a_link_local_address(namespaces):
     assert measure("link_local") == pytest.approx(1, rel=1e-5)
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 def test_an_idle_metered_link_takes_under_30_megabytes_a_month(namespaces):
     measured = measure("idle", metered=True, seconds=180)
     assert measured["stayed_up"]

@@ -84,11 +84,11 @@ def test_the_decoder_returns_a_finite_frame_or_blames_the_peer():
     [
         ("malformed", lambda tag: b""),
         ("malformed", lambda tag: b"\x91" * 5000),
-        ("malformed", lambda tag: wire.pack(wire.REPLY, wire.VERSION, {})),
+        ("malformed", lambda tag: wire.pack(wire.REPLY, 2, {})),
         ("malformed", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [math.nan], None)),
         ("malformed", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [math.inf], None)),
         ("oversized", lambda tag: wire.pack(wire.CONTROL, tag, 1, 0, bytes(wire.MAX_FRAME_BYTES))),
-        ("oversized", lambda tag: wire.pack(wire.HELLO, wire.VERSION, [[]] * wire.MAX_GREETING_BYTES)),
+        ("oversized", lambda tag: wire.pack(wire.HELLO, 2, [[]] * wire.MAX_GREETING_BYTES)),
         ("stale", lambda tag: wire.pack(wire.CONTROL, tag + 1, 1, 0, [[]] * wire.MAX_GREETING_BYTES)),
         ("stale", lambda tag: wire.pack(wire.BEAT, tag + 1, 0, 0, 0)),
         ("repeated", lambda tag: wire.pack(wire.ROUND, tag, 1, 0, 1, [], None)),
