@@ -54,6 +54,8 @@ def orders_of(flags: Mapping[str, Any], durable: bool) -> list[Apply]:
 def parse(text: str, durable: bool) -> list[Apply]:
     if len(text) > MAX_LINE:
         raise InputError(f"it is longer than {MAX_LINE} characters")
+    if "\N{REPLACEMENT CHARACTER}" in text:
+        raise InputError("it is not UTF-8 text")
     text = text.strip().removeprefix("\ufeff")
     if not text.startswith("{"):
         if (supply := plain_number(text)) is None:

@@ -105,6 +105,7 @@ def test_a_slow_reader_skips_to_the_latest_and_a_closed_pipe_ends_watch_quietly(
     [
         ("4,5", "neither a number"),
         ("nan", "neither a number"),
+        (b'{"arc": ["a", "Z\xfcrich"]}'.decode(errors="replace"), "not UTF-8"),
         ("[4]", "neither a number"),
         ("1e99", "beyond the limit"),
         ('{"supply": 4', "not valid JSON"),
