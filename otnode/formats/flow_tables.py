@@ -1,7 +1,7 @@
 """A user's own flows: a table with a row per arc, a matrix, or a dict."""
 
 import numbers
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -36,24 +36,29 @@ class Names:
         ids = list(ids)
         # Later entries win, so an id as it stands beats another's respelling.
         self._ids = {tidy(write(id_)): id_ for write in (csv_text, workbook_text, str) for id_ in ids}
-        by_value: defaultdict[float | None, list[str]] = defaultdict(list)
+        alike: defaultdict[str | float, list[str]] = defaultdict(list)
         for id_ in ids:
-            by_value[plain_number(id_)].append(id_)
-        # A spreadsheet turns 007 into 7 and 1e5 into 100000.
-        self._numbers = {
-            value: alike[0] for value, alike in by_value.items() if value is not None and not alike[1:]
-        }
+            alike[_loosely(id_)].append(id_)
+        self._loose = {spelling: found[0] for spelling, found in alike.items() if len(found) == 1}
 
     def find(self, text: str, side: str) -> str | None:
         """`side` is "supply" or "demand", which tells apart a row and a column of one name."""
         for spelling in (text, text.replace("_x005F_", "_"), f"{text} ({side})"):
             if spelling in self._ids:
                 return self._ids[spelling]
-        value = plain_number(text)
-        return None if value is None else self._numbers.get(value)
+        return self._loose.get(_loosely(text)) or self._loose.get(_loosely(f"{text} ({side})"))
+
+    def knows(self, text: str) -> bool:
+        return bool(self.find(text, "supply") or self.find(text, "demand"))
 
     def entry(self, tail: str, head: str, flow: float, index: int | None, place: str) -> Entry:
         return Entry(self.find(tail, "supply") or tail, self.find(head, "demand") or head, flow, index, place)
+
+
+def _loosely(text: str) -> str | float:
+    """People type a name in any case, and a spreadsheet turns 007 into 7 and 1e5 into 100000."""
+    value = plain_number(text)
+    return text.casefold() if value is None else value
 
 
 def _role(heading: str, chosen: Mapping[str, str]) -> str | None:
@@ -137,31 +142,47 @@ def _flow(sheet: Sheet, row: Row, column: int) -> float:
 
 
 def matrix_header(sheet: Sheet, names: Names) -> Row | None:
-    """The first row that is mostly ids, above rows that start with one."""
-    for row, below in zip(sheet.rows[:MAX_HEADER_ROW], sheet.rows[1:], strict=False):
-        start = _first_filled(below)
-        across = [text for text in row.texts()[start + 1 :] if text and without_unit(text) not in _MARGINS]
-        known = [text for text in across if names.find(text, "demand")]
+    """The first row that is mostly ids, above other rows that each have one."""
+    for place, row in enumerate(sheet.rows[:-1][:MAX_HEADER_ROW]):
+        side = _side_column(sheet.rows[place + 1 :], names)
+        texts = (text for at, text in enumerate(row.texts()) if at != side)
+        across = [text for text in texts if text and without_unit(text) not in _MARGINS]
+        known = [text for text in across if names.knows(text)]
         if known and 2 * len(known) >= len(across):
             return row
     return None
 
 
-def _first_filled(row: Row) -> int:
-    return next(at for at, cell in enumerate(row.cells) if cell != "")
+def _side_column(rows: Sequence[Row], names: Names) -> int:
+    """Where the rows' ids are: the first column, unless only another has names, as opposed to numbers."""
+    rows = rows[:MAX_HEADER_ROW]
+    first = min(next(at for at, cell in enumerate(row.cells) if cell != "") for row in rows)
+    named = Counter(
+        at
+        for row in rows
+        for at, text in enumerate(row.texts())
+        if plain_number(text) is None and names.knows(text)
+    )
+    return named.most_common(1)[0][0] if named and first not in named else first
 
 
 def read_matrix(sheet: Sheet, header: Row, names: Names, pairs: set[tuple[str, str]]) -> list[Entry]:
     """Rows send and columns receive, unless more of the flows fall on the problem's `pairs` the other way."""
-    below = [row for row in sheet.rows if row.number > header.number]
-    start = min(map(_first_filled, below))
+    below = [row for row in sheet.rows if row.number > header.number and row.cells != header.cells]
+    start = _side_column(below or [header], names)
 
     def is_node(text: str) -> bool:
-        known = names.find(text, "supply") or names.find(text, "demand")
-        return bool(known or (text and without_unit(text) not in _MARGINS))
+        return names.knows(text) or bool(text and without_unit(text) not in _MARGINS)
 
-    rows = [row for row in below if is_node(row.text(start)) and row.cells != header.cells]
-    columns = [at for at, text in enumerate(header.texts()) if at > start and is_node(text)]
+    rows = [row for row in below if is_node(row.text(start))]
+    columns = []
+    for at, text in enumerate(header.texts()):
+        if at == start or not is_node(text):
+            continue
+        if names.knows(text) or any(char.isdigit() for row in rows for char in row.text(at)):
+            columns.append(at)
+        else:
+            sheet.warn(header, f"ignored the column {text[:40]!r}, which has no numbers")
     # Our own matrix ends in totals, even when a node is called "total" too.
     if (
         "\\" in header.text(start)

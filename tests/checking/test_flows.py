@@ -43,6 +43,7 @@ def workbook(path, **sheets):
         f"source,target,amount\r\n{LONG}".encode("utf-16"),
         ",Bern,Graz\nNorth,7.5,22.5\nSouth,12.5,12.5\n",
         "Plan,,,\nfrom \\ to,Bern,Graz,Supply\nNorth,7.5,22.5,30\nSouth,12.5,12.5,25\nTotal,20,35,55\n",
+        "GRAZ,,bern\n22.5,North,7.5\n12.5,south,12.5\n",
         "\tNorth\tSouth\nBern\t7.5\t12.5\nGraz\t22.5\t12.5\n",
         json.dumps({"flows": [{"from": tail, "to": head, "flow": flow} for tail, head, flow in ROWS]}),
         json.dumps({"North": {"Bern": 7.5, "Graz": 22.5}, "South": {"Bern": 12.5, "Graz": 12.5}}),
@@ -53,6 +54,12 @@ def test_each_layout_gives_the_cost_and_the_saving(tmp_path, text):
     report = checked(tmp_path, TRANSPORT, text)
     assert (report.verdict, report.exit_code) == ("feasible", 0)
     assert (report.cost, report.best_cost, report.saving) == pytest.approx((265, 215, 50))
+
+
+def test_a_matrix_may_have_notes_and_ids_that_are_numbers(tmp_path):
+    problem = network({1: 3, 2: 4, 3: -3, 4: -4}, [(1, 3, 1), (1, 4, 5), (2, 4, 2)])
+    with pytest.warns(InputWarning, match="ignored the column 'note'"):
+        assert checked(tmp_path, problem, "May\n,3,4,note\n1,3,,agreed\n2,-,4,\n").cost == 11
 
 
 def test_flows_may_be_a_dict():
