@@ -6,7 +6,7 @@ from typing import TypedDict, Unpack
 
 from otnode.errors import InputError
 from otnode.methods.messages import Progress
-from otnode.methods.settings import BalanceRule, MethodName, StopRule, file_settings
+from otnode.methods.settings import BalanceRule, Barrier, MethodName, ReassignRule, StopRule, file_settings
 from otnode.methods.tracing import Trace
 from otnode.methods.whole.solve import Watch, solve_whole
 from otnode.problem import Problem
@@ -25,6 +25,9 @@ class Options(TypedDict, total=False):
     timeout: float | None
     balance: BalanceRule | None
     integer: bool | None
+    track: float | None
+    barrier: Barrier | None
+    reassign: ReassignRule | None
 
 
 OnProgress = Callable[[int, Progress], None]

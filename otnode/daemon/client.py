@@ -3,6 +3,7 @@
 import copy
 import logging
 import math
+import secrets
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -88,10 +89,15 @@ class Client:
             watcher._closed = True
 
     def status(self, *, wait: bool = False, timeout_s: float | None = None) -> Result:
-        """The network's result. With `wait`, once it is settled and current, or stale after `timeout_s`."""
+        """The network's result.
+
+        With `wait`, the first that holds every change made before the call, or a stale one after `timeout_s`.
+        """
         deadline = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
+        question = secrets.randbits(60) if wait else None
         while True:
-            reply = self.request(Status(patience_s=min(max(deadline - time.monotonic(), 0.0), 2.0) * wait))
+            patience_s = min(max(deadline - time.monotonic(), 0.0), 2.0) * wait
+            reply = self.request(Status(patience_s=patience_s, question=question))
             assert reply.settings is not None
             result = network_result(reply.shares, reply.settings)
             if not (wait and result.stale and time.monotonic() < deadline):

@@ -9,6 +9,7 @@ from typing import Any
 from otnode.daemon import encoding
 from otnode.daemon.config import NodeConfig
 from otnode.daemon.faults import Fault, inject
+from otnode.daemon.questions import EARLY_S, UnnamedQuestions
 from otnode.daemon.requests import (
     Apply,
     Leave,
@@ -27,6 +28,7 @@ from otnode.daemon.shell import Caller, Shell
 from otnode.daemon.sockets import Context
 from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
 from otnode.protocol import wire
+from otnode.protocol.gather import is_current
 from otnode.protocol.messages import Share
 from otnode.protocol.views import LinkView, NodeView
 from otnode.protocol.wire import PeerError
@@ -35,6 +37,7 @@ from otnode.result import Plan
 MAX_REQUESTS = 64
 MAX_WATCHERS = 256
 """Requests that wait for a plan are counted apart, so that watchers cannot crowd orders out."""
+ASK_AGAIN_S = 0.02
 TRACE_PAGE = 20_000
 UNLINKED = "an operator unlinked it"
 
@@ -53,18 +56,43 @@ class Control:
         self._tasks: set[asyncio.Task[None]] = set()
         self._watchers: set[asyncio.Task[None]] = set()
         self._loaded_plan = self.agent.plan
+        self._unnamed = UnnamedQuestions()
         self._answers: dict[int, list[Share] | None] = {}
 
-    async def gather(self, patience_s: float = 0.0) -> list[Share]:
-        """Every reachable node's share of the result, after waiting up to `patience_s` for ours."""
+    async def gather(self, question: int | None = None, patience_s: float = 0.0) -> list[Share]:
+        """Every reachable node's share of one plan. With a question, wait for the plan that answers it."""
         shell, agent = self.shell, self.agent
+        deadline, seen = shell.now() + patience_s, agent.plan
+
+        def has_news() -> bool:
+            return agent.plan is not seen or agent.is_current(shell.now())
+
+        shares = await self._wave(question)
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(patience_s):
-                await shell.until(lambda: agent.is_current(shell.now()))
+            async with asyncio.timeout_at(deadline):
+                while question is not None and not is_current(shares):
+                    # Asking only when there may be news keeps a busy network from being flooded.
+                    await asyncio.sleep(ASK_AGAIN_S)
+                    await shell.until(has_news)
+                    seen = agent.plan
+                    shares = await self._wave(question)
+        return shares
+
+    async def _status(self, caller: Caller, status: Status) -> list[Share]:
+        if status.question is not None or not status.patience_s:
+            return await self.gather(status.question, status.patience_s)
+        question = self._unnamed.take(caller.route, self.shell.now())
+        shares = await self.gather(question, status.patience_s - EARLY_S)
+        if not is_current(shares):
+            self._unnamed.leave_open(caller.route, question, status.patience_s, self.shell.now())
+        return shares
+
+    async def _wave(self, question: int | None) -> list[Share]:
+        shell, agent = self.shell, self.agent
         query = secrets.randbits(60)
         self._answers[query] = None
         try:
-            agent.ask(query, shell.now())
+            agent.ask(query, shell.now(), question)
             shell.flush()
             await shell.until(lambda: self._collect(query))
             if shares := self._answers[query]:
@@ -151,7 +179,7 @@ class Control:
                     PeerError("forbidden", "a node's key was used for an operator's command")
                 )
                 raise RunError("that needs an operator's key, and this key is a node's")
-            fields = await self._carry_out(operation)
+            fields = await self._carry_out(caller, operation)
         except OtnodeError as error:
             self._reply(caller, request.serial, error=str(error), bad_input=isinstance(error, InputError))
             return
@@ -159,7 +187,7 @@ class Control:
         if isinstance(operation, Leave) or (isinstance(operation, Fault) and operation.halt):
             self.shell.close(save=isinstance(operation, Leave))
 
-    async def _carry_out(self, operation: Operation) -> dict[str, Any]:
+    async def _carry_out(self, caller: Caller, operation: Operation) -> dict[str, Any]:
         agent, transport = self.agent, self.shell.transport
         if isinstance(operation, Ping):
             return {}
@@ -167,7 +195,7 @@ class Control:
             traffic = Traffic(frames=transport.frames_sent, bytes=transport.bytes_sent)
             return {"view": self._view(), "traffic": traffic}
         if isinstance(operation, Status):
-            return {"shares": await self.gather(operation.patience_s), "settings": agent.setup.settings}
+            return {"shares": await self._status(caller, operation), "settings": agent.setup.settings}
         if isinstance(operation, NextPlan):
             return {"plan": await self.next_plan(operation.after, operation.patience_s)}
         if isinstance(operation, Apply):

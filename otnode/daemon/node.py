@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import secrets
 import threading
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -21,7 +22,8 @@ from otnode.result import Plan, Result
 
 log = logging.getLogger("otnode")
 T = TypeVar("T")
-POLL_S = 0.05
+PATIENCE_S = 5.0
+"""A wait asks again after this long even with no news, in case the network's links have changed."""
 NOT_STARTED = "the node is not running; use it in an `async with` block, or call start()"
 
 
@@ -102,6 +104,14 @@ class Node:
                 return self._at_home.call(self._plan_soon())
         return self._plan_now()
 
+    @property
+    def last_usable_plan(self) -> Plan | None:
+        """The last plan that could be acted on, however old: see its `age_s`. Usually it is `plan`."""
+        if self._at_home.own_thread and not self._at_home.is_here:
+            with contextlib.suppress(Ended):
+                return self._at_home.call(self._last_usable_soon())
+        return self._started.agent.last_usable_plan(self._started.shell.now())
+
     async def plans(self) -> AsyncIterator[Plan]:
         """The current plan, if there is one, and then each new one, until the node stops.
 
@@ -114,7 +124,7 @@ class Node:
                 yield served
 
     async def status(self, *, wait: bool = False) -> Result:
-        """The whole network's result. With `wait`, once it is settled and current."""
+        """The whole network's result. With `wait`, the first that holds every change made before it."""
         return await self._in_own_loop(self._status(wait))
 
     async def set_supply(self, supply: float, *, durable: bool = True) -> None:
@@ -160,6 +170,9 @@ class Node:
     async def _plan_soon(self) -> Plan | None:
         return self._plan_now()
 
+    async def _last_usable_soon(self) -> Plan | None:
+        return self.last_usable_plan
+
     async def _next_plan(self, last: Plan | None) -> tuple[Plan, Plan] | None:
         """The agent's own plan, to pass as `last` next time, and the copy to hand out."""
         shell, agent = self._started.shell, self._started.agent
@@ -169,11 +182,11 @@ class Node:
         return None if shell.closed or agent.plan is None else (agent.plan, agent.served_plan(shell.now()))
 
     async def _status(self, wait: bool) -> Result:
+        question = secrets.randbits(60) if wait else None
         while True:
-            result = network_result(await self._open.gather(5.0 * wait), self.config.solver)
+            result = network_result(await self._open.gather(question, PATIENCE_S), self.config.solver)
             if not (wait and result.stale):
                 return result
-            await asyncio.sleep(POLL_S)
 
     async def _change(self, change: Change, durable: bool = True) -> None:
         await self._open.shell.change(change, durable=durable)

@@ -6,6 +6,7 @@ from otnode.daemon import encoding
 from otnode.daemon.requests import Report
 from otnode.daemon.transport import Transport
 from otnode.protocol.agent import Agent
+from otnode.protocol.history import epoch_of
 from otnode.protocol.outbox import Dial
 
 BUSY_S = 0.3
@@ -39,8 +40,8 @@ class Reporter:
 
     def _send(self, now: float) -> None:
         agent, view = self._agent, self._agent.view(now)
-        # The plan before is half of the report, and of no use while another is being made.
-        plan = view.plan if view.phase == "settled" else None
+        # A plan is half of the report, and of no use once the members have changed.
+        plan = view.plan if view.plan and epoch_of(view.plan.epoch) == epoch_of(view.epoch) else None
         self._serial, self._sent_at, self._members = self._serial + 1, now, view.members or self._members
         report = Report(
             serial=self._serial,

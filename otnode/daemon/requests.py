@@ -25,7 +25,9 @@ class Local(Model):
 class Status(Model):
     op: Literal["status"] = "status"
     patience_s: float = Field(0.0, ge=0, le=10)
-    """How long to wait for this node to settle first, so that polling does not flood a busy network."""
+    """How long to wait for a plan that is not stale."""
+    question: Count | None = None
+    """The same in each request of one wait. The plan must hold every change from before the first."""
 
 
 class NextPlan(Model):

@@ -9,7 +9,7 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from otnode.errors import InputError, RunError
 from otnode.formats.writing import write_atomically
@@ -19,6 +19,27 @@ log = logging.getLogger("otnode")
 
 FORMAT = 2
 """Format 1 differs only in that its plan has fewer keys."""
+
+
+class LaterFormat(Exception):
+    pass
+
+
+def encode(state: State) -> str:
+    # An age counts on this run's clock, and means nothing to the next.
+    left_out: dict[str, Any] = {"format": True, "plan": {"age_s"}, "last_usable": {"age_s"}}
+    fields = state.model_dump(mode="json", exclude_none=True, exclude=left_out)
+    return json.dumps({"format": FORMAT} | fields, indent=1)
+
+
+def decode(data: bytes) -> State:
+    document = json.loads(data)
+    version = document.pop("format", 1) if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        raise LaterFormat(version)
+    if version not in (1, FORMAT):
+        raise ValueError("no such format")
+    return State.model_validate(document)
 
 
 class StateFile:
@@ -49,20 +70,15 @@ class StateFile:
         except OSError as error:
             raise RunError(f"cannot read {self.path}: {error.strerror}") from None
         try:
-            document = json.loads(data)
-            version = document.pop("format", 1) if isinstance(document, dict) else None
-            if not (isinstance(version, int) and version > FORMAT):
-                if version not in (1, FORMAT):
-                    raise ValueError("no such format")
-                state = State.model_validate(document)
-                return (
-                    state if state.id == self._node else self._set_aside(f"it belongs to node {state.id!r}")
-                )
+            state = decode(data)
+        except LaterFormat as error:
+            raise InputError(
+                f"{self.path}: this otnode reads formats 1 and {FORMAT}, not {error}; "
+                "upgrade otnode to open it"
+            ) from None
         except (ValueError, RecursionError):
             return self._set_aside("it is damaged")
-        raise InputError(
-            f"{self.path}: this otnode reads formats 1 and {FORMAT}, not {version}; upgrade otnode to open it"
-        )
+        return state if state.id == self._node else self._set_aside(f"it belongs to node {state.id!r}")
 
     def save(self, state: State) -> None:
         try:
@@ -73,9 +89,7 @@ class StateFile:
                 self._move_aside()
         except OSError as error:
             raise RunError(f"cannot write {self.path}: {(error.strerror or '').lower()}") from None
-        # An age counts on this run's clock, and means nothing to the next.
-        fields = state.model_dump(mode="json", exclude_none=True, exclude={"format": True, "plan": {"age_s"}})
-        write_atomically(self.path, json.dumps({"format": FORMAT} | fields, indent=1), mode=0o600)
+        write_atomically(self.path, encode(state), mode=0o600)
 
     def save_or_warn(self, state: State) -> None:
         try:

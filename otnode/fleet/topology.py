@@ -66,4 +66,6 @@ class Topology:
         if all(not r.stale and {node.id for node in r.nodes} == set(part) for part, r in results.items()):
             return whole
         waiting = tuple(note for result in results.values() for note in result.waiting or ())
-        return whole.model_copy(update={"stale": True, "status": "unfinished", "waiting": waiting or None})
+        return whole.model_copy(
+            update={"stale": True, "status": "unfinished", "usable": False, "waiting": waiting or None}
+        )

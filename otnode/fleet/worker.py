@@ -36,7 +36,7 @@ async def host(assignment: Assignment) -> None:
             print(f"node {config.id!r}: {error}".replace("\n", " "), flush=True)
             os._exit(1)
         control.inject(fault)
-        control.agent.hooks.trace = Trace(assignment.traced_nodes) if assignment.traced_nodes else None
+        control.agent.record_trace(Trace(assignment.traced_nodes) if assignment.traced_nodes else None)
         controls.append(control)
     stopping = asyncio.Event()
     on_termination(stopping.set)

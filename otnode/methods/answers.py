@@ -69,6 +69,7 @@ def plans(
             status=termination.status,
             flows=tuple(flows[key] for key in own),
             gap=outcome.progress.gap,
+            imbalance=outcome.progress.imbalance,
             rounds=outcome.rounds,
             epoch=epoch,
             members=members,

@@ -1,7 +1,9 @@
 """The root's side of a solve: it sets the parameters, and passes each check to the stage's judge."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from otnode.methods.admm.method import Tuner
 from otnode.methods.admm.registry import METHODS
@@ -27,10 +29,28 @@ BASE_ROUNDS, ROUNDS_PER_HOP = 50_000, 1_000
 """The default limit: so generous that reaching it means a solve is stuck, not slow."""
 PRICE_NOISE = 1e-9
 """Of a cheap arc's cost. Round-off may excuse no more of a reduced cost, however large the prices."""
+IMPROVEMENT = 0.5
+"""Checks have improved when the error has halved. Anything less can be creep that leads nowhere."""
 WARM_HEADROOM = 1e3
 """Remembered flows and prices this far beyond anything the data could need have run away."""
 WARM_PENALTY_RANGE = 1e4
 """A remembered penalty this far from the data's own takes longer to come back than a cold start."""
+
+
+class TreeShape(NamedTuple):
+    members: int
+    height: int
+    opening_rounds: int
+
+    @classmethod
+    def after_election(cls, members: int, height: int) -> "TreeShape":
+        """The election floods out, the census climbs back, and the parameters flood out."""
+        return cls(members, height, 3 * height)
+
+    @classmethod
+    def after_reading(cls, members: int, height: int) -> "TreeShape":
+        """New data's totals climb the tree that is there, and the parameters come down."""
+        return cls(members, height, 2 * height)
 
 
 class Coordinator:
@@ -39,23 +59,26 @@ class Coordinator:
         settings: Settings,
         balance: Balance,
         survey: Survey,
-        height: int,
+        tree: TreeShape,
         arcs: Sequence[ArcBounds] = (),
     ) -> None:
-        scales = Scales.of(survey, balance.assigned, settings.gamma)
-        method, members = METHODS[settings.method], len(balance.assigned)
+        scales = Scales.of(survey, balance.totals, settings.gamma)
+        method, (members, height, opening_rounds) = METHODS[settings.method], tree
         first = safe_penalty(settings.delta or method.first_penalty(scales, settings))
         warm = _warm_start_fits(scales, settings, first, members)
         penalty = safe_penalty(scales.warm.penalty) if scales.warm and warm and method.tuner.adapts else first
         tuner = Tuner if settings.delta and not method.tuner.adapts else method.tuner
+        iterations = scales.warm.iterations if scales.warm and warm else 0
         termination = _refusal(balance, scales, settings)
         default_rounds = method.patience * (BASE_ROUNDS + ROUNDS_PER_HOP * height) + members
         self.params = SolveParams(
             members=members,
             height=height,
+            opening_rounds=opening_rounds,
             max_rounds=settings.max_rounds or default_rounds,
             penalty=penalty,
             warm=warm,
+            iterations=iterations,
             flow_scale=five_digits(max(scales.total_supply, scales.mean_flow)),
             price_noise=five_digits(PRICE_NOISE * scales.cheap_cost),
             slack_side=balance.slack_side,
@@ -68,20 +91,39 @@ class Coordinator:
             termination=termination,
         )
         self._state = RootState(
-            settings, self.params, scales, balance.absorbed, tuner(penalty, 2 * scales.arcs)
+            settings,
+            self.params,
+            scales,
+            balance.absorbed,
+            tuner(penalty, 2 * scales.arcs, iterations),
+            iterations,
+            searched_at=iterations,
         )
+        self._least_error = math.inf
+        self.idle_rounds = 0
+        """Since the checks last improved."""
         self._enter(self.params.stage)
 
-    def decide(self, check: Aggregate, out_of_time: bool = False) -> Decision:
+    def decide(self, check: Aggregate, out_of_time: bool = False, data_waiting: bool = False) -> Decision:
         """The answer to one check of the whole network."""
+        self._state.data_waiting = data_waiting
         decision = self._judge.decide(check, self._age)
+        self._note_progress(decision)
         if out_of_time and not decision.termination:
             reason = f"stopped at the time limit of {self._state.settings.timeout_s:g} s"
             return replace(decision, termination=Termination("unfinished", reason))
+        if data_waiting and (decision.termination or self._state.published):
+            return replace(decision, revise=True)
         self._age += self.params.period
         if decision.stage:
             self._enter(decision.stage)
         return decision
+
+    def _note_progress(self, decision: Decision) -> None:
+        error = max(decision.progress.imbalance, decision.progress.gap) if decision.progress else 0.0
+        self.idle_rounds += self.params.period
+        if error <= IMPROVEMENT * self._least_error:
+            self._least_error, self.idle_rounds = error or math.inf, 0
 
     def _enter(self, stage: StageName) -> None:
         self._judge, self._age = STAGES[stage].judge(self._state), 1

@@ -76,6 +76,10 @@ class Decision:
     """Look for a cut between these prices."""
     stage: StageName | None = None
     termination: Termination | None = None
+    publish: bool | None = None
+    """The kept plan passes `track`: publish it as provisional, and carry on."""
+    revise: bool | None = None
+    """New data is waiting. End this solve, with no plan unless there is a termination, and read the data."""
 
 
 class ArcBounds(NamedTuple):
@@ -94,10 +98,14 @@ class SolveParams:
 
     members: Annotated[int, Field(ge=1, lt=2**31)]
     height: Annotated[int, Field(ge=0, lt=2**31)]
+    opening_rounds: Count
+    """What agreeing on these parameters took. A plan's rounds are counted on from here."""
     max_rounds: Count
     penalty: Penalty
     warm: bool
     """Carry on from remembered flows and prices."""
+    iterations: Count
+    """Those of the interrupted solves that this one carries on."""
     flow_scale: Positive
     price_noise: Finite
     """The most that round-off may be blamed for in a reduced cost."""
@@ -115,11 +123,6 @@ class SolveParams:
     def period(self) -> int:
         """Rounds from one check to the next: an aggregate climbs the tree and a decision comes down."""
         return max(2 * self.height, 1)
-
-    @property
-    def opening_rounds(self) -> int:
-        """The election floods out, the census climbs back, and these parameters flood out."""
-        return 3 * self.height
 
 
 def finite(values: Iterable[float]) -> list[float]:

@@ -1,14 +1,16 @@
 """The choices that every node of a network must share."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from otnode.errors import first_fault
 from otnode.problem import Model, NonNegative, keys_of
 
 MethodName = Literal["edge", "consensus"]
 BalanceRule = Literal["strict", "scale", "partial"]
+ReassignRule = Literal["neighbours", "leave", "none"]
+Barrier = Literal["strict", "loose"]
 StopRule = Literal["gap", "residual"]
 
 
@@ -22,16 +24,28 @@ class Settings(Model):
     """Relative bound on the imbalance and on the distance from the optimal cost."""
     balance: BalanceRule = "scale"
     """What to do when total supply and total demand differ."""
-    reassign: Literal["neighbours", "none"] = "neighbours"
-    """Whether the supply of an absent node goes to its heirs or goes away."""
+    reassign: ReassignRule = "neighbours"
+    """Whose supply goes to its heirs: that of any absent node, of one that said goodbye, or of none."""
     delta: float | None = Field(None, ge=1e-100, le=1e100)
     """The penalty of `consensus`, or the first penalty of `edge`. By default it comes from the data."""
     stop: StopRule = "gap"
     max_rounds: int | None = Field(None, ge=1, le=10**12)
-    """Rounds in one epoch. The default grows with the network's diameter."""
+    """Rounds in one solve. The default grows with the network's diameter."""
     timeout_s: float | None = Field(None, gt=0)
-    """Seconds for one epoch, by the clock of the tree's root."""
+    """Seconds for one solve, by the clock of the tree's root."""
     integer: bool = False
+    track: float | None = Field(None, gt=0, lt=1)
+    """While the data keeps moving, publish each plan that passes this looser tolerance."""
+    barrier: Barrier = "strict"
+    """Under `loose`, a node does not wait for a slow neighbour."""
+
+    @model_validator(mode="after")
+    def _go_together(self) -> Self:
+        if self.track and self.integer:
+            raise ValueError("track gives approximate plans, so it cannot be used with integer")
+        if self.barrier == "loose" and self.method != "edge":
+            raise ValueError(f"the loose barrier needs the edge method, not {self.method}")
+        return self
 
     def differences(self, other: "Settings") -> str:
         """Words for the settings that differ, or nothing."""

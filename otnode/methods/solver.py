@@ -4,7 +4,7 @@ One check is in flight at a time. Its aggregate climbs the tree and the root's d
 rounds go on, and `params.period` rounds later every node applies the decision and takes the next check.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,9 +41,13 @@ class Solver:
             local, params, settings, warm_start if params.warm else None, params.opening_rounds
         )
         self.outcome: Outcome | None = None
+        self.provisional: Outcome | None = None
+        """The latest plan that the root said to publish while the solve goes on."""
+        self.superseded = False
+        """The root has ended this solve so that new data can be read. There may be an outcome, too."""
         self._asked = False
         if params.termination or self.round >= params.max_rounds:
-            self._finish(params.termination or self._out_of_rounds())
+            self.outcome = self._outcome(params.termination or self._out_of_rounds())
         else:
             self._begin(params.stage)
 
@@ -78,8 +82,13 @@ class Solver:
         self.state.progress = decision.progress or self.state.progress
         if decision.keep is not None:
             self._stage.keep(decision.keep)
+        self.superseded = bool(decision.revise)
+        if decision.publish:
+            self.provisional = self._outcome(Termination("provisional"))
         if decision.termination or self.round >= self.params.max_rounds:
-            self._finish(decision.termination or self._out_of_rounds())
+            self.outcome = self._outcome(decision.termination or self._out_of_rounds())
+        elif decision.revise:
+            return None
         elif decision.stage:
             self._begin(decision.stage)
         else:
@@ -92,7 +101,11 @@ class Solver:
         state = self.state
         if self.outcome and self.outcome.termination.status == "infeasible":
             return None
-        return state.method.warm_start() if state.method and state.priced else state.warm_start
+        if not (state.method and state.priced):
+            return state.warm_start
+        interrupted = not (self.outcome or self.superseded or self.provisional)
+        iterations = self.params.iterations + self.round - self.params.opening_rounds
+        return replace(state.method.warm_start(), iterations=iterations * interrupted)
 
     @property
     def _checking(self) -> bool:
@@ -106,7 +119,7 @@ class Solver:
         hint = "; the nodes' own limits may rule out every plan" if self.params.limited else ""
         return Termination("unfinished", f"stopped at the limit of {self.params.max_rounds} rounds{hint}")
 
-    def _finish(self, termination: Termination) -> None:
+    def _outcome(self, termination: Termination) -> Outcome:
         state, local, count = self.state, self.local, len(self.local.ids)
         plan = state.best
         if plan is None and state.latest:
@@ -120,7 +133,7 @@ class Solver:
         elif termination.side and termination.price is not None and state.searched:
             in_cut = cuts.beyond(state.searched.prices, termination.side, termination.price)
         predecessors = state.predecessors if termination.status == "unbounded" else None
-        self.outcome = Outcome(
+        return Outcome(
             termination,
             self.round,
             plan.progress,

@@ -1,30 +1,42 @@
 """The wave behind `status`: a question floods out over the links, and the nodes' shares echo back.
 
-It does not use the epoch's tree, so it also works while there is none, and can say why.
+It does not use the epoch's tree, so it also works while there is none, and can say why. While plans
+stream out, nodes may give different ones, and a second wave asks them all for the same.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from otnode.methods.answers import assemble
 from otnode.methods.settings import Settings
 from otnode.protocol import wire
+from otnode.protocol.history import epoch_of
 from otnode.protocol.links.link import Link
+from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.links.stream import Stream
 from otnode.protocol.messages import Answer, Ask, Share
-from otnode.protocol.outbox import Outbox
 from otnode.result import Result
 
 MAX_OPEN = 64
 EXPIRY_S = 30.0
 MAX_NOTES = 20
+REMEMBERED = 1024
+SECOND_WAVE = 2**61
+"""The bit that tells a query's second wave from its first."""
 MAX_ANSWER_BYTES = wire.MAX_FRAME_BYTES - 64
 TOO_LARGE = "has more to report than fits in one message; ask each node with --local"
 
 
+class Source(Protocol):
+    def note_question(self, question: int) -> None: ...
+    def share(self, ask: Ask, silent: Sequence[str], now: float) -> Share: ...
+
+
 @dataclass
 class Wave:
+    ask: Ask
     asker: Stream | None
     awaited: dict[Link, Stream]
     shares: list[Share]
@@ -32,31 +44,35 @@ class Wave:
 
 
 class Gather:
-    def __init__(
-        self, own_share: Callable[[float, Sequence[str]], Share], patience_s: float, outbox: Outbox
-    ) -> None:
-        """`own_share` takes the time and the neighbours that gave no answer."""
-        self._own_share, self._patience_s = own_share, patience_s
+    def __init__(self, source: Source, links: LinkManager, patience_s: float) -> None:
+        self._source, self._links, self._patience_s = source, links, patience_s
         self.waves: dict[int, Wave] = {}
-        self._ended: deque[int] = deque(maxlen=1024)
-        self._gathered = outbox.gathered
+        self._ended: deque[int] = deque(maxlen=REMEMBERED)
 
-    def ask(self, query: int, asker: Link | None, links: Sequence[Link], now: float) -> None:
-        wave, nothing = self.waves.get(query), Answer(query=query, shares=())
-        if asker and wave and wave.awaited.get(asker) is asker.stream:
+    def start(self, query: int, question: int | None, now: float) -> None:
+        self._flood(Ask(query=query, question=question), None, now)
+
+    def pass_on(self, ask: Ask, asker: Link, now: float) -> None:
+        wave, nothing = self.waves.get(ask.query), Answer(query=ask.query, shares=())
+        if wave and wave.awaited.get(asker) is asker.stream:
             # Two asks that cross answer each other.
             self.answer(nothing, asker, now)
-        elif asker and (wave or query in self._ended):
+        elif wave or ask.query in self._ended:
             # This link came up after the wave had passed.
             asker.send(nothing, now)
         else:
-            others = {link: link.stream for link in links if link is not asker and link.stream}
-            self.waves[query] = Wave(asker.stream if asker else None, others, [], now)
-            if len(self.waves) > MAX_OPEN or not others:
-                self._end(query, now)
-                return
-            for stream in others.values():
-                stream.send_control(Ask(query=query), now)
+            self._flood(ask, asker, now)
+
+    def _flood(self, ask: Ask, asker: Link | None, now: float) -> None:
+        if ask.question is not None:
+            self._source.note_question(ask.question)
+        others = {link: link.stream for link in self._links.up() if link is not asker and link.stream}
+        self.waves[ask.query] = Wave(ask, asker.stream if asker else None, others, [], now)
+        if len(self.waves) > MAX_OPEN or not others:
+            self._end(ask.query, now)
+            return
+        for stream in others.values():
+            stream.send_control(ask, now)
 
     def answer(self, answer: Answer, link: Link, now: float) -> None:
         wave = self.waves.get(answer.query)
@@ -74,9 +90,14 @@ class Gather:
     def _end(self, query: int, now: float) -> None:
         wave = self.waves.pop(query)
         self._ended.append(query)
-        shares = [self._own_share(now, [link.id for link in wave.awaited]), *wave.shares]
+        shares = [self._source.share(wave.ask, [link.id for link in wave.awaited], now), *wave.shares]
         if wave.asker is None:
-            self._gathered.append((query, shares))
+            if label := _common_plan(wave.ask, shares):
+                self._flood(
+                    wave.ask.model_copy(update={"query": query ^ SECOND_WAVE, "plan": label}), None, now
+                )
+            else:
+                self._links.outbox.gathered.append((query ^ SECOND_WAVE if wave.ask.plan else query, shares))
             return
         answer = Answer(query=query, shares=tuple(shares))
         if sum(map(_most_bytes, shares)) > MAX_ANSWER_BYTES and len(wire.pack(answer)) > MAX_ANSWER_BYTES:
@@ -85,15 +106,39 @@ class Gather:
         wave.asker.send_control(answer, now)
 
 
+def _common_plan(ask: Ask, shares: Sequence[Share]) -> str:
+    """The plan to ask for by name, if the nodes gave different plans of one epoch.
+
+    All have the earliest. Only the latest holds what a question wants of every node.
+    """
+    labels = {share.plan.epoch for share in shares}
+    if ask.plan or len(labels) == 1 or len({epoch_of(label) for label in labels}) > 1:
+        return ""
+    if ask.question is None:
+        return min(shares, key=lambda share: share.place).plan.epoch
+    waiting = any(share.plan.stale for share in shares)
+    return (min if waiting else max)(shares, key=lambda share: share.place).plan.epoch
+
+
 def _most_bytes(share: Share) -> int:
     """Saves packing every answer twice."""
     return 2**16 + 2**12 * len(share.plan.flows)
 
 
+def is_whole(shares: Sequence[Share]) -> bool:
+    """Whether these are the shares of all the members of one plan."""
+    plans = [share.plan for share in shares]
+    return len({plan.epoch for plan in plans}) == 1 and len({plan.id for plan in plans}) == plans[0].members
+
+
+def is_current(shares: Sequence[Share]) -> bool:
+    return is_whole(shares) and not any(share.plan.stale for share in shares)
+
+
 def network_result(shares: Sequence[Share], settings: Settings) -> Result:
-    """The shares as one result. It is stale unless all settled in one epoch and no change is pending."""
+    """The shares as one result. It is stale unless they make one whole plan, and none is stale."""
     parts = sorted((share.plan for share in shares), key=lambda plan: (len(plan.id), plan.id))
-    whole = len({plan.epoch for plan in parts}) == 1 and len({plan.id for plan in parts}) == parts[0].members
+    whole = is_whole(shares)
     result = assemble(parts, settings)
     notes = [f"{share.plan.id} {note}" for share in shares for note in share.waiting]
     update: dict[str, object] = {
@@ -102,5 +147,5 @@ def network_result(shares: Sequence[Share], settings: Settings) -> Result:
     }
     if not whole or not parts[0].epoch:
         message = "the network has no plan yet for its present members"
-        update |= {"status": "unfinished", "message": message, "cut": None, "cycle": None}
+        update |= {"status": "unfinished", "message": message, "cut": None, "cycle": None, "usable": False}
     return result.model_copy(update=update)

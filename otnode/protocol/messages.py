@@ -64,6 +64,8 @@ class Record(Model):
     neighbours: tuple[NodeId, ...] = ()
     takes_from: tuple[NodeId, ...] = ()
     forgotten: bool = False
+    left: bool = False
+    """The node said goodbye."""
 
 
 class News(Model):
@@ -79,7 +81,7 @@ class Open(Model):
 
     kind: Literal["open"] = "open"
     epoch: EpochName
-    established: bool = Field(alias="seasoned")
+    established: bool
     record: Record
     bundles: Bundles
 
@@ -94,6 +96,8 @@ class Share(Model):
 
     plan: Plan
     waiting: tuple[Words, ...] = ()
+    place: Count = 0
+    """Of the plan among those of its epoch. Later plans have higher places."""
 
     @model_validator(mode="after")
     def _can_be_passed_on(self) -> Self:
@@ -106,6 +110,10 @@ class Share(Model):
 class Ask(Model):
     kind: Literal["ask"] = "ask"
     query: Count
+    question: Count | None = None
+    """The same in each wave of one `status --wait`. It wants the changes from before the first such wave."""
+    plan: Words | None = None
+    """The `epoch` of the plan that is wanted, if not the latest."""
 
 
 class Answer(Model):
@@ -114,7 +122,75 @@ class Answer(Model):
     shares: tuple[Share, ...]
 
 
-ControlMessage = Annotated[News | Open | Goodbye | Ask | Answer, Field(discriminator="kind")]
+class Relink(Model):
+    """The first word on a link that has come up. If both ends name one epoch, the link joins it."""
+
+    kind: Literal["relink"] = "relink"
+    epoch: EpochName | None
+
+
+class Read(Model):
+    """Begins a revision. It fixes the link's arcs, and the rounds that follow it belong to that revision."""
+
+    kind: Literal["read"] = "read"
+    epoch: EpochName
+    revision: Count
+    urgent: bool
+    """The revision before cannot be finished. Otherwise the receiver finishes it first."""
+    bundles: Bundles | None = None
+    """Left out if they are as the sender last gave them in this epoch."""
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    """What the root must know of a subtree's data to begin a solve."""
+
+    survey: list[Finite]
+    totals: list[Finite]
+    """Of the supplies that are not `listed`."""
+    listed: dict[NodeId, Number]
+    """The supplies of the nodes that reassignment touches."""
+    topology: Count
+    """A hash of the links in use."""
+    arcs: list[ArcBounds]
+
+
+class Assignment(NamedTuple):
+    supply: Finite
+    inherited: dict[NodeId, Finite]
+    """By absent node, what this one stands in for. By newcomer, less what that takes from it."""
+
+
+@dataclass(frozen=True)
+class RevisionConfig:
+    """The root's answer to a summary of the whole network."""
+
+    params: SolveParams
+    scale: tuple[Finite, Finite]
+    """The balance rule's factors on sources and on sinks."""
+    assignments: dict[NodeId, Assignment]
+    """For the listed nodes of the subtree that it is sent to. Any other scales its own supply."""
+    topology: Count
+
+
+class Summary(Model):
+    kind: Literal["summary"] = "summary"
+    epoch: EpochName
+    revision: Count
+    data: DataSummary
+
+
+class Revise(Model):
+    kind: Literal["revise"] = "revise"
+    epoch: EpochName
+    revision: Count
+    config: RevisionConfig
+
+
+RevisionMessage = Read | Summary | Revise
+ControlMessage = Annotated[
+    News | Open | Relink | RevisionMessage | Goodbye | Ask | Answer, Field(discriminator="kind")
+]
 
 
 class Claim(NamedTuple):
@@ -142,18 +218,18 @@ class Census:
     members: list[Member]
     records: list[Record]
     """Of nodes that may be absent."""
-    survey: list[Finite]
+    data: DataSummary
     height: Count
-    arcs: list[ArcBounds]
+    features: list[str]
+    """Those that every member has."""
 
 
 @dataclass(frozen=True)
 class EpochConfig:
     """The root's answer to the census."""
 
-    params: SolveParams
-    assigned: dict[NodeId, Finite]
-    """For the subtree that it is sent to."""
+    first: RevisionConfig
+    features: list[str]
     absent: list[Record]
     doubles: list[Count]
     """Incarnations that use another member's id."""
@@ -164,6 +240,8 @@ class Piggyback:
     """What the tree adds to a round's numbers."""
 
     aggregate: list[Finite] | None = None
+    data_waiting: bool | None = None
+    """With an aggregate: some node of the subtree has changes that this revision lacks."""
     decision: Decision | None = None
     claim: Claim | None = None
     census: Census | None = None

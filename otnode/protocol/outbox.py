@@ -45,6 +45,8 @@ class Outbox:
     gathered: list[tuple[int, list[Share]]] = field(default_factory=list)
     """The answers to `Agent.ask`, by query."""
     dropped: Drops = field(default_factory=Drops)
+    internal_errors: int = 0
+    """Exceptions from our own code. They are never counted among the drops."""
 
     def tell(self, level: Level, kind: str, text: str) -> None:
         self.events.append(Event(level, kind, text))

@@ -40,6 +40,8 @@ class EpochState(Enum):
     """The election, the census and the config's way down."""
     SOLVING = auto()
     SETTLED = auto()
+    READING = auto()
+    """A revision begins: every node reads its data, a summary climbs the tree, and a config comes down."""
     VOID = auto()
     """The census found two daemons with one id."""
 
@@ -49,6 +51,10 @@ class EpochEvent(Enum):
     CONFIGURED = auto()
     DUPLICATE_FOUND = auto()
     TERMINATED = auto()
+    DATA_CHANGED = auto()
+    """Here or at a neighbour. During a solve only the root's decision, or a pause, lets this count."""
+    LINKS_CHANGED = auto()
+    """A link outside the tree is lost or back, so the revision in hand cannot be finished."""
 
 
 EPOCH_TRANSITIONS = {
@@ -56,6 +62,12 @@ EPOCH_TRANSITIONS = {
     (EpochState.ELECTING, EpochEvent.CONFIGURED): EpochState.SOLVING,
     (EpochState.ELECTING, EpochEvent.DUPLICATE_FOUND): EpochState.VOID,
     (EpochState.SOLVING, EpochEvent.TERMINATED): EpochState.SETTLED,
+    (EpochState.SOLVING, EpochEvent.DATA_CHANGED): EpochState.READING,
+    (EpochState.SETTLED, EpochEvent.DATA_CHANGED): EpochState.READING,
+    (EpochState.SOLVING, EpochEvent.LINKS_CHANGED): EpochState.READING,
+    (EpochState.SETTLED, EpochEvent.LINKS_CHANGED): EpochState.READING,
+    (EpochState.READING, EpochEvent.LINKS_CHANGED): EpochState.READING,
+    (EpochState.READING, EpochEvent.CONFIGURED): EpochState.SOLVING,
 }
 
 State = TypeVar("State", bound=Enum)

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from otnode.methods.messages import Count, Finite, Progress, Words
-from otnode.methods.settings import Settings
+from otnode.methods.settings import Barrier, Settings
 from otnode.problem import Model, NodeId
 from otnode.result import Flow, Plan
 
@@ -33,6 +33,7 @@ class NodeView(Model):
     settings: Settings
     epoch: str = ""
     counter: int = 0
+    """It rises with each epoch and each revision."""
     round: int = 0
     paused: bool = False
     members: int | None = None
@@ -45,6 +46,14 @@ class NodeView(Model):
     checks: tuple[tuple[Count, Progress], ...] = ()
     """In a report: the checks since the one before, by round."""
     plan: Plan | None = None
+    last_usable: Plan | None = None
+    """Given only when `plan` is not usable itself."""
+    inherited: dict[NodeId, float] = {}
+    """By absent node, the supply that this one stands in for. By newcomer, less what that takes from it."""
+    scaled_by: float = 1.0
+    """The balance rule's factor on this node's supply."""
+    barrier: Barrier = "strict"
+    """The one in use, which is `strict` after a loose epoch has fallen back."""
     links: tuple[LinkView, ...] = ()
     waiting: tuple[Words, ...] = ()
     absent: tuple[NodeId, ...] = ()

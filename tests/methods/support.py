@@ -11,7 +11,7 @@ from otnode.methods.aggregate import Aggregate
 from otnode.methods.answers import assemble, plans
 from otnode.methods.checks.balance import balance, trimmed
 from otnode.methods.checks.survey import shared_bounds, survey
-from otnode.methods.coordinator import Coordinator
+from otnode.methods.coordinator import Coordinator, TreeShape
 from otnode.methods.settings import file_settings
 from otnode.methods.solver import Solver
 from otnode.methods.subproblem import Blocks, build_subproblem
@@ -57,7 +57,9 @@ class Nodes:
         shares = METHODS[self.settings.method].shares_arcs
         bounds = [arc for node in problem.nodes for arc in shared_bounds(local(node))] if shares else []
         (part,) = connected_parts(near)
-        self.coordinator = Coordinator(self.settings, balanced, census, part.height, bounds)
+        self.coordinator = Coordinator(
+            self.settings, balanced, census, TreeShape.after_election(len(part.ids), part.height), bounds
+        )
         self.solvers, self._decision = {}, None
         for node in problem.nodes:
             own = local(node, [trimmed(balanced.assigned[node.id], balanced.trim)], balanced.slack_side)

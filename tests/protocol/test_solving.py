@@ -142,4 +142,4 @@ def test_a_warm_start_converges_at_gamma_zero_when_a_busy_node_leaves(method):
     network = settled(RING, method=method)
     depart(network, "b", ["c"])
     assert_plan(network, 22, a=4, c=2, d=-6)
-    assert network["a"].epoch.config.params.warm
+    assert network["a"].epoch.config.first.params.warm

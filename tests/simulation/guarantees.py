@@ -2,15 +2,27 @@
 
 from collections import defaultdict
 from itertools import pairwise
+from typing import NamedTuple
 
 from otnode.methods.answers import assemble
-from otnode.problem import Arc, Problem
+from otnode.problem import Arc, NodeSpec, Problem
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links.stream import WINDOW
+from otnode.result import Plan
 from tests import oracle
 
 # Honest nodes cause only these, however their frames are lost, repeated or delayed.
 EVERYDAY_DROPS = {"repeated", "stale"}
+
+
+class Published(NamedTuple):
+    """A plan, and what its node says that it was made from."""
+
+    plan: Plan
+    node: NodeSpec
+    assigned: float
+    incarnation: int
+    read_at: float
 
 
 class Inspector:
@@ -21,16 +33,22 @@ class Inspector:
         """Whether the settings give a solve too few rounds on purpose."""
         self.plans_checked = 0
         self._settled = defaultdict(dict)
-        self._changed_at, self._questions = {}, {}
+        self._questions = {}
+        self._changes = defaultdict(list)
+        """By incarnation: the time of each acknowledged change, and the supply after it."""
+        self.published = defaultdict(list)
+        """By node: the label of each of its plans."""
 
-    def stepped(self, agent):
+    def stepped(self, agent, now):
+        if agent.phase == "settled" and agent.epoch.data_waiting:
+            assert agent.deadline <= now, f"a change at {agent.id} waits for a timer"
         for link in agent.link_manager.links.values():
             if stream := link.stream:
                 assert len(link.rounds) <= 2, f"{agent.id} hoards rounds from {link.id}"
                 assert len(stream.unacknowledged) <= 2 * WINDOW, f"{agent.id} hoards frames for {link.id}"
         assert len(agent.gather.waves) <= MAX_OPEN, f"{agent.id} hoards status waves"
 
-    def told(self, agent, event):
+    def told(self, agent, event, now):
         assert event.kind != "internal", f"{agent.id}: {event.text}"
         if not self.honest:
             return
@@ -38,13 +56,17 @@ class Inspector:
         if event.kind == "dropped":
             assert agent.outbox.dropped.keys() <= EVERYDAY_DROPS, f"{agent.id} {event.text}"
         if event.kind == "settled":
-            self._on_plan(agent, agent.plan)
+            self._on_plan(agent, agent.served_plan(now))
 
     def changed(self, agent, now):
-        self._changed_at[agent.incarnation] = now
+        self._changes[agent.incarnation].append((now, agent.store.supply))
 
-    def asked(self, query, agents):
-        self._questions[query] = {a.id: (a.incarnation, self._changed_at.get(a.incarnation)) for a in agents}
+    def asked(self, query, agents, question=None):
+        """The waves of one question all count from the first."""
+        before = {a.id: (a.incarnation, self._changes[a.incarnation][-1:]) for a in agents}
+        self._questions[query] = (
+            self._questions.setdefault(("question", question), before) if question else before
+        )
 
     def answered(self, query, shares, result):
         """A result that is called current is one whole plan, made after every change before the question."""
@@ -54,20 +76,32 @@ class Inspector:
         members = self._settled[shares[0].plan.epoch]
         assert sorted(node.id for node in result.nodes) == sorted(members), "a current result lacks a member"
         for share in shares:
-            plan, epoch = members[share.plan.id]
-            assert (share.plan.assigned, share.plan.epoch) == (plan.assigned, plan.epoch)
-            incarnation, changed_at = before.get(plan.id, (None, None))
-            if incarnation == epoch.inputs.member.incarnation and changed_at is not None:
-                assert epoch.began_at >= changed_at, f"a current result misses a change at {plan.id}"
+            made = members[share.plan.id]
+            assert (share.plan.assigned, share.plan.epoch) == (made.plan.assigned, made.plan.epoch)
+            incarnation, last_change = before.get(made.plan.id, (None, []))
+            if incarnation == made.incarnation and last_change:
+                assert made.read_at >= last_change[0][0], (
+                    f"a current result misses a change at {made.plan.id}"
+                )
+
+    def reached(self, label):
+        """The nodes that have published this plan."""
+        return set(self._settled[label])
 
     def _on_plan(self, agent, plan):
-        members = self._settled[plan.epoch]
-        assert plan.id not in members, f"{plan.id} settled twice in epoch {plan.epoch}"
+        members, revision = self._settled[plan.epoch], agent.epoch.revision
+        assert plan.id not in members, f"{plan.id} published {plan.epoch} twice"
         assert self.limited or plan.status != "unfinished", f"{plan.id} gave up: {plan.reason}"
-        members[plan.id] = (plan, agent.epoch)
-        for link in agent.epoch.links:
+        assert plan.status != "provisional" or agent.setup.settings.track
+        own = revision.reading.own
+        members[plan.id] = Published(
+            plan, own.node, revision.assignment.supply, agent.incarnation, own.read_at
+        )
+        self.published[plan.id].append(plan.epoch)
+        self._check_reading(members[plan.id])
+        for link in revision.links:
             if link.id in members:
-                theirs, _ = members[link.id]
+                theirs = members[link.id].plan
                 assert (theirs.status, theirs.rounds) == (plan.status, plan.rounds)
                 assert _between(plan, link.id) == _between(theirs, plan.id), (
                     f"{plan.id} and {link.id} settled on different flows"
@@ -75,15 +109,18 @@ class Inspector:
         if len(members) == plan.members and not self.limited:
             self._check_whole(members, agent.setup.settings)
 
+    def _check_reading(self, made):
+        """Guarantee 8: whatever was acknowledged before a revision read its data is in it."""
+        changes = self._changes[made.incarnation]
+        earlier = [supply for at, supply in changes if at < made.read_at]
+        allowed = earlier[-1:] + [supply for at, supply in changes if at == made.read_at]
+        assert not earlier or made.plan.supply in allowed, f"the plan of {made.plan.id} lacks a change"
+
     def _check_whole(self, members, settings):
         """The plan is right for the data that the nodes say they used. `truth` checks that data."""
-        result = assemble([plan for plan, _ in members.values()], settings)
-        nodes = [
-            epoch.inputs.node.model_dump() | {"supply": epoch.config.assigned[node]}
-            for node, (_, epoch) in members.items()
-        ]
-        flows = sorted(result.flows, key=lambda flow: flow.index)
-        arcs = [flow.terms() for flow in flows]
+        result = assemble([made.plan for made in members.values()], settings)
+        nodes = [made.node.model_dump() | {"supply": made.assigned} for made in members.values()]
+        arcs = [flow.terms() for flow in sorted(result.flows, key=lambda flow: flow.index)]
         assert_right(result, Problem(nodes=nodes, arcs=arcs), settings)
         self.plans_checked += 1
 
@@ -92,6 +129,9 @@ def assert_right(result, problem, settings):
     """`problem` has the supplies after `scale`, or before `partial`."""
     if result.status == "unbalanced":
         assert settings.balance == "strict" and abs(sum(node.supply for node in problem.nodes)) > 1e-9
+        return
+    if result.status == "provisional":
+        assert_within_track(result, problem, settings)
         return
     if not problem.arcs and result.status == "optimal":
         assert all(abs(node.assigned) <= 1e-9 for node in result.nodes)
@@ -115,6 +155,12 @@ def assert_right(result, problem, settings):
         assert abs(result.objective - best.objective) <= 10 * settings.tol * max(size, 1e-2), (
             f"the objective is {result.objective}, not {best.objective}"
         )
+
+
+def assert_within_track(result, problem, settings):
+    """It may be for data that is infeasible by less than `track`, and then is the best for what it moves."""
+    loosened = settings.model_copy(update={"tol": settings.track})
+    assert_right(result.model_copy(update={"status": "optimal"}), problem, loosened)
 
 
 def _optimum(problem, settings, supplies=None):

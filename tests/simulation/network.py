@@ -8,8 +8,8 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
+from otnode.daemon.state_file import decode, encode
 from otnode.protocol.agent import Agent
-from otnode.protocol.data.store import State
 from otnode.protocol.gather import network_result
 from otnode.protocol.outbox import Dial, Event
 from tests.simulation.guarantees import Inspector
@@ -52,6 +52,8 @@ class Network:
         self.now, self.weather = 0.0, weather or Weather()
         self.setups, self.disks, self.processes = {}, {}, {}
         self.cuts = set()
+        self.delays = {}
+        """By sender and receiver: what that link adds to the weather's delay."""
         self.inspector = Inspector()
         self.tap = self._failure = None
         """Called with the sender's address, the receiver's and each frame. It may return another, or LOST."""
@@ -72,7 +74,7 @@ class Network:
         saved = self.disks.pop(address, None)
         state = None
         if saved and keep_state:
-            state = State.model_validate_json(saved.model_dump_json(exclude_none=True))
+            state = decode(encode(saved).encode())
             self.disks[address] = state
         self.say(f"START {address}{' from its saved state' * bool(state)}")
         process = Process(address, Agent(setup, self._chance.getrandbits(60) + 1, self.now, state))
@@ -128,18 +130,44 @@ class Network:
         self.inspector.changed(process.agent, self.now)
         self.flush(process)
 
-    def ask(self, address):
+    def ask(self, address, question=None):
         query = next(self._order)
         self.say(f"STATUS at {address}")
-        self.inspector.asked(query, [process.agent for process in self.processes.values()])
-        self[address].ask(query, self.now)
+        self.inspector.asked(query, [process.agent for process in self.processes.values()], question)
+        self[address].ask(query, self.now, question)
         self.flush(self.processes[address])
         return query
 
-    def status(self, address):
-        query = self.ask(address)
+    def status(self, address, question=None):
+        query = self.ask(address, question)
         self.run_until(lambda: query in self._answers)
         return self._answers.pop(query)
+
+    def wait(self, address, within_s=PATIENCE_S):
+        """`status --wait`, asked as the daemon asks it."""
+        question, end, agent = next(self._order) + 1, self.now + within_s, self[address]
+        while True:
+            seen = agent.plan
+            if not (result := self.status(address, question)).stale:
+                return result
+            assert self.now < end, f"status --wait has not returned in {within_s} s"
+            self.run(POLL_S)
+            self.run_until(
+                lambda seen=seen: agent.plan is not seen or agent.current or self.now >= end, 2 * within_s
+            )
+
+    def every(self, seconds, action):
+        """Call it at that interval until it returns False."""
+
+        def repeat():
+            if action() is not False:
+                heapq.heappush(self._queue, (self.now + seconds, next(self._order), repeat, None))
+
+        heapq.heappush(self._queue, (self.now, next(self._order), repeat, None))
+
+    def slow_down(self, first, second, delay_s):
+        self.say(f"SLOW {first} ↔ {second} by {delay_s:.3g} s")
+        self.delays[first, second] = self.delays[second, first] = delay_s
 
     def inject(self, address, data, route=b"stranger"):
         self[address].receive(route, data, self.now)
@@ -166,7 +194,8 @@ class Network:
         furthest, end = 0, self.now + PATIENCE_S
         while reason := self._unsettled(apart):
             self.run(POLL_S)
-            reached = max((p.agent.epoch.round for p in self.processes.values() if p.agent.epoch), default=0)
+            epochs = [process.agent.epoch for process in self.processes.values() if process.agent.epoch]
+            reached = max((epoch.round for epoch in epochs), default=0)
             if reached > furthest:
                 furthest, end = reached, self.now + PATIENCE_S
             assert self.now < end, f"the network does not settle: {reason}"
@@ -187,7 +216,7 @@ class Network:
             query, shares = outbox.gathered.pop()
             self._answers[query] = result = network_result(shares, agent.setup.settings)
             self.inspector.answered(query, shares, result)
-        self.inspector.stepped(agent)
+        self.inspector.stepped(agent, self.now)
         if agent.has_left(self.now):
             self.disks[process.address] = agent.state()
             self._stop(process)
@@ -199,7 +228,7 @@ class Network:
         self.say(f"    {process.address}: {text}")
         process.events.append(event)
         try:
-            self.inspector.told(process.agent, event)
+            self.inspector.told(process.agent, event, self.now)
             if kind == "settled":
                 self.on_plan(process)
         except Exception as error:
@@ -208,6 +237,9 @@ class Network:
 
     def _step(self):
         self.now, _, target, frame = heapq.heappop(self._queue)
+        if callable(target):
+            target()
+            return
         process = self.processes.get(target) if isinstance(target, str) else target
         if process is None or not process.running:
             return
@@ -223,9 +255,9 @@ class Network:
         agent, process.wake_at = process.agent, math.inf
         agent.tick(self.now)
         assert agent.deadline > self.now, f"{agent.id} asks for its next tick at once, and would spin"
-        if agent.store.unsaved and self.now >= process.save_at:
+        if agent.unsaved and self.now >= process.save_at:
             self.disks[process.address] = agent.state()
-            agent.store.unsaved, process.save_at = False, self.now + SAVE_S
+            agent.unsaved, process.save_at = False, self.now + SAVE_S
         self.flush(process)
 
     def _wake(self, process, at):
@@ -247,7 +279,7 @@ class Network:
         if self.tap and (forged := self.tap(sender.address, address, data)) is not None:
             data = forged
         least_s, spread_s, loss, duplication, straggling = self.weather
-        roll = self._chance.random
+        roll, least_s = self._chance.random, least_s + self.delays.get((sender.address, address), 0.0)
         if data is LOST or (sender.address, address) in self.cuts or (loss and roll() < loss):
             return
         frame = (route, data, sender.agent.id if self._keys else None)

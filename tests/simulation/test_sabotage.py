@@ -5,7 +5,7 @@ import pytest
 from otnode.methods.admm.consensus import Consensus
 from otnode.protocol.agent import Agent
 from otnode.protocol.data.store import NodeStore
-from otnode.protocol.epochs import census
+from otnode.protocol.epochs import root
 from otnode.protocol.links.stream import Stream
 from tests.simulation.story import Story, play
 
@@ -32,8 +32,8 @@ def test_it_catches_a_link_that_does_not_resend(monkeypatch):
 
 
 def test_it_catches_a_record_that_counts_twice(monkeypatch):
-    reassign = census.reassign
-    monkeypatch.setattr(census, "reassign", lambda members, absent: reassign(members, [*absent, *absent]))
+    reassign = root.reassign
+    monkeypatch.setattr(root, "reassign", lambda members, absent, rule: reassign(members, 2 * absent, rule))
     assert_caught(monkeypatch, "is assigned")
 
 

@@ -26,6 +26,7 @@ class Departure:
     """The processes that have heard all this."""
     forgotten_by: set = field(default_factory=set)
     maybe_forgotten: bool = False
+    left: bool = False
 
 
 class Truth:
@@ -34,7 +35,7 @@ class Truth:
         network.on_stop, network.on_plan = self._stopped, self._planned
         self.supplies, self._heirs = {}, {}
         self._once_declared = defaultdict(set)
-        self._departed = {}
+        self._departed, self._once_left = {}, set()
         self.near = defaultdict(set)
         self._dials = defaultdict(set)
         self.versions = defaultdict(lambda: [()])
@@ -71,6 +72,7 @@ class Truth:
 
     def leaving(self, node, heirs):
         self._heirs[node] = tuple(heirs)
+        self._once_left.add(node)
         self._once_declared[node].add((self.supplies[node], tuple(heirs)))
 
     def in_step(self, first, second):
@@ -79,7 +81,7 @@ class Truth:
             return False
         one, other = self._network[first], self._network[second]
         linked = second in [link.id for link in one.link_manager.up()]
-        return linked and one.current and other.current and one.epoch.name == other.epoch.name
+        return linked and one.current and other.current and one.epoch.label == other.epoch.label
 
     def set_arc(self, node, change, *, in_step):
         ends = (change.tail, change.head)
@@ -134,7 +136,9 @@ class Truth:
         if not outranks:
             witnesses = set()
         will = (self.supplies[agent.id], self._heirs[agent.id], set(self._dials[agent.id]))
-        self._departed[agent.id] = Departure(agent.id, self._network.now, *will, set(witnesses), witnesses)
+        self._departed[agent.id] = Departure(
+            agent.id, self._network.now, *will, set(witnesses), witnesses, left=agent.phase == "left"
+        )
 
     def _planned(self, process):
         """Whoever plans beside a witness, in an epoch that began after the departure, has heard of it too."""
@@ -169,10 +173,10 @@ class Truth:
         settings = network.setups[part[0]].settings
         wills = {node: Will(self.supplies[node], takes_from=network.setups[node].takes_from) for node in part}
         absent = self._absent(part)
-        wanted = balanced(inherited(wills, absent if settings.reassign == "neighbours" else {}), settings)
+        wanted = balanced(inherited(wills, absent), settings)
         for node in result.nodes:
             assert node.supply == self.supplies[node.id], f"{node.id} plans with an old supply"
-            assigned = network[node.id].epoch.config.assigned[node.id]
+            assigned = network[node.id].epoch.revision.assignment.supply
             assert math.isclose(assigned, wanted[node.id], abs_tol=1e-9), (
                 f"{node.id} is assigned {assigned}, not {wanted[node.id]}"
             )
@@ -193,15 +197,18 @@ class Truth:
                 assert (record.supply, record.heirs) == (departure.supply, departure.heirs), (
                     f"an old record of {node} counts: {record}"
                 )
+                assert record.left == departure.left, f"{record} is wrong about a goodbye"
                 neighbours = departure.listed | {process.address for process in departure.linked & processes}
                 assert neighbours <= set(record.neighbours), f"{record} lacks a neighbour"
                 self.records_determined += 1
-        wills = {}
+        wills, rule = {}, self._network.setups[part[0]].settings.reassign
         for node, record in used.items():
             said = None if record.forgotten else (record.supply, record.heirs)
             assert said in self._once_declared[node], f"{record} was never true"
             assert set(record.neighbours) <= self.near[node], f"{record} names a stranger"
-            if said:
+            if record.left:
+                assert node in self._once_left, f"{node} never said goodbye"
+            if said and (rule == "neighbours" or (rule == "leave" and record.left)):
                 wills[node] = Will(*said, record.neighbours, self._network.setups[node].takes_from)
         return wills
 

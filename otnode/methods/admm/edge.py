@@ -15,7 +15,15 @@ import numpy as np
 
 from otnode.methods.admm.local_step import LocalStep
 from otnode.methods.admm.method import Method, WarmStart
-from otnode.methods.admm.penalties import ArcMotion, EdgeMotion, EdgeTuner, adapted_exponents, factors
+from otnode.methods.admm.penalties import (
+    TINY,
+    ArcMotion,
+    EdgeMotion,
+    EdgeTuner,
+    adapted_exponents,
+    factors,
+    nearest_exponents,
+)
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
@@ -32,8 +40,8 @@ ANCHOR_DELAY = 4.0
 
 @dataclass(frozen=True)
 class EdgeWarmStart(WarmStart):
-    ends: dict[tuple[ArcKey, float], tuple[float, float]]
-    """The flow and the dual, by arc and σ."""
+    ends: dict[tuple[ArcKey, float], tuple[float, float, float]]
+    """The flow, the dual and r, by arc and σ."""
     prices: dict[str, float]
 
 
@@ -51,8 +59,9 @@ class Edge(Method):
         self._step = LocalStep(local, params.penalty + self._curvature)
         self._z, self._dual, self._exponents = np.zeros((3, len(local.node)))
         self._origin: tuple[Floats, Floats] | None = None
+        self._agreed = not params.warm
         if isinstance(warm_start, EdgeWarmStart):
-            self._recall(warm_start)
+            self._recall(warm_start, params.penalty)
         self.flows = np.clip(self._z, local.lower, local.upper)
         self._anchor_at(params.penalty)
         self._before = self._sent = self._arrived = self._v
@@ -67,10 +76,11 @@ class Edge(Method):
     def send(self) -> Blocks:
         self.flows = flows = self._step.solve(self._r * self._v - self._cost)
         self._sent = flows + flows - self._v
-        return [self._sent]
+        return [self._sent] if self._agreed else [flows, self._r * (self._v - flows), self._factors]
 
     def receive(self, blocks: Blocks) -> None:
-        self._before, self._arrived = self._v, blocks[0]
+        arrived = blocks[0] if self._agreed else self._agree(*blocks)
+        self._before, self._arrived = self._v, arrived
         self._j += 1
         ahead = (self._arrived - self._anchor) / (self._j + ANCHOR_DELAY)
         self._v = self._arrived - ahead - ahead
@@ -106,23 +116,37 @@ class Edge(Method):
         self._anchor_at(restart.penalty)
 
     def warm_start(self) -> EdgeWarmStart:
-        pairs = zip(self._z.tolist(), self._dual.tolist(), strict=True)
+        ends = zip(self._z.tolist(), self._dual.tolist(), self._r.tolist(), strict=True)
         return EdgeWarmStart(
             penalty=self._penalty,
             price=float(np.abs(self._dual).max(initial=0)),
             flow=float(np.abs(self._z).max(initial=0)),
-            ends=dict(zip(self._names(), pairs, strict=True)),
+            ends=dict(zip(self._names(), ends, strict=True)),
             prices=dict(zip(self._local.ids, (-self._step.t).tolist(), strict=True)),
         )
 
-    def _recall(self, warm_start: EdgeWarmStart) -> None:
+    def _agree(self, mates: Floats, mates_slopes: Floats, mates_factors: Floats) -> Floats:
+        """The two ends may remember different penalties. Meet halfway, and restate the round in those terms.
+
+        X and the slope r·(v − X) mean the same whatever r is. Returns T.
+        """
+        slopes, self._agreed = self._r * (self._v - self.flows), True
+        self._exponents = nearest_exponents(np.sqrt(self._factors * np.abs(mates_factors)) + TINY)
+        self._anchor_at(self._penalty)
+        self._v = self._anchor = self.flows + slopes / self._r
+        self._sent = self.flows - slopes / self._r
+        return mates - mates_slopes / self._r
+
+    def _recall(self, warm_start: EdgeWarmStart, penalty: float) -> None:
         local = self._local
         prices = np.array([warm_start.prices.get(node, 0.0) for node in local.ids])
         self._step.t = -prices
         # A new arc starts empty, with the dual that leaves its node's price where it is.
         fresh = local.sign * local.shared * prices[local.node]
+        r = np.empty_like(fresh)
         for end, name in enumerate(self._names()):
-            self._z[end], self._dual[end] = warm_start.ends.get(name, (0.0, fresh[end]))
+            self._z[end], self._dual[end], r[end] = warm_start.ends.get(name, (0.0, fresh[end], penalty))
+        self._exponents = nearest_exponents(r / penalty + TINY)
 
     def _names(self) -> Iterator[tuple[ArcKey, float]]:
         return zip(self._local.keys, self._local.sign.tolist(), strict=True)

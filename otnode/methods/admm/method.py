@@ -22,7 +22,9 @@ class Tuner:
     adapts: ClassVar[bool] = False
     """Whether changing the penalty is part of the method, so that a user's δ is only the first one."""
 
-    def __init__(self, penalty: float, ends: float) -> None:
+    def __init__(self, penalty: float, ends: float, iterations: int = 0) -> None:
+        """`iterations` have been taken already, by solves that were interrupted."""
+        self.first_iteration = iterations + 1
         self.penalty = penalty
         self.ends = max(ends, 1.0)
 

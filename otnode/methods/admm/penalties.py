@@ -85,7 +85,8 @@ class EdgeTuner(Tuner):
         return Restart(self.penalty, forget=True)
 
     def restart(self, motion: EdgeMotion, iteration: int, due: int) -> Restart | None:
-        if iteration == 1 or due - self._restarted_at <= SPACING * due + LEAST_SPACING:
+        since = due - max(self._restarted_at, self.first_iteration - 1)
+        if iteration == self.first_iteration or since <= SPACING * due + LEAST_SPACING:
             return None
         self._restarted_at = due
         disagreement, speed = self._mean(motion.disagreement), self._mean(motion.flow_speed)
@@ -138,6 +139,11 @@ def adapted_exponents(exponents: Floats, motion: ArcMotion, means: Restart) -> F
     step = np.rint(STEPS_PER_DOUBLING * (SPEED_GAIN * now + DISTANCE_GAIN * (dual - flow)))
     moved: Floats = np.clip(exponents + np.clip(step, -MAX_STEP, MAX_STEP), -MAX_EXPONENT, MAX_EXPONENT)
     return moved
+
+
+def nearest_exponents(ratios: Floats) -> Floats:
+    exponents: Floats = np.clip(np.rint(STEPS_PER_DOUBLING * np.log2(ratios)), -MAX_EXPONENT, MAX_EXPONENT)
+    return exponents
 
 
 def factors(exponents: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from otnode.methods.aggregate import Aggregate, Sum
 from otnode.methods.settings import Settings
 
 ROUND_OFF = 1e-7
@@ -12,8 +13,28 @@ ROUND_OFF = 1e-7
 
 
 @dataclass(frozen=True)
+class SupplyTotals(Aggregate):
+    supply: Sum = 0.0
+    demand: Sum = 0.0
+    terminals: Sum = 0.0
+    """Nodes whose supply is not zero."""
+
+    @classmethod
+    def of(cls, supplies: Mapping[str, float]) -> "SupplyTotals":
+        return cls(*totals(supplies), sum(map(bool, supplies.values())))
+
+
+NO_SUPPLIES = SupplyTotals()
+
+
+@dataclass(frozen=True)
 class Balance:
     assigned: dict[str, float]
+    """For the nodes whose supplies were given one by one."""
+    totals: SupplyTotals
+    """Of all that is assigned."""
+    scale: tuple[float, float] = (1.0, 1.0)
+    """The factors on sources and on sinks that give the assigned supplies of the other nodes."""
     slack_side: Literal[-1, 0, 1] = 0
     trim: tuple[float, float] = (1.0, 1.0)
     absorbed: float = 0.0
@@ -27,21 +48,26 @@ def totals(supplies: Mapping[str, float]) -> tuple[float, float]:
     return math.fsum(s for s in values if s > 0), math.fsum(-s for s in values if s < 0)
 
 
-def balance(supplies: Mapping[str, float], settings: Settings) -> Balance:
-    supply, demand = totals(supplies)
+def balance(supplies: Mapping[str, float], settings: Settings, others: SupplyTotals = NO_SUPPLIES) -> Balance:
+    """`others` stands for nodes that are known only by their totals. Whole units allow none."""
+    declared = SupplyTotals.of(supplies).merged([others.numbers()])
+    supply, demand = declared.supply, declared.demand
     smaller, mismatch = min(supply, demand), abs(supply - demand)
     factors = (smaller / supply if supply else 1.0, smaller / demand if demand else 1.0)
     round_off = mismatch <= ROUND_OFF * max(supply, demand) and not (settings.integer and mismatch > 0.5)
     if not round_off and settings.balance == "strict":
-        return Balance(dict(supplies), complaint=unbalanced(supply, demand))
+        return Balance(dict(supplies), declared, complaint=unbalanced(supply, demand))
     if not round_off and settings.balance == "partial":
-        kept = _in_whole_units(supplies, round(supply), round(demand)) if settings.integer else supplies
-        return Balance(dict(kept), slack_side=1 if supply > demand else -1)
+        kept = _in_whole_units(supplies, round(supply), round(demand)) if settings.integer else dict(supplies)
+        kept_totals = SupplyTotals.of(kept) if settings.integer else declared
+        return Balance(kept, kept_totals, slack_side=1 if supply > demand else -1)
     if settings.integer:
-        return Balance(_in_whole_units(supplies, round(smaller), round(smaller)))
+        whole = _in_whole_units(supplies, round(smaller), round(smaller))
+        return Balance(whole, SupplyTotals.of(whole))
     if round_off:
-        return Balance(dict(supplies), trim=factors, absorbed=mismatch)
-    return Balance({node: trimmed(s, factors) for node, s in supplies.items()})
+        return Balance(dict(supplies), declared, trim=factors, absorbed=mismatch)
+    scaled = SupplyTotals(smaller, smaller, declared.terminals if smaller else 0)
+    return Balance({node: trimmed(s, factors) for node, s in supplies.items()}, scaled, scale=factors)
 
 
 def trimmed(supply: float, factors: tuple[float, float]) -> float:

@@ -1,17 +1,17 @@
 """The sizes of a network's data, summed on the tree so that penalties and tolerances need no tuning."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from otnode.methods.aggregate import Aggregate, Max, Min, SignedSum, Sum
-from otnode.methods.checks.balance import totals
+from otnode.methods.checks.balance import SupplyTotals
 from otnode.methods.messages import HUGE, ArcBounds
 from otnode.methods.subproblem import Subproblem
 
 LARGEST_LOG = math.log(HUGE)
+MOST_ITERATIONS = 2**40
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class WarmStartSizes:
     penalty: float
     price: float
     flow: float
+    iterations: int = field(default=0, kw_only=True)
+    """How far a solve had got that was interrupted."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Survey(Aggregate):
     log_warm_penalty: SignedSum
     warm_price: Max
     warm_flow: Max
+    warm_iterations: Max
 
 
 def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
@@ -86,6 +89,7 @@ def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
         log_warm_penalty=math.log(warm.penalty) if warm else 0.0,
         warm_price=warm.price if warm else 0.0,
         warm_flow=warm.flow if warm else 0.0,
+        warm_iterations=warm.iterations if warm else 0,
     ).merged()
 
 
@@ -124,12 +128,12 @@ class Scales:
     warm: WarmStartSizes | None
 
     @classmethod
-    def of(cls, found: Survey, supplies: Mapping[str, float], gamma: float) -> "Scales":
-        sizes = [abs(supply) for supply in supplies.values() if supply]
+    def of(cls, found: Survey, supplies: SupplyTotals, gamma: float) -> "Scales":
         # With nothing to ship, the arcs that pay for being filled set the size of the flows.
         paying_flow = _geometric_mean(found.log_paying_flow, found.paying_arcs)
-        mean_flow = _mean(math.fsum(sizes) + found.forced_flow, len(sizes) + found.forced_arcs, paying_flow)
-        shipped, curvature = min(totals(supplies)), gamma + found.quadratic
+        moved = supplies.supply + supplies.demand + found.forced_flow
+        mean_flow = _mean(moved, supplies.terminals + found.forced_arcs, paying_flow)
+        shipped, curvature = min(supplies.supply, supplies.demand), gamma + found.quadratic
         least_cost = found.least_cost if found.costly_arcs and found.least_cost else 1.0
         least_flow = least_cost / curvature if curvature and found.costly_arcs else 1.0
         warm_penalty = _geometric_mean(found.log_warm_penalty, found.warm_nodes)
@@ -147,7 +151,12 @@ class Scales:
             least_flow=shipped or min(found.least_bound, least_flow, 1.0) or 1.0,
             may_be_unbounded=bool(found.may_be_unbounded),
             limited=bool(found.limited),
-            warm=WarmStartSizes(warm_penalty, found.warm_price, found.warm_flow)
+            warm=WarmStartSizes(
+                warm_penalty,
+                found.warm_price,
+                found.warm_flow,
+                iterations=int(min(found.warm_iterations, MOST_ITERATIONS)),
+            )
             if found.warm_nodes
             else None,
         )

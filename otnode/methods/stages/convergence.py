@@ -86,11 +86,16 @@ class ConvergenceJudge(Judge[IterationCheck]):
 
         passed = self._passes(info, check.error, age)
         merit = info.progress.imbalance + GAP_WEIGHT * info.progress.gap
-        if passed or merit < state.best_merit:
+        provisional = self._provisional(info)
+        if passed or provisional or merit < state.best_merit:
             state.best_merit = merit
             decision = replace(decision, keep=0.0 if state.params.slack_side else found.lowest_price)
         if passed:
             return self._accept(decision)
+        if provisional and state.data_waiting:
+            return replace(decision, termination=Termination("provisional"))
+        if provisional:
+            state.published, decision = True, replace(decision, publish=True)
         if self._prices_ran_away(found, info):
             reason = "prices grow without end, so the nodes' own limits most likely rule out every plan"
             return replace(decision, termination=Termination("unfinished", reason))
@@ -119,6 +124,13 @@ class ConvergenceJudge(Judge[IterationCheck]):
         if settings.stop == "residual":
             return error < settings.tol and age > 1
         return info.balanced(settings.tol) and info.progress.gap <= settings.tol
+
+    def _provisional(self, info: ConvergenceInfo) -> bool:
+        """The first plan within `track` is worth publishing, and so is the last before new data."""
+        state, track = self.state, self.state.settings.track
+        if not track or (state.published and not state.data_waiting):
+            return False
+        return info.balanced(track) and info.progress.gap <= track
 
     def _can_be_rounded(self, info: ConvergenceInfo) -> bool:
         """Flows must come within a small part of a unit, and so must what any wrong arc could carry."""
@@ -190,8 +202,15 @@ class FeasibilityJudge(ConvergenceJudge):
     def _judged(self, info: ConvergenceInfo) -> ConvergenceInfo:
         return replace(info, progress=info.progress._replace(gap=0.0), slackness=0.0)
 
+    @property
+    def _costless(self) -> bool:
+        return iteration_stage(self.state.scales, self.state.settings) == "feasible"
+
+    def _provisional(self, info: ConvergenceInfo) -> bool:
+        return self._costless and super()._provisional(info)
+
     def _accept(self, decision: Decision) -> Decision:
-        if iteration_stage(self.state.scales, self.state.settings) == "feasible":
+        if self._costless:
             return super()._accept(decision)
         # A problem with costs gets here only by way of a negative cycle.
         return replace(decision, termination=Termination("unbounded"))

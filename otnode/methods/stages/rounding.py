@@ -98,7 +98,7 @@ class Rounding(Stage):
             upper=np.ceil(flows - MARGIN) - self._floor,
             limits=limits,
         )
-        self._method = Edge(self._box, replace(state.params, penalty=PENALTY), Settings(), None)
+        self._method = Edge(self._box, replace(state.params, penalty=PENALTY, warm=False), Settings(), None)
         self._judged = self._floor
 
     def send(self) -> Blocks:

@@ -62,6 +62,9 @@ class RootState:
     last_imbalance: float = math.inf
     searched_at: int = 0
     """The iteration at which a cut was last looked for."""
+    data_waiting: bool = False
+    published: bool = False
+    """A provisional plan has gone out."""
 
 
 def is_curved(scales: Scales, settings: Settings) -> bool:

@@ -9,7 +9,7 @@ from otnode.methods.admm.registry import METHODS
 from otnode.methods.answers import assemble, plans
 from otnode.methods.checks.balance import balance, trimmed
 from otnode.methods.checks.survey import shared_bounds, survey
-from otnode.methods.coordinator import Coordinator
+from otnode.methods.coordinator import Coordinator, TreeShape
 from otnode.methods.messages import Decision, Progress
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
@@ -40,7 +40,8 @@ def solve_whole(problem: Problem, settings: Settings, watch: Watch | None = None
     check_usable(problem, settings)
     if refusal := strict_refusal(problem, settings):
         return refusal
-    settings, watch = after_strict(settings), watch or Watch()
+    # The data cannot move here, so there is nothing to track.
+    settings, watch = after_strict(settings).model_copy(update={"track": None}), watch or Watch()
     near, keys = neighbours(problem), arc_keys(problem.arcs)
     specs = {node.id: node for node in problem.nodes}
     leaving: dict[str, list[tuple[ArcKey, Arc]]] = {node: [] for node in specs}
@@ -69,7 +70,9 @@ def _solve_part(
     supplies = [trimmed(supply, balanced.trim) for supply in assigned]
     local = build_subproblem(nodes, arcs.items(), links)
     bounds = shared_bounds(local) if METHODS[settings.method].shares_arcs else []
-    coordinator = Coordinator(settings, balanced, survey(local), part.height, bounds)
+    coordinator = Coordinator(
+        settings, balanced, survey(local), TreeShape.after_election(len(nodes), part.height), bounds
+    )
     if balanced.slack_side:
         local = build_subproblem(nodes, arcs.items(), links, supplies, balanced.slack_side)
     else:

@@ -14,7 +14,8 @@ NEWS_BACKLOG = 16
 class RecordPublisher:
     def __init__(self, link_manager: LinkManager) -> None:
         self._manager = link_manager
-        self.heirs: tuple[str, ...] = ()
+        self.heirs: tuple[str, ...] | None = None
+        """Set once the node is leaving."""
         self.version = (0, 0)
         self._met: set[str] = set()
         self._owed: dict[Link, None] = {}
@@ -37,7 +38,8 @@ class RecordPublisher:
             id=setup.node.id,
             version=self.version,
             supply=store.supply,
-            heirs=self.heirs,
+            heirs=self.heirs or (),
+            left=self.heirs is not None,
             neighbours=tuple(sorted(self._met.union(link.id for link in links if link.address))),
             takes_from=setup.takes_from,
         )

@@ -1,11 +1,12 @@
-"""Who stands in for an absent node. It is worked out afresh in each epoch, so nothing is ever handed over."""
+"""Who stands in for an absent node. It is worked out afresh for each plan, so nothing is ever handed over."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
 
-from otnode.protocol.messages import Member, Record
+from otnode.methods.settings import ReassignRule
+from otnode.protocol.messages import Assignment, Member, Record
 
 MAX_RECORDS = 8192
 MAX_ABSENT = 1024
@@ -30,22 +31,42 @@ def absent_records(members: Sequence[Member], records: Iterable[Record]) -> list
     return [absent[node] for node in sorted(absent)]
 
 
-def reassign(members: Sequence[Member], absent: Sequence[Record]) -> dict[str, float]:
+def reassign(
+    members: Sequence[Member], absent: Sequence[Record], rule: ReassignRule
+) -> dict[str, Assignment]:
     """Each member's supply with what it inherits and what newcomers take from it, before `balance`."""
-    counted = [record for record in absent if not record.forgotten]
-    amounts: defaultdict[str, list[float]] = defaultdict(list)
+    counted = [record for record in absent if _is_handed_on(record, rule)]
     owners: list[Member | Record] = [*members, *counted]
+    own = {owner.id: owner.supply for owner in owners}
+    gifts: defaultdict[str, list[tuple[str, float]]] = defaultdict(list)
+
+    def total(node: str) -> list[float]:
+        return [own.get(node, 0.0), *(amount for _, amount in gifts[node])]
+
     for owner in owners:
-        amounts[owner.id].append(owner.supply)
         for donor in owner.takes_from:
-            amounts[donor].append(-owner.supply / len(owner.takes_from))
-    present = {member.id for member in members}
-    heirs = _without_loops(_heirs(present, {record.id: record for record in counted}))
+            gifts[donor].append((owner.id, -owner.supply / len(owner.takes_from)))
+    heirs = _without_loops(
+        _heirs({member.id for member in members}, {record.id: record for record in counted})
+    )
     for node in _givers_first(heirs):
-        estate = math.fsum(amounts[node])
+        estate = math.fsum(total(node))
         for heir in filter(None, heirs.get(node, ())):
-            amounts[heir].append(estate / len(heirs[node]))
-    return {member.id: _net(amounts[member.id]) for member in members}
+            gifts[heir].append((node, estate / len(heirs[node])))
+    return {member.id: Assignment(_net(total(member.id)), _by_giver(gifts[member.id])) for member in members}
+
+
+def _is_handed_on(record: Record, rule: ReassignRule) -> bool:
+    # Version 1 did not note a goodbye, but only a goodbye names heirs.
+    said_goodbye = record.left or bool(record.heirs)
+    return not record.forgotten and (rule == "neighbours" or (rule == "leave" and said_goodbye))
+
+
+def _by_giver(gifts: Iterable[tuple[str, float]]) -> dict[str, float]:
+    totals: dict[str, float] = {}
+    for giver, amount in gifts:
+        totals[giver] = totals.get(giver, 0.0) + amount
+    return totals
 
 
 def _net(amounts: list[float]) -> float:

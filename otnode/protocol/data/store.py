@@ -32,6 +32,8 @@ class State(Model):
     unlinked: tuple[NodeId, ...] = ()
     records: tuple[Record, ...] = ()
     plan: Plan | None = None
+    last_usable: Plan | None = None
+    """Given only when `plan` is not usable itself."""
 
 
 class NodeStore:
@@ -49,6 +51,8 @@ class NodeStore:
         self.overruled: list[str] = []
         """What an edited config took back from the saved state."""
         self.unsaved = False
+        self.unsaved_hints = False
+        """Only a neighbour's supply has moved. That node keeps it too, so it is worth no write of its own."""
         if state:
             self._restore(state)
 
@@ -70,7 +74,18 @@ class NodeStore:
         self._implied[peer] = arcs.bare(self._id, peer)
 
     def hear(self, peer: str, theirs: Bundles, record: Record) -> None:
-        """Take in a neighbour's own data. Its edits are kept here too, so that they outlive its restart."""
+        """Take in a neighbour's own data."""
+        self.hear_arcs(peer, theirs)
+        before = self.records.get(peer)
+        moving = {"version": record.version, "supply": record.supply}
+        self.unsaved |= before is None or before.model_copy(update=moving) != record
+        self.unsaved_hints |= before is not None and before.supply != record.supply
+        self.records[peer] = record
+        if len(self.records) > MAX_RECORDS:
+            self.records = latest(self.records.values(), MAX_RECORDS)
+
+    def hear_arcs(self, peer: str, theirs: Bundles) -> None:
+        """A neighbour's edits are kept here too, so that they outlive its restart."""
         ours = self.offer(peer)
         refuse_leap(arcs.latest_version(theirs), arcs.latest_version(ours))
         self._heard.pop(peer, None)
@@ -81,11 +96,6 @@ class NodeStore:
         for way in WAYS:
             if room and (bundle := getattr(agreed, way)) and bundle.version > 0:
                 self._put(peer, way, bundle)
-        before = self.records.get(peer)
-        self.unsaved |= before is None or before.model_copy(update={"version": record.version}) != record
-        self.records[peer] = record
-        if len(self.records) > MAX_RECORDS:
-            self.records = latest(self.records.values(), MAX_RECORDS)
 
     def hold(self, records: Iterable[Record]) -> None:
         merged = latest([*self.records.values(), *(record for record in records if record.id != self._id)])
@@ -125,7 +135,7 @@ class NodeStore:
                 raise InputError(f"this network plans in whole units, but {reason}")
         return after
 
-    def state(self, counter: int, plan: Plan | None) -> State:
+    def state(self, counter: int, plan: Plan | None, last_usable: Plan | None) -> State:
         return State(
             id=self._id,
             counter=counter,
@@ -139,6 +149,7 @@ class NodeStore:
             unlinked=tuple(sorted(self.unlinked)),
             records=tuple(self.records.values()),
             plan=plan,
+            last_usable=None if last_usable is plan else last_usable,
         )
 
     def _edit(self, change: SetArc, known: Collection[str]) -> None:

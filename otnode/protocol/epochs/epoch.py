@@ -1,260 +1,303 @@
-"""One epoch at one node: fixed links and data, and rounds behind a barrier until there is a plan.
+"""One epoch at one node: fixed members and one tree, and a revision for each change of data or links.
 
-A node computes round k + 1 when it holds round k from every neighbour. There is one message per link and
-round. The census, tallies and orders ride on it.
+`advance` is the whole of it. Each state has a step function, which does what it can and says whether it did
+anything. `states.py` lists the moves between them.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
-from otnode.methods.admm.method import WarmStart
-from otnode.methods.admm.registry import METHODS
-from otnode.methods.aggregate import Aggregate
-from otnode.methods.answers import plans
-from otnode.methods.checks.balance import trimmed
-from otnode.methods.checks.survey import shared_bounds, survey
-from otnode.methods.messages import Decision, Inconsistent, Progress
+from otnode.methods.messages import Progress
 from otnode.methods.settings import Settings
-from otnode.methods.solver import Solver
-from otnode.methods.subproblem import build_subproblem
-from otnode.methods.tracing import Trace
-from otnode.problem import Arc, ArcKey, NodeSpec
-from otnode.protocol.data import arcs
-from otnode.protocol.epochs.census import Election
-from otnode.protocol.epochs.packing import Packing
+from otnode.methods.solver import Outcome, Solver
+from otnode.protocol.epochs.barrier import MOST_WAITING, OutOfStep, StrictBarrier
+from otnode.protocol.epochs.election import Election
+from otnode.protocol.epochs.hooks import HarnessHooks
+from otnode.protocol.epochs.intake import Intake
+from otnode.protocol.epochs.reading import OwnData, Reading
+from otnode.protocol.epochs.revision import Revision, RevisionInput, StrictRevision
+from otnode.protocol.epochs.tree import Tree
+from otnode.protocol.epochs.warm_starts import WarmStarts
+from otnode.protocol.history import Publication, plan_label
 from otnode.protocol.links.link import Link
 from otnode.protocol.messages import (
-    Bundles,
     Census,
     EpochConfig,
     EpochName,
     Member,
-    PeerError,
     Piggyback,
+    Read,
     Record,
+    RevisionConfig,
+    RevisionMessage,
+    Round,
     refuse_leap,
 )
 from otnode.protocol.states import EPOCH_TRANSITIONS, EpochEvent, EpochState, Machine
-from otnode.result import Plan
 
-# A node with no neighbours waits for nobody, and must still let its shell run.
-ROUNDS_AT_ONCE = 200
+STEPS_AT_ONCE = 200
+"""A node with no neighbours waits for nobody, and must still let its shell run."""
 KEPT_CHECKS = 16
+DUPLICATE_HEIGHTS = 5
+"""A census can count a daemon that has just died beside its successor. To get to round 5h, both must run."""
 
 
-class OutOfStep(PeerError):
-    """A neighbour sent a round that does not fit."""
+class Host(Protocol):
+    """What an epoch needs of its node."""
 
-    def __init__(self, link: Link) -> None:
-        super().__init__("inconsistent", f"{link.id} sent a round that does not fit the epoch")
-        self.link = link
+    changes: int
+    hooks: HarnessHooks
+    warm_starts: WarmStarts
+
+    def read(self, links: Sequence[Link], now: float) -> OwnData: ...
+    def counted(self, epoch: "Epoch", config: EpochConfig) -> None: ...
+    def publish(self, publication: Publication, now: float) -> None: ...
 
 
 @dataclass(frozen=True)
 class EpochInput:
-    """What a node brings to an epoch."""
+    """What a node brings to the census."""
 
-    node: NodeSpec
+    data: OwnData
     member: Member
-    offers: dict[str, Bundles]
-    """By neighbour, and under the node's own id its self-loops."""
     records: list[Record]
-    warm_start: WarmStart | None
-
-
-@dataclass
-class HarnessHooks:
-    """A test harness's hold on a node: it can record every round, or wait at one."""
-
-    trace: Trace | None = None
-    pause_at: int | None = None
-    pause_after: int = 0
-    """Only an epoch with a counter above this one is paused."""
-    held: EpochName | None = None
+    features: list[str]
 
 
 class Epoch:
     def __init__(
-        self,
-        name: EpochName,
-        inputs: EpochInput,
-        links: Sequence[Link],
-        settings: Settings,
-        hooks: HarnessHooks,
-        now: float,
+        self, name: EpochName, inputs: EpochInput, links: Sequence[Link], settings: Settings, host: Host
     ) -> None:
-        self.name, self.inputs, self.links = name, inputs, links
-        self._settings, self._hooks = settings, hooks
-        self.began_at = self.moved_at = now
-        self.round = 0
-        self.arcs: dict[ArcKey, Arc] = {}
-        self.config: EpochConfig | None = None
-        self.solver: Solver | None = None
-        self.plan: Plan | None = None
+        self.name, self.inputs, self.links = name, inputs, list(links)
+        self._settings, self._host = settings, host
         self._machine = Machine(EpochState.OPENING, EPOCH_TRANSITIONS)
+        self._steps: dict[EpochState, Callable[[float], bool]] = {
+            EpochState.OPENING: self._open,
+            EpochState.ELECTING: self._elect,
+            EpochState.READING: self._read,
+            EpochState.SOLVING: self._solve,
+            EpochState.SETTLED: self._rest,
+            EpochState.VOID: lambda now: False,
+        }
+        self.began_at = self.moved_at = inputs.data.read_at
+        self.data = inputs.data
+        """As it was last read."""
+        self.config: EpochConfig | None = None
+        self.tree: Tree | None = None
+        self.revision: Revision | None = None
+        """While solving or settled."""
         self.checks: deque[tuple[int, Progress]] = deque(maxlen=KEPT_CHECKS)
         """The latest, by round, for a monitor's curve."""
-        self._election: Election | None = None
-        self._packing: Packing | None = None
-        self._piggybacks: dict[str, Piggyback] = {}
-        self._lengths: list[int] = []
-        self._children: list[str] = []
-        self._aggregates: dict[str, list[float]] = {}
-        self._own: Aggregate | None = None
-        self._decision: Decision | None = None
+        self.intake = Intake(name, settings)
+        self._barrier = StrictBarrier(list(links))
+        self._interrupted = False
+        """The revision in hand cannot be finished, here or at a neighbour."""
 
     @property
     def state(self) -> EpochState:
         return self._machine.state
 
     @property
-    def over(self) -> bool:
-        return self.state in (EpochState.SETTLED, EpochState.VOID)
+    def counter(self) -> int:
+        return self.name.counter + self.intake.revision
+
+    @property
+    def label(self) -> str:
+        """Of the revision in hand, and of the plan that ends it."""
+        return plan_label(str(self.name), self.intake.revision)
+
+    @property
+    def round(self) -> int:
+        """Counted from the change that began this revision."""
+        if self.revision:
+            return self.revision.solver.round
+        return 0 if self.state is EpochState.READING else self._barrier.round
+
+    @property
+    def paused_at(self) -> int | None:
+        running = self.state in (EpochState.OPENING, EpochState.ELECTING, EpochState.SOLVING)
+        return self._host.hooks.pauses(self.counter, self.round) if running else None
+
+    @property
+    def data_waiting(self) -> bool:
+        return self._host.changes > self.data.changes
 
     def awaited(self) -> list[Link]:
         if self.state is EpochState.OPENING:
             return [link for link in self.links if link.opened is None or link.opened.epoch != self.name]
-        return [] if self.over else [link for link in self.links if not link.rounds]
-
-    @property
-    def paused(self) -> bool:
-        hooks = self._hooks
-        if hooks.held is self.name:
-            return True
-        return (
-            hooks.pause_at is not None
-            and self.round >= hooks.pause_at
-            and self.name.counter > hooks.pause_after
-        )
+        if self.state is EpochState.ELECTING:
+            return self._barrier.awaited()
+        if self.state is EpochState.READING and self.tree:
+            return self.intake.awaited(self.links, self.tree)
+        return self.revision.awaited() if self.revision and self.state is EpochState.SOLVING else []
 
     def stalled(self, patience_s: float, overslept_s: float, now: float) -> bool:
         """Whether it has gone too long with no round and no plan. Only a forged frame should cause that."""
         self.moved_at = min(self.moved_at + overslept_s, now)
-        return self.plan is None and now - self.moved_at > patience_s and not self.paused
+        working = self.state is not EpochState.SETTLED and self.paused_at is None
+        return working and now - self.moved_at > patience_s
 
     def advance(self, now: float) -> None:
-        """Go as far as the barrier allows."""
-        if self.state is EpochState.OPENING:
-            if self.awaited():
+        """Go as far as the neighbours allow."""
+        for _ in range(STEPS_AT_ONCE):
+            if not self._steps[self._machine.state](now):
                 return
-            self._open()
-            self._next_round(now)
-        for _ in range(ROUNDS_AT_ONCE):
-            for link in self.links:
-                if not link.rounds:
-                    return
-            if self.over or self.paused:
-                return
-            self._end_round(now)
-            self._next_round(now)
+            self.moved_at = now
 
-    def warm_start(self) -> WarmStart | None:
-        return self.solver.warm_start() if self.solver else self.inputs.warm_start
+    def hear_round(self, link: Link, message: Round) -> None:
+        """A round belongs to the epoch or the revision that its link last opened."""
+        revision = self.intake.revision
+        if self.intake.revision_of(link.id) != revision:
+            return
+        if revision or (link.opened and link.opened.epoch == self.name):
+            link.rounds.append(message)
+            if len(link.rounds) > MOST_WAITING:
+                raise OutOfStep(link)
 
-    def _open(self) -> None:
-        inputs, incarnations = self.inputs, {}
-        self.arcs = arcs.keyed(inputs.offers[inputs.node.id])
-        for link in self.links:
-            assert link.opened and link.peer
-            self.arcs |= arcs.keyed(arcs.agree(inputs.offers[link.id], link.opened.bundles))
-            incarnations[link.id] = link.peer.session.incarnation
-        local = build_subproblem([inputs.node], self.arcs.items(), [(0, link.id) for link in self.links])
-        bounds = shared_bounds(local) if METHODS[self._settings.method].shares_arcs else []
-        sizes = survey(local, inputs.warm_start)
-        census = Census([inputs.member], inputs.records, sizes.numbers(), 0, bounds)
+    def hear(self, link: Link, message: RevisionMessage) -> None:
+        refuse_leap(message.revision, self.intake.revision)
+        self.intake.hear(link.id, message)
+        if isinstance(message, Read) and message.urgent and message.revision > self.intake.revision:
+            self._interrupted = True
+
+    def admit(self, link: Link) -> None:
+        """A link between two members has come up."""
+        self.links = sorted([*self.links, link], key=lambda each: each.id)
+        self._interrupted = True
+
+    def can_lose(self, link: Link) -> bool:
+        return self.tree is not None and not self.tree.uses(link.id)
+
+    def lose(self, link: Link) -> None:
+        self.links = [each for each in self.links if each is not link]
+        self.intake.forget(link.id)
+        self._interrupted = True
+
+    def put_by(self) -> None:
+        """Keep the iterate for a later solve."""
+        if revision := self.revision:
+            solver, self.revision = revision.solver, None
+            published = bool(solver.outcome or solver.provisional)
+            self._host.warm_starts.keep(revision.config.topology, solver.warm_start(), published=published)
+
+    def _open(self, now: float) -> bool:
+        links, inputs = self._barrier.links, self.inputs
+        offers, incarnations = {}, {}
+        for link in links:
+            if link.opened is None or link.opened.epoch != self.name or link.peer is None:
+                return False
+            offers[link.id], incarnations[link.id] = link.opened.bundles, link.peer.session.incarnation
+        self._first_reading = Reading(inputs.data, offers)
+        data = self._first_reading.summary(self._settings, self._host.warm_starts.latest, listed=False)
+        census = Census([inputs.member], inputs.records, data.data, 0, inputs.features)
+        self._election = Election(census, data, incarnations, self._settings)
         self._machine.fire(EpochEvent.ALL_OPENED)
-        self._election = Election(census, sizes, incarnations, self._settings)
-        self._elect({})
+        self._count({}, now)
+        return True
 
-    def _elect(self, piggybacks: dict[str, Piggyback]) -> None:
-        assert self._election
+    def _elect(self, now: float) -> bool:
+        if not self._barrier.ready or self.paused_at is not None:
+            return False
+        self._count(self._barrier.take()[1], now)
+        return True
+
+    def _count(self, piggybacks: dict[str, Piggyback], now: float) -> None:
         for piggyback in piggybacks.values():
             refuse_leap(
                 max((record.version[0] for record in piggyback.records), default=0), self.name.counter
             )
-        self._piggybacks = self._election.hear(piggybacks)
-        self.config = config = self._election.config
-        if config is None or config.doubles or self.round < config.params.opening_rounds:
-            return
-        supply = trimmed(config.assigned[self.inputs.node.id], config.params.trim)
-        links = [(0, link.id) for link in self.links]
-        local = build_subproblem(
-            [self.inputs.node], self.arcs.items(), links, [supply], config.params.slack_side
+        self._barrier.outgoing = self._election.hear(piggybacks)
+        if result := self._election.result:
+            config, tree = result
+            if self.config is None and not config.doubles:
+                self._host.counted(self, config)
+            self.config, params = config, config.first.params
+            if config.doubles and self.round > DUPLICATE_HEIGHTS * params.height:
+                self._machine.fire(EpochEvent.DUPLICATE_FOUND)
+                return
+            if not config.doubles and self.round >= params.opening_rounds:
+                self.tree = tree
+                self._begin_solve(self._first_reading, config.first, self._barrier.links, now)
+                return
+        self._barrier.send([[] for _ in self._barrier.links], now)
+
+    def _read(self, now: float) -> bool:
+        assert self.tree and self.config
+        if self._interrupted:
+            return self._begin_reading(EpochEvent.LINKS_CHANGED, now)
+        listed = self.inputs.member.id in self.config.first.assignments
+        found = self.intake.advance(self.links, self.tree, self._host.warm_starts.latest, now, listed=listed)
+        if found:
+            self._begin_solve(*found, self.links, now)
+        return bool(found)
+
+    def _solve(self, now: float) -> bool:
+        revision = self.revision
+        assert revision
+        if self._interrupted:
+            return self._begin_reading(EpochEvent.LINKS_CHANGED, now)
+        if self.paused_at is not None:
+            return self._change_known() and self._begin_reading(EpochEvent.DATA_CHANGED, now, urgent=True)
+        provisional = revision.solver.provisional
+        if not revision.step(now):
+            return False
+        if revision.solver.provisional and revision.solver.provisional is not provisional:
+            self._publish(revision, revision.solver.provisional, now, final=False)
+        self._end_if_over(revision, now)
+        return True
+
+    def _rest(self, now: float) -> bool:
+        if self._interrupted:
+            return self._begin_reading(EpochEvent.LINKS_CHANGED, now)
+        return self._change_known() and self._begin_reading(EpochEvent.DATA_CHANGED, now)
+
+    def _change_known(self) -> bool:
+        return self.data_waiting or any(r.revision > self.intake.revision for r in self.intake.reads.values())
+
+    def _begin_reading(self, event: EpochEvent, now: float, *, urgent: bool = False) -> bool:
+        self.put_by()
+        self._machine.fire(event)
+        self.data = self._host.read(self.links, now)
+        self.intake.begin(self.data, self.links, now, urgent=urgent or self._interrupted)
+        self._interrupted = False
+        return True
+
+    def _begin_solve(
+        self, reading: Reading, config: RevisionConfig, links: Sequence[Link], now: float
+    ) -> None:
+        assert self.tree
+        given = RevisionInput(
+            reading,
+            config,
+            self._settings,
+            self._host.warm_starts.best_for(config.topology),
+            links,
+            self.tree,
+            data_waiting=lambda: self.data_waiting,
+            on_check=lambda number, progress: self.checks.append((number, progress)),
+            on_round=self._trace,
         )
-        self.solver = Solver(local, config.params, self._settings, self.inputs.warm_start)
+        self.revision = revision = StrictRevision(given)
+        self.checks.clear()
         self._machine.fire(EpochEvent.CONFIGURED)
-        self._packing, self._children = Packing(local), self._election.children
+        if not revision.over:
+            revision.start(now)
+        self._end_if_over(revision, now)
 
-    def _next_round(self, now: float) -> None:
-        solver, config = self.solver, self.config
-        self.moved_at = now
-        if solver and solver.outcome and config:
-            supplies = [(self.inputs.node.supply, config.assigned[self.inputs.node.id])]
-            (self.plan,) = plans(
-                solver.local, solver.outcome, self.arcs, supplies, str(self.name), config.params.members
-            )
+    def _end_if_over(self, revision: Revision, now: float) -> None:
+        if outcome := revision.solver.outcome:
             self._machine.fire(EpochEvent.TERMINATED)
-            return
-        # A census can count a daemon that has just died beside its successor. To get this far past the
-        # charter, both must have been running at once.
-        if config and config.doubles and self.round > 5 * config.params.height:
-            self._machine.fire(EpochEvent.DUPLICATE_FOUND)
-            return
-        self.round += 1
-        values = self._packing.split(solver.send()) if solver and self._packing else [[] for _ in self.links]
-        self._lengths = list(map(len, values))
-        for link, numbers in zip(self.links, values, strict=True):
-            assert link.stream
-            link.stream.send_round(self.round, numbers, self._piggybacks.pop(link.id, None), now)
+            self._publish(revision, outcome, now, final=True)
+        if revision.solver.superseded:
+            self._begin_reading(EpochEvent.DATA_CHANGED, now)
 
-    def _end_round(self, now: float) -> None:
-        arrived, piggybacks = [], {}
-        for link, length in zip(self.links, self._lengths, strict=True):
-            number, values, piggyback = link.rounds.popleft()
-            if number != self.round or len(values) != length:
-                raise OutOfStep(link)
-            arrived.append(values)
-            if piggyback:
-                piggybacks[link.id] = piggyback
-        if self.solver is None or self._packing is None:
-            self._elect(piggybacks)
-            return
-        for node, piggyback in piggybacks.items():
-            self._take(node, piggyback)
-        decision = None
-        if self.solver.needs_decision:
-            decision, self._decision = self._decision, None
-            if decision is None:
-                raise Inconsistent("the root's decision is late")
-            if decision.progress:
-                self.checks.append((self.round, decision.progress))
-        if aggregate := self.solver.receive(self._packing.join(arrived), decision):
-            self._own = aggregate
-        if self._hooks.trace:
-            self._hooks.trace.record(self.name.counter, self.solver)
-        if self._own and len(self._aggregates) == len(self._children):
-            self._pass_up(self._own, now)
+    def _publish(self, revision: Revision, outcome: Outcome, now: float, *, final: bool) -> None:
+        number, own = self.intake.revision, revision.reading.own
+        plan = revision.plan(outcome, plan_label(str(self.name), number, final=final))
+        self._host.publish(Publication(plan, 2 * number + final, own.changes, own.read_at, final), now)
 
-    def _take(self, node: str, piggyback: Piggyback) -> None:
-        assert self._election
-        if piggyback.aggregate and node in self._children:
-            self._aggregates[node] = piggyback.aggregate
-        if piggyback.decision and node == self._election.parent:
-            self._pass_down(piggyback.decision)
-
-    def _pass_up(self, own: Aggregate, now: float) -> None:
-        assert self._election
-        aggregate = own.merged(self._aggregates[child] for child in self._children)
-        self._aggregates, self._own = {}, None
-        if self._election.parent is not None:
-            self._piggybacks[self._election.parent] = Piggyback(aggregate=aggregate.numbers())
-        elif self._election.coordinator:
-            limit_s = self._settings.timeout_s
-            self._pass_down(
-                self._election.coordinator.decide(aggregate, bool(limit_s and now - self.began_at > limit_s))
-            )
-
-    def _pass_down(self, decision: Decision) -> None:
-        self._decision = decision
-        self._piggybacks.update(dict.fromkeys(self._children, Piggyback(decision=decision)))
+    def _trace(self, solver: Solver) -> None:
+        if self._host.hooks.trace:
+            self._host.hooks.trace.record(self.counter, solver)

@@ -17,7 +17,9 @@ SECOND_TO_ASK = 1.25
 
 class Listener(Protocol):
     counter: int
-    established: bool
+
+    @property
+    def established(self) -> bool: ...
 
     def on_up(self, link: Link, now: float) -> None: ...
     def on_down(self, link: Link, peer_lives: bool, now: float) -> None: ...

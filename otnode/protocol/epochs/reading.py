@@ -1,0 +1,78 @@
+"""A node's data as it was read for one revision, and the summary of it that climbs the tree."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from otnode.methods.admm.registry import METHODS
+from otnode.methods.checks.balance import SupplyTotals
+from otnode.methods.checks.survey import Survey, WarmStartSizes, shared_bounds, survey
+from otnode.methods.settings import Settings
+from otnode.methods.subproblem import Subproblem, build_subproblem
+from otnode.problem import Arc, ArcKey, NodeSpec
+from otnode.protocol.data import arcs
+from otnode.protocol.messages import Bundles, DataSummary
+
+HASH_RANGE = 2**61
+
+
+@dataclass(frozen=True)
+class OwnData:
+    """A node's data at one moment, before its neighbours have had their say on the arcs."""
+
+    node: NodeSpec
+    offers: dict[str, Bundles]
+    """By neighbour, and under the node's own id its self-loops."""
+    changes: int
+    """How many changes of data and links the node had seen by then."""
+    read_at: float
+
+
+class Reading:
+    def __init__(self, own: OwnData, theirs: Mapping[str, Bundles]) -> None:
+        """`theirs` has the offer of each neighbour that takes part, in the order of their ids."""
+        self.own, self.neighbours = own, list(theirs)
+        self.arcs: dict[ArcKey, Arc] = arcs.keyed(own.offers[own.node.id])
+        for peer, offer in theirs.items():
+            self.arcs |= arcs.keyed(arcs.agree(own.offers[peer], offer))
+
+    def subproblem(self, supply: float, slack_side: int = 0) -> Subproblem:
+        links = [(0, peer) for peer in self.neighbours]
+        return build_subproblem([self.own.node], self.arcs.items(), links, [supply], slack_side)
+
+    def summary(self, settings: Settings, warm: WarmStartSizes | None, *, listed: bool) -> "SubtreeData":
+        node = self.own.node
+        local, supplies = self.subproblem(node.supply), {node.id: node.supply}
+        sizes, totals = survey(local, warm), SupplyTotals.of({} if listed else supplies)
+        digest = hashlib.blake2b(repr([node.id, *self.neighbours]).encode(), digest_size=8).digest()
+        data = DataSummary(
+            survey=sizes.numbers(),
+            totals=totals.numbers(),
+            listed=supplies if listed else {},
+            topology=int.from_bytes(digest) % HASH_RANGE,
+            arcs=shared_bounds(local) if METHODS[settings.method].shares_arcs else [],
+        )
+        return SubtreeData(sizes, totals, data)
+
+
+@dataclass(frozen=True)
+class SubtreeData:
+    """A summary as it travels, beside the same numbers with their names."""
+
+    survey: Survey
+    totals: SupplyTotals
+    data: DataSummary
+
+    def merged(self, subtrees: Iterable[DataSummary]) -> "SubtreeData":
+        others: Sequence[DataSummary] = list(subtrees)
+        sizes = self.survey.merged(other.survey for other in others)
+        totals = self.totals.merged(other.totals for other in others)
+        parts = [self.data, *others]
+        data = DataSummary(
+            survey=sizes.numbers(),
+            totals=totals.numbers(),
+            listed={node: supply for part in parts for node, supply in part.listed.items()},
+            topology=sum(part.topology for part in parts) % HASH_RANGE,
+            arcs=[arc for part in parts for arc in part.arcs],
+        )
+        return SubtreeData(sizes, totals, data)
