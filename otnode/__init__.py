@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from otnode.errors import InputError, InputWarning, OtnodeError, RunError
     from otnode.examples import generate
     from otnode.fleet.cluster import Cluster
-    from otnode.formats.graphs import from_cost_matrix, from_networkx
+    from otnode.formats.arrays import from_cost_matrix
+    from otnode.formats.graphs.networkx_graph import from_networkx
     from otnode.formats.reading import read
     from otnode.problem import Arc, Problem
     from otnode.result import Plan, Result
@@ -50,7 +51,8 @@ _HOMES = {
     "errors": ("InputError", "InputWarning", "OtnodeError", "RunError"),
     "examples": ("generate",),
     "fleet.cluster": ("Cluster",),
-    "formats.graphs": ("from_cost_matrix", "from_networkx"),
+    "formats.arrays": ("from_cost_matrix",),
+    "formats.graphs.networkx_graph": ("from_networkx",),
     "formats.reading": ("read",),
     "problem": ("Arc", "Problem"),
     "result": ("Plan", "Result"),

@@ -1,6 +1,8 @@
 """Errors, split by blame, and the wording of validation failures."""
 
-from collections.abc import Iterable, Sequence
+import traceback
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from pydantic import ValidationError
@@ -20,6 +22,24 @@ class InputError(OtnodeError, ValueError):
 
 class RunError(OtnodeError, RuntimeError):
     """The input was fine but the world was not: a port in use, a silent node, a full disk."""
+
+
+class OutOfMemory(RunError, MemoryError):
+    """The problem is too large for this machine, or for the cap on this process."""
+
+
+@contextmanager
+def enough_memory(doing: str) -> Iterator[None]:
+    """Turn a MemoryError into an error that says what was being done."""
+    try:
+        yield
+    except OutOfMemory:
+        raise
+    except MemoryError as error:
+        # The frames hold whatever filled the memory, and even a message needs a little.
+        traceback.clear_frames(error.__traceback__)
+        advice = "allow about 1 kB an arc, by freeing memory, raising the limit or leaving out routes"
+        raise OutOfMemory(f"ran out of memory while {doing}; {advice}") from None
 
 
 class InputWarning(UserWarning):

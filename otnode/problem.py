@@ -21,7 +21,7 @@ from pydantic import (
 
 from otnode.compact import trusted_maker
 from otnode.errors import ProblemError, did_you_mean, first_fault
-from otnode.records import as_records, is_blank, respellings, without_point
+from otnode.records import as_records, is_blank, respellings, unlisted, without_point
 
 FORMAT = 1
 MAX_ID_LENGTH = 256
@@ -209,7 +209,8 @@ class Problem(Model):
     _maximize: bool = PrivateAttr(False)
     _assignment: bool = PrivateAttr(False)
 
-    def __init__(self, /, **fields: Any) -> None:
+    def __init__(self, /, *, relays: bool = False, **fields: Any) -> None:
+        """With `relays`, a node that only the arcs name has supply 0."""
         for kind, model in (("nodes", NodeSpec), ("arcs", Arc)):
             if kind in fields:
                 fields[kind] = as_records(fields[kind], kind, keys_of(model))
@@ -224,6 +225,8 @@ class Problem(Model):
             raise first_fault(error, keys_of(Problem, NodeSpec, Arc, Limit, Term)) from None
         except ValueError as error:
             raise ProblemError(("format",), str(error)) from None
+        if relays:
+            object.__setattr__(self, "nodes", self.nodes + self._relays())
         object.__setattr__(self, "arcs", one_way(self._arcs_between_known_nodes()))
         self._check_limits()
 
@@ -249,6 +252,11 @@ class Problem(Model):
             raise ValueError("a problem needs at least one node")
         return nodes
 
+    def _relays(self) -> tuple[NodeSpec, ...]:
+        ids = [node.id for node in self.nodes]
+        ends = (end for arc in self.arcs for end in (arc.tail, arc.head))
+        return tuple(NodeSpec(id=id_) for id_ in unlisted(ends, ids))
+
     def _arcs_between_known_nodes(self) -> list[Arc]:
         ids: set[str] = set()
         for place, node in enumerate(self.nodes):
@@ -262,7 +270,8 @@ class Problem(Model):
             arc, ends = arcs[place], []
             for key, end in (("from", arc.tail), ("to", arc.head)):
                 if end not in ids and without_point(end) not in spelt:
-                    raise ProblemError(("arcs", place, key), f"unknown node {end!r}{did_you_mean(end, ids)}")
+                    cause = f"unknown node {end!r}{did_you_mean(end, ids)}"
+                    raise ProblemError(("arcs", place, key), f"{cause} (--relays gives such a node supply 0)")
                 ends.append(end if end in ids else spelt[without_point(end)])
             arcs[place] = trusted_arc(*ends, arc.cost, arc.capacity, arc.lower, arc.quadratic, arc.two_way)
         return arcs

@@ -48,6 +48,22 @@ def respellings(ids: Iterable[str]) -> dict[str, str]:
     return {spelling: id_ for id_, spelling in plain.items() if count[spelling] == 1}
 
 
+def unlisted(ends: Iterable[str], ids: Collection[str]) -> list[str]:
+    """The arcs' ends that are none of `ids`. A misspelt id would pass for one, so a likeness is mentioned."""
+    known = {without_point(id_) for id_ in ids}
+    new: dict[str, str] = {}
+    for end in dict.fromkeys(ends):
+        if without_point(end) not in known:
+            new.setdefault(without_point(end), end)
+    by_look: dict[str, str] = {}
+    for id_ in (*ids, *new.values()):
+        like = by_look.setdefault("".join(id_.casefold().split()).lstrip("0"), id_)
+        if like != id_ and without_point(id_) in new:
+            warnings.warn(f"the relay {id_!r} is not the same node as {like!r}", InputWarning, stacklevel=4)
+            break
+    return list(new.values())
+
+
 def as_records(value: Any, kind: str, keys: Collection[str]) -> Any:
     """`value`, the "nodes" or "arcs" of a problem, with a frame's rows as dicts and blanks left out."""
     if is_series(value):

@@ -2,14 +2,19 @@
 
 import signal
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from otnode.cli import options as o
+from otnode.errors import enough_memory
+
+if TYPE_CHECKING:
+    from otnode.problem import Problem
 
 SOLVER_OPTIONS = ("method", "gamma", "tol", "delta", "stop", "max_rounds", "timeout", "balance", "integer")
 
@@ -17,6 +22,10 @@ SOLVER_OPTIONS = ("method", "gamma", "tol", "delta", "stop", "max_rounds", "time
 def solve(
     context: typer.Context,
     files: o.Files = None,
+    assignment: o.Assignment = False,
+    maximize: o.Maximize = False,
+    relays: o.Relays = False,
+    ignore_capacities: o.IgnoreCapacities = False,
     method: o.Method = None,
     gamma: o.Gamma = None,
     tol: o.Tol = None,
@@ -26,12 +35,15 @@ def solve(
     timeout: o.Timeout = None,
     balance: o.Balance = None,
     integer: o.Integer = False,
-    ignore_capacities: o.IgnoreCapacities = False,
+    sheet: o.Sheets = None,
+    range: o.Ranges = None,
     columns: o.Columns = None,
     no_bound: o.NoBound = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
-    as_json: o.Json = False,
+    hidden: o.Hidden = None,
+    dash: o.Dash = None,
+    as_json: o.ResultJson = False,
     output: o.Output = None,
     plot: o.Plot = None,
     trace: o.TraceFile = None,
@@ -43,32 +55,37 @@ def solve(
     from otnode import api
     from otnode.cli.printing import Outputs, progress_line
 
-    outputs = Outputs(as_json, output, plot, trace, files)
-    problem = o.read_problem(files, columns, no_bound, ignore_capacities, encoding, decimal)
+    outputs, solver = Outputs(as_json, output, plot, trace, files), _solver_options(context)
+    problem, lines = _checked_problem(context)
+    _tell(lines)
     with progress_line("solving") as show:
-        result = api.solve(problem, trace=outputs.need_trace, on_progress=show, **_solver_options(context))
-    outputs.deliver(problem, result)
+        result = api.solve(problem, trace=outputs.need_trace, on_progress=show, **solver)
+    with enough_memory("writing the result"):
+        outputs.deliver(problem, result)
     raise typer.Exit(result.exit_code)
 
 
 def run(
     context: typer.Context,
     files: o.Files = None,
+    assignment: o.Assignment = False,
+    maximize: o.Maximize = False,
+    relays: o.Relays = False,
+    ignore_capacities: o.IgnoreCapacities = False,
     processes: Annotated[
         int | None,
-        typer.Option(min=1, help="Processes to share the nodes among. Default: one each, up to 48."),
+        o.daemons("Processes to share the nodes among. Default: one each, up to 48.", metavar="N", min=1),
     ] = None,
     scenario_file: Annotated[
-        Path | None, typer.Option("--scenario", metavar="FILE", help="Play these faults and changes.")
+        Path | None, o.daemons("Play these faults and changes.", "--scenario", metavar="FILE")
     ] = None,
     monitor: Annotated[
-        bool, typer.Option("--monitor", help="Show it on a live page, and keep it up until Ctrl-C.")
+        bool, o.daemons("Show it on a live page, and keep it up until Ctrl-C.", "--monitor")
     ] = False,
     http: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Where to serve that page. Default: 127.0.0.1:8080."),
+        str | None, o.daemons("Where to serve that page. Default: 127.0.0.1:8080.", metavar="HOST:PORT")
     ] = None,
-    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show the daemons' logs.")] = False,
+    verbose: Annotated[bool, o.daemons("Show the daemons' logs.", "--verbose", "-v")] = False,
     method: o.Method = None,
     gamma: o.Gamma = None,
     tol: o.Tol = None,
@@ -78,12 +95,15 @@ def run(
     timeout: o.Timeout = None,
     balance: o.Balance = None,
     integer: o.Integer = False,
-    ignore_capacities: o.IgnoreCapacities = False,
+    sheet: o.Sheets = None,
+    range: o.Ranges = None,
     columns: o.Columns = None,
     no_bound: o.NoBound = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
-    as_json: o.Json = False,
+    hidden: o.Hidden = None,
+    dash: o.Dash = None,
+    as_json: o.ResultJson = False,
     output: o.Output = None,
     plot: o.Plot = None,
     trace: o.TraceFile = None,
@@ -96,41 +116,70 @@ def run(
     from otnode.cli.printing import Outputs, note, print_stage, progress_line
     from otnode.fleet import launch
     from otnode.fleet.cluster import Cluster
-    from otnode.fleet.scenario import load_scenario, play
+    from otnode.fleet.scenario import Stage, load_scenario
 
     if http and not monitor:
         raise typer.BadParameter("--http needs --monitor")
     outputs, solver = Outputs(as_json, output, plot, trace, files), _solver_options(context)
-    problem = o.read_problem(files, columns, no_bound, ignore_capacities, encoding, decimal)
+    problem, lines = _checked_problem(context)
     scenario = load_scenario(scenario_file, problem) if scenario_file else None
-    if refused := launch.refusal(problem, solver):
-        outputs.deliver(problem, refused)
-        raise typer.Exit(refused.exit_code)
+    stages: list[Stage] = []
+
+    def announced(*arguments: Any, **keywords: Any) -> Cluster:
+        make: Callable[..., Cluster] = partial(monitored_cluster, http=http) if monitor else Cluster
+        cluster = make(*arguments, log_level="info" if verbose else "warning", **keywords)
+        _tell([*lines, f"Starting {cluster}"])
+        if monitor and problem.maximize:
+            note("The daemons and their page show each gain as a negative cost.")
+        return cluster
+
+    def on_stage(stage: Stage) -> None:
+        stages.append(stage)
+        print_stage(stage, to_stderr=as_json)
 
     # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    with ExitStack() as running:
-        cluster = (partial(monitored_cluster, http=http) if monitor else Cluster)(
-            problem,
-            processes=processes,
-            trace=outputs.need_trace,
-            log_level="info" if verbose else "warning",
-            **(scenario.cluster_options() if scenario else {} if monitor else launch.UNDISTURBED),
-            **solver,
-        )
-        note(f"Starting {cluster}")
-        stages = []
+    with enough_memory("running the daemons"), ExitStack() as fleet:
         with progress_line("starting") as show:
-            running.enter_context(cluster)
-            for stage in play(scenario, cluster, show) if scenario else ():
-                stages.append(stage)
-                print_stage(stage, to_stderr=as_json)
-            result = launch.with_trace(cluster.wait(on_progress=show), cluster)
-        with kept_up(cluster) if monitor else nullcontext():
+            launched = launch.running(
+                problem,
+                solver,
+                processes=processes,
+                trace=outputs.need_trace,
+                on_progress=show,
+                scenario=scenario,
+                on_stage=on_stage,
+                make_cluster=announced,
+                is_disturbed=monitor,
+            )
+            result, cluster = fleet.enter_context(launched)
+        if cluster is None:
+            _tell(lines)
+        with kept_up(cluster) if monitor and cluster else nullcontext():
             drawn = launch.problem_behind(result, problem, scenario) if plot else problem
             outputs.deliver(drawn, result, stages)
     raise typer.Exit(result.exit_code)
+
+
+def _checked_problem(context: typer.Context) -> tuple["Problem", list[str]]:
+    from otnode import goals
+    from otnode.methods.settings import file_settings
+    from otnode.methods.whole.parts import check_usable
+
+    problem, lines = o.problem_of(context)
+    with enough_memory("checking the problem"):
+        check_usable(
+            problem, file_settings(problem.gamma, goals.solver_options(problem, _solver_options(context)))
+        )
+    return problem, lines
+
+
+def _tell(lines: Iterable[str]) -> None:
+    from otnode.cli.printing import note
+
+    for line in lines:
+        note(line)
 
 
 def _solver_options(context: typer.Context) -> dict[str, Any]:

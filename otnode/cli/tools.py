@@ -6,15 +6,18 @@ from typing import Annotated, Literal
 import typer
 
 from otnode.cli.options import Json
-from otnode.errors import InputError
+from otnode.errors import InputError, enough_memory
 
 
 def generate(
-    shape: Annotated[Literal["line", "ring", "star", "complete", "grid", "bipartite"], typer.Argument()],
+    shape: Annotated[
+        Literal["line", "ring", "star", "complete", "grid", "bipartite"],
+        typer.Argument(metavar="SHAPE", help="line, ring, star, complete, grid or bipartite."),
+    ],
     size: Annotated[
         int, typer.Argument(metavar="N", help="Nodes. A grid is N by N; a bipartite graph has N a side.")
     ],
-    seed: Annotated[int, typer.Option(help="The same seed gives the same problem.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same problem.")] = 0,
     unit_costs: Annotated[bool, typer.Option("--unit-costs", help="Make every arc cost 1.")] = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save it as .json.")
@@ -28,7 +31,8 @@ def generate(
     from otnode import examples
     from otnode.formats import writing
 
-    text = writing.problem_json(examples.generate(shape, size, seed, unit_costs=unit_costs))
+    with enough_memory("making the problem"):
+        text = writing.problem_json(examples.generate(shape, size, seed, unit_costs=unit_costs))
     if output:
         writing.check_output_path(output, [".json"])
         writing.write_atomically(output, text)
@@ -37,9 +41,9 @@ def generate(
 
 
 def keygen(
-    file: Annotated[Path, typer.Argument(help="Where to keep the pair, readable only by you.")] = Path(
-        "otnode.key"
-    ),
+    file: Annotated[
+        Path, typer.Argument(metavar="[FILE]", help="Where to keep the pair, readable only by you.")
+    ] = Path("otnode.key"),
     show: Annotated[bool, typer.Option("--show", help="Print the public key of an existing file.")] = False,
     as_json: Json = False,
 ) -> None:

@@ -9,11 +9,14 @@ from itertools import islice
 
 from otnode.errors import InputError
 from otnode.formats.headings import role_of
-from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, tidy
+from otnode.formats.sheet import MAX_HEADER_ROW, PaddedDash, Row, Sheet, tidy
 from otnode.formats.text import FilePath, fault
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_CHARACTERS = 2**18
+# The Accounting format saves 0 as " -   " and 6 as " 6.00 ". Columns aligned by hand are equally wide.
+_ACCOUNTING_ZERO = "-   "
+_ACCOUNTING_NUMBER = re.compile(r"\d[.,]\d\d $")
 
 
 def read_delimited(text: str, path: FilePath, columns: Mapping[str, str]) -> Sheet:
@@ -22,6 +25,8 @@ def read_delimited(text: str, path: FilePath, columns: Mapping[str, str]) -> She
     else:
         sample = text[:_SAMPLE_CHARACTERS]
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate, columns))
+        if not _fit(sample, delimiter, columns)[1] and _fit(sample, " ", columns)[0] > 1:
+            delimiter = " "
     return Sheet(path, list(_rows(text, delimiter, path)), delimiter)
 
 
@@ -48,6 +53,8 @@ def _rows(text: str, delimiter: str, path: FilePath) -> Iterator[Row]:
             if cells and cells[-1].endswith("\0"):
                 raise fault(path, f"row {number}", "a quote opens here and is never closed")
             tidied = [tidy(cell) for cell in cells]
+            if _ACCOUNTING_ZERO in cells and any(map(_ACCOUNTING_NUMBER.search, cells)):
+                tidied = [PaddedDash("-") if cell == _ACCOUNTING_ZERO else tidy(cell) for cell in cells]
             if any(tidied):
                 yield Row(number, tidied)
             number = reader.line_num + 1

@@ -1,4 +1,6 @@
-"""DIMACS minimum-cost flow files: `p min NODES ARCS`, `n ID SUPPLY`, `a FROM TO LOWER CAPACITY COST`."""
+"""DIMACS files of minimum-cost flow (`p min`) and of assignment (`p asn`)."""
+
+from collections.abc import Container
 
 from otnode.formats.draft import Draft, Fields
 from otnode.formats.numbers import required_number, whole_number
@@ -10,30 +12,35 @@ from otnode.problem import Problem
 MAX_DECLARED_NODES = 2_000_000
 
 _SHAPES = {"p": "p min NODES ARCS", "n": "n ID SUPPLY", "a": "a FROM TO LOWER CAPACITY COST"}
+# An `n` line names a node of the first side, and all other nodes are of the second.
+_ASSIGNMENT_SHAPES = _SHAPES | {"n": "n ID", "a": "a FROM TO COST"}
 
 
 def read_dimacs(text: str, path: FilePath, options: Options) -> Problem:
     draft = Draft(path)
     supplies: dict[str, tuple[float, int]] = {}
     node_count, arc_count, problem_line, number = 0, 0, 0, 0
+    matching = False
     for number, line in enumerate(text.rstrip().split("\n"), 1):
         words = line.split()
         if not words or words[0][0] in "cC":
             continue
         try:
-            kind = _kind(words)
+            kind = _kind(words, _ASSIGNMENT_SHAPES if matching else _SHAPES)
             if kind == "p":
                 if problem_line:
                     raise ValueError(f"a second 'p' line; the first is line {problem_line}")
                 (node_count, arc_count), problem_line = _sizes(words), number
+                matching = words[1].lower() == "asn"
             elif not problem_line:
                 raise ValueError(f"the line '{_SHAPES['p']}' must come before nodes and arcs")
             elif kind == "a":
-                draft.add_arc(_arc(words, node_count, options), number)
+                arc = _match(words, node_count, supplies) if matching else _arc(words, node_count, options)
+                draft.add_arc(arc, number)
             elif (id_ := _node(words[1], node_count)) in supplies:
                 raise ValueError(f"duplicate node id {id_}, first given on line {supplies[id_][1]}")
             else:
-                supplies[id_] = required_number(words[2], "supply"), number
+                supplies[id_] = 1.0 if matching else required_number(words[2], "supply"), number
         except ValueError as error:
             raise fault(path, number, str(error)) from None
     if not problem_line:
@@ -43,25 +50,25 @@ def read_dimacs(text: str, path: FilePath, options: Options) -> Problem:
         cause = f"line {problem_line} promises {arc_count} arcs but the file has {len(draft.arcs)}; {advice}"
         raise fault(path, number, cause)
     for id_ in map(str, range(1, node_count + 1)):
-        supply, place = supplies.get(id_, (0.0, problem_line))
+        supply, place = supplies.get(id_, (-1.0 if matching else 0.0, problem_line))
         draft.add_node({"id": id_, "supply": supply}, place)
-    return draft.problem()
+    return draft.problem().as_assignment() if matching else draft.problem()
 
 
-def _kind(words: list[str]) -> str:
+def _kind(words: list[str], shapes: dict[str, str]) -> str:
     kind = words[0].lower()
     if kind not in _SHAPES:
         raise ValueError(f"a DIMACS line starts with c, p, n or a, not {words[0][:20]!r}")
-    wanted = _SHAPES[kind].count(" ")
+    wanted = shapes[kind].count(" ")
     if len(words) - 1 != wanted:
         advice = "; is the file cut short?" if len(words) <= wanted else ""
-        raise ValueError(f"expected '{_SHAPES[kind]}', but found {len(words) - 1} values{advice}")
+        raise ValueError(f"expected '{shapes[kind]}', but found {len(words) - 1} values{advice}")
     return kind
 
 
 def _sizes(words: list[str]) -> tuple[int, int]:
-    if words[1].lower() != "min":
-        raise ValueError(f"otnode reads minimum-cost problems ('p min'), not 'p {words[1][:20]}'")
+    if words[1].lower() not in ("min", "asn"):
+        raise ValueError(f"otnode reads 'p min' and 'p asn' problems, not 'p {words[1][:20]}'")
     nodes, arcs = whole_number(words[2]), whole_number(words[3])
     if nodes is None or arcs is None:
         raise ValueError(f"the counts in '{_SHAPES['p']}' must be whole numbers")
@@ -79,6 +86,13 @@ def _arc(words: list[str], node_count: int, options: Options) -> Fields:
     if arc.get("capacity", 0) < min(0, arc.get("lower", 0)):
         raise ValueError(f"the capacity is {capacity}; if that means unlimited, give --no-bound={capacity}")
     return arc | {"cost": required_number(cost, "cost")}
+
+
+def _match(words: list[str], node_count: int, first_side: Container[str]) -> Fields:
+    tail, head = _node(words[1], node_count), _node(words[2], node_count)
+    if tail not in first_side or head in first_side:
+        raise ValueError("an arc must run from a node that has an 'n' line above to one that has none")
+    return {"from": tail, "to": head, "cost": required_number(words[3], "cost")}
 
 
 def _node(word: str, node_count: int) -> str:

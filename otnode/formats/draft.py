@@ -5,7 +5,7 @@ from typing import Any
 
 from otnode.errors import ProblemError
 from otnode.formats.text import FilePath, fault
-from otnode.problem import Problem
+from otnode.problem import Arc, Problem, compact_arc
 
 Place = int | str | None
 Fields = dict[str, Any]
@@ -16,7 +16,7 @@ class Draft:
 
     def __init__(self, path: FilePath) -> None:
         self.nodes: list[Fields] = []
-        self.arcs: list[Fields] = []
+        self.arcs: list[Arc | Fields] = []
         self._path = path
         self._origins: dict[str | int, list[tuple[FilePath, Place]]] = {"nodes": [], "arcs": []}
 
@@ -25,17 +25,16 @@ class Draft:
         self._origins["nodes"].append((path or self._path, place))
 
     def add_arc(self, fields: Fields, place: Place, path: FilePath | None = None) -> None:
-        self.arcs.append(fields)
-        self._origins["arcs"].append((path or self._path, place))
+        """An infinite cost gives a closed arc, so that a plan keeps the shape of its input."""
+        if isinstance(cost := fields.get("cost"), float) and cost == math.inf:
+            fields = fields | {"cost": 0.0, "capacity": 0.0}
+        self.arcs.append(compact_arc(fields))
+        origins, origin = self._origins["arcs"], (path or self._path, place)
+        origins.append(origins[-1] if origins and origins[-1] == origin else origin)
 
-    def add_route(self, tail: str, head: str, cost: float, place: Place) -> None:
-        """A cell of a cost matrix. An infinite cost gives a closed arc, so the plan keeps its shape."""
-        terms = {"cost": 0.0, "capacity": 0.0} if cost == math.inf else {"cost": cost}
-        self.add_arc({"from": tail, "to": head, **terms}, place)
-
-    def problem(self) -> Problem:
+    def problem(self, relays: bool = False) -> Problem:
         try:
-            return Problem(nodes=self.nodes, arcs=self.arcs)
+            return Problem(nodes=self.nodes, arcs=self.arcs, relays=relays)
         except ProblemError as error:
             match error.location:
                 case (kind, int(number), *inner):

@@ -1,41 +1,35 @@
-"""The names that people give to columns and attributes, and the role that each stands for."""
+"""What a heading or a title says: the role of a column or attribute, and how sure that is."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
 
-from otnode.errors import InputError, did_you_mean
-from otnode.formats.text import FilePath, fault, printable, warn
-from otnode.wording import some_of
+from otnode.formats import vocabulary as v
 
 ARC_ROLES = ("from", "to", "cost", "capacity", "lower", "quadratic", "two_way")
 NODE_ROLES = ("id", "supply", "demand", "x", "y", "throughput")
 ROLES = (*ARC_ROLES, *NODE_ROLES, "ignore")
+MAX_HEADING_WORDS = 8
+"""Anything longer is a sentence."""
 
-_USUAL = {
-    "from": "from source tail start origin src fromnode startnode sourcenode initnode fromid sourceid",
-    "to": "to target head end destination dest dst sink tonode endnode targetnode termnode toid targetid",
-    "cost": "cost costs weight unitcost costperunit shippingcost transportcost",
-    "capacity": "capacity capacities cap upper upperbound ub max maximum maxflow maxcapacity upperlimit",
-    "lower": "lower lowerbound lb min minimum minflow lowerlimit",
-    "quadratic": "quadratic quadraticcost",
-    "two_way": "twoway bidirectional undirected",
-    "id": "id node nodes nodeid vertex",
-    "supply": "supply supplies netsupply",
-    "demand": "demand demands netdemand",
-    "x": "x posx xcoord lon lng longitude",
-    "y": "y posy ycoord lat latitude",
-    "throughput": "throughput",
-}
-# These take a role only when no usual heading does.
-_FALLBACK = {
-    "from": "u i",
-    "to": "v j",
-    "cost": "price distance length time traveltime",
-    "id": "name nodename label city location site",
-}
-_USUAL_ROLE = {name: role for role, names in _USUAL.items() for name in names.split()}
-_FALLBACK_ROLE = {name: role for role, names in _FALLBACK.items() for name in names.split()}
+
+class Rank(IntEnum):
+    CHOSEN = 0
+    USUAL = 1
+    QUALIFIED = 2
+    """A keyword among words that change nothing, as in "Cost per ton"."""
+    FALLBACK = 3
+    GUESSED = 4
+    """A keyword among words that we do not know, or a loose synonym."""
+
+
+class Meaning(NamedTuple):
+    role: str
+    """One of `ROLES`, "gain", "amount" (a quantity of either sign), or nothing."""
+    rank: Rank = Rank.GUESSED
 
 
 def folded(heading: str) -> str:
@@ -45,64 +39,123 @@ def folded(heading: str) -> str:
 
 def without_unit(heading: str) -> str:
     """A folded heading without a trailing unit such as "(t)" or "[km]"."""
-    return folded(re.split(r"[(\[]", heading, maxsplit=1)[0])
+    return folded(_before_brackets(heading))
 
 
-def _chosen_role(heading: str, chosen: Mapping[str, str]) -> str | None:
+def _before_brackets(heading: str) -> str:
+    return re.split(r"[(\[]", heading, maxsplit=1)[0]
+
+
+def words_of(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"m3|000s|[^\W\d_]+|\d+|[$€£¥₹%]", spaced.casefold().replace("/", " per "))
+
+
+def chosen_role(heading: str, chosen: Mapping[str, str]) -> str | None:
     if heading in chosen:
         return chosen[heading]
     return next((role for name, role in chosen.items() if folded(name) == folded(heading)), None)
 
 
 def role_of(heading: str, chosen: Mapping[str, str]) -> str | None:
+    """The role that the user gave, or that the whole heading names."""
     name = without_unit(heading)
-    return _chosen_role(heading, chosen) or _USUAL_ROLE.get(name) or _FALLBACK_ROLE.get(name)
+    return chosen_role(heading, chosen) or v.USUAL.get(name) or v.FALLBACK.get(name)
 
 
-def assign_roles(
-    headings: Sequence[str],
-    roles: Sequence[str],
-    chosen: Mapping[str, str],
-    path: FilePath,
-    place: int | str | None,
-) -> dict[str, int]:
-    """The column for each of `roles` that has one. The user's choice comes first, then the usual names."""
-    candidates: dict[str, list[tuple[int, int]]] = {}
-    for column, heading in enumerate(headings):
-        role = role_of(heading, chosen)
-        if role is not None and role in roles:
-            rank = 0 if _chosen_role(heading, chosen) else 1 if without_unit(heading) in _USUAL_ROLE else 2
-            candidates.setdefault(role, []).append((rank, column))
-    columns = {}
-    for role, ranked in candidates.items():
-        (rank, column), *others = sorted(ranked)
-        if others and others[0][0] == rank:
-            first, second = headings[column], headings[others[0][1]]
-            cause = f"both {first!r} and {second!r} could be the {role}"
-            raise fault(path, place, f"{cause}; remove one, or set it aside with --column '{second}=ignore'")
-        if role == "cost" and rank == 2:
-            warn(path, place, f"nothing is called 'cost', so {headings[column]!r} is read as the cost")
-        columns[role] = column
-    return columns
+def meaning_of(heading: str, chosen: Mapping[str, str]) -> Meaning:
+    role = chosen_role(heading, chosen)
+    return Meaning(role, Rank.CHOSEN) if role else _meaning(heading)
 
 
-def mention_ignored(
-    names: Iterable[str], what: str, chosen: Mapping[str, str], path: FilePath, place: int | str | None
-) -> None:
-    ignored = [name for name in names if _chosen_role(name, chosen) != "ignore"]
-    if ignored:
-        hint = did_you_mean(ignored[0], ROLES[:-1]) if len(ignored) == 1 and ignored[0] not in ROLES else ""
-        plural = "s" if ignored[1:] else ""
-        warn(
-            path,
-            place,
-            f"ignored the {what}{plural} {some_of(ignored, quoted=True)} (see --column NAME=ROLE){hint}",
-        )
+@lru_cache(4096)
+def _meaning(heading: str) -> Meaning:
+    name, words = without_unit(heading), words_of(_before_brackets(heading))
+    in_brackets = words_of(heading)[len(words) :]
+    is_bound = v.USUAL.get(name) == "capacity" or name in v.QUANTITIES
+    if is_bound and len(in_brackets) == 1 and in_brackets[0] in v.BOUNDS:
+        return Meaning(v.BOUNDS[in_brackets[0]], Rank.USUAL)
+    if name in v.USUAL:
+        return Meaning(v.USUAL[name], Rank.USUAL)
+    if name in v.FALLBACK:
+        return Meaning(v.FALLBACK[name], Rank.FALLBACK)
+    if not words or len(words) > MAX_HEADING_WORDS:
+        return Meaning("")
+    return _as_place(words) or _as_number(words) or Meaning("")
 
 
-def check_chosen_exist(chosen: Mapping[str, str], headings: Sequence[str], path: FilePath) -> None:
-    present = {folded(heading) for heading in headings}
-    for name in chosen:
-        if folded(name) not in present:
-            hint = did_you_mean(name, headings) or f"; there are {some_of(headings, quoted=True)}"
-            raise InputError(printable(f"{path}: --column names {name!r}, which is not there{hint}"))
+def _as_place(words: list[str]) -> Meaning | None:
+    """Such as "Source site", "Ship to", "Demand point" or "Plant". "Source 1" is a name and no heading."""
+    roles = {v.KEYWORDS[word] for word in words if word in v.KEYWORDS}
+    rest = [word for word in words if word not in v.KEYWORDS]
+    if not all(word in v.PLACES or word in v.STAGES or word in ("ship", "shipped") for word in rest):
+        return None
+    if not roles:
+        return Meaning("id")
+    if roles in ({"from"}, {"to"}):
+        return Meaning(roles.pop(), Rank.QUALIFIED)
+    if roles in ({"supply"}, {"demand"}) and words[-1] in v.PLACES:
+        return Meaning("from" if "supply" in roles else "to", Rank.QUALIFIED)
+    return None
+
+
+def _as_number(words: list[str]) -> Meaning | None:
+    roles = {v.KEYWORDS[word] for word in words if word in v.KEYWORDS}
+    if words[0] == "total" and roles & {"supply", "demand", "capacity"}:
+        words = words[1:]
+    if v.OTHERWISE.intersection(words):
+        return None
+    stages = {v.STAGES[word] for word in words if word in v.STAGES}
+    at_source = "from" in roles or any(stage < v.MIDDLE_STAGE for stage in stages)
+    roles -= {"from", "to"}
+    rest = {
+        word for word in words if word not in v.KEYWORDS and word not in v.HARMLESS and not _is_year(word)
+    }
+    bounds = {v.BOUNDS[word] for word in rest if word in v.BOUNDS}
+    if "cost" in roles and len(roles) == 1 and not bounds:
+        return Meaning("cost", Rank.GUESSED if rest - v.MONEY else Rank.QUALIFIED)
+    if roles == {"capacity", "supply"} or (roles == {"capacity"} and at_source):
+        # "Available capacity" may be an arc's, and "Production capacity" is a plant's.
+        roles = {"capacity"} if "available" in words and not at_source else {"supply"}
+    if roles <= {"capacity"} and len(bounds - {"capacity"} or bounds) == 1 and rest <= v.BOUNDS.keys():
+        return Meaning("lower" if "lower" in bounds else "capacity", Rank.QUALIFIED)
+    if len(roles) == 1 and "lower" not in bounds:
+        known = v.BOUNDS.keys() | (v.STAGES.keys() | v.PLACES if roles & {"supply", "demand"} else set())
+        return Meaning(roles.pop(), Rank.QUALIFIED if rest <= known else Rank.GUESSED)
+    if roles:
+        return None
+    if rest & (v.MONEY | v.TRAVEL) and rest <= v.MONEY | v.TRAVEL | {"min", "m", "s"}:
+        return Meaning("cost")
+    if rest or any(word in v.KEYWORDS for word in words):
+        return None
+    if v.CURRENCIES.intersection(words):
+        return Meaning("cost")
+    counted = any(word in v.QUANTITIES or (word in v.UNITS[0] and len(word) > 1) for word in words)
+    return Meaning("amount") if counted else None
+
+
+def _is_year(word: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d", word))
+
+
+def stage_of(heading: str) -> int | None:
+    """How far along a supply chain the places under this heading lie."""
+    return next((v.STAGES[word] for word in words_of(heading) if word in v.STAGES), None)
+
+
+def side_of(text: str) -> str | None:
+    """ "supply" or "demand", if a heading or title speaks of just one of them, or of places that have it."""
+    sides = set()
+    for word in words_of(text):
+        role, stage = v.KEYWORDS.get(word), v.STAGES.get(word, v.MIDDLE_STAGE)
+        if role in ("supply", "from") or stage < v.MIDDLE_STAGE:
+            sides.add("supply")
+        if role in ("demand", "to") or stage > v.MIDDLE_STAGE:
+            sides.add("demand")
+    return sides.pop() if len(sides) == 1 else None
+
+
+def units_of(heading: str) -> list[str | None]:
+    """For each kind of unit, the one that the heading names."""
+    words = words_of(heading)
+    return [next((kind[word] for word in words if word in kind), None) for kind in v.UNITS]

@@ -33,7 +33,7 @@ def parse_json(text: str, path: FilePath) -> Any:
         return repeated[-1]
 
     try:
-        document = json.loads(text, object_pairs_hook=as_object)
+        document = json.loads(text, object_pairs_hook=as_object, parse_constant=_constant)
     except json.JSONDecodeError as error:
         raise fault(path, error.lineno, f"not valid JSON at column {error.colno}: {_cause(error)}") from None
     except ValueError:
@@ -42,6 +42,11 @@ def parse_json(text: str, path: FilePath) -> Any:
         location = _location_of(repeated[-1], document) or ()
         raise fault(path, line_of(location, text), f"the key {repeated[-1].key!r:.60} is given twice")
     return document
+
+
+def _constant(name: str) -> float | str:
+    """A file's NaN stays text, to be refused. Only in Python does it stand for an empty cell."""
+    return name if name == "NaN" else float(name)
 
 
 def _check_nesting(text: str, path: FilePath) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from otnode.errors import InputError, did_you_mean
 from otnode.formats.headings import ROLES
@@ -17,13 +18,25 @@ class Options:
     columns: Mapping[str, str]
     no_bound: str | None
     decimal: str | None
+    relays: bool = False
+    assignment: bool = False
+    maximize: bool = False
+    hidden: str | None = None
+    dash: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, choices in (("hidden", ("read", "skip")), ("dash", ("closed", "zero"))):
+            if getattr(self, flag) not in (None, *choices):
+                raise InputError(f"--{flag} must be {' or '.join(choices)}, not {getattr(self, flag)!r}")
 
     @classmethod
-    def checked(cls, columns: Columns | None, no_bound: str | float | None, decimal: str | None) -> "Options":
+    def checked(
+        cls, columns: Columns | None, no_bound: str | float | None, decimal: str | None, **others: Any
+    ) -> "Options":
         if decimal is not None and decimal not in _DECIMAL_MARKS:
             raise InputError(f"--decimal must be '.' or ',', not {decimal!r}")
         marker = None if no_bound is None else str(no_bound).strip().casefold()
-        return cls(_roles_by_name(columns or {}), marker, _DECIMAL_MARKS.get(decimal or ""))
+        return cls(_roles_by_name(columns or {}), marker, _DECIMAL_MARKS.get(decimal or ""), **others)
 
     def means_no_bound(self, value: object) -> bool:
         """Whether `value` is the marker. Numbers match by value, so -1 matches -1.0."""

@@ -1,24 +1,42 @@
 """From the files that a user names to a problem. Content tells the format; a name only breaks ties."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any, Literal
 
-from otnode.errors import InputError
+from otnode.errors import InputError, ProblemError, enough_memory
 from otnode.formats.delimited import read_delimited
 from otnode.formats.dimacs import read_dimacs
-from otnode.formats.graphml import declared_encoding, read_graphml
+from otnode.formats.graphs.attributes import attributed_problem
+from otnode.formats.graphs.graphml import declared_encoding, read_graphml
+from otnode.formats.graphs.node_link import is_node_link, read_node_link
 from otnode.formats.json_text import parse_json
-from otnode.formats.node_link import is_node_link, read_node_link
 from otnode.formats.options import Columns, Options
 from otnode.formats.problem_file import read_problem_file
 from otnode.formats.sheet import Sheet
-from otnode.formats.tables import read_tables
-from otnode.formats.text import FilePath, decode, fault, read_bytes, warn
+from otnode.formats.tables.assembly import problem_in
+from otnode.formats.tables.frames import sheet_of
+from otnode.formats.tables.inventory import Inventory
+from otnode.formats.tables.selection import Names, Selection
+from otnode.formats.text import (
+    STANDARD_INPUT,
+    FilePath,
+    decode,
+    fault,
+    printable,
+    read_bytes,
+    read_standard_input,
+    warn,
+)
 from otnode.formats.tntp import read_tntp
 from otnode.formats.workbook import read_workbook
 from otnode.problem import Problem
+from otnode.records import is_frame, is_series
+from otnode.wording import amount
 
 _SAMPLE_CHARACTERS = 2**16
 _SIGNS = {
@@ -33,6 +51,7 @@ _SUFFIXES = {
     ".xml": "GraphML",
     ".tntp": "TNTP",
     ".min": "DIMACS",
+    ".asn": "DIMACS",
     ".dmx": "DIMACS",
     ".dimacs": "DIMACS",
 }
@@ -46,33 +65,89 @@ class _Source:
     sheets: Sequence[Sheet] = ()
 
 
+@enough_memory("reading the problem")
 def read(
-    *paths: FilePath,
+    *paths: FilePath | Any,
     columns: Columns | None = None,
     no_bound: str | float | None = None,
     ignore_capacities: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: Names = None,
+    range: Names = None,
+    relays: bool = False,
+    assignment: bool = False,
+    maximize: bool = False,
+    hidden: Literal["read", "skip"] | None = None,
+    dash: Literal["closed", "zero"] | None = None,
+    report: Callable[[str], object] | None = None,
 ) -> Problem:
     """Read one problem from JSON, DIMACS, TNTP, GraphML, CSV, TSV or xlsx files, given in any order.
 
-    `columns` maps headings to roles, as in {"Imbalance": "demand"}. `no_bound` is the value that stands
-    for a missing bound, such as -1. `encoding` and `decimal` ("." or ",") settle what a file leaves open.
+    "-" is standard input, and a pandas frame or series is a table. The keywords are the command's flags:
+    `columns` maps headings to roles, as in {"Imbalance": "demand"}. `sheet` and `range` may be lists.
     A fault raises `InputError`, and whatever is ignored or assumed gives an `InputWarning`.
+    For tables and graphs, `report` (such as `print`) is given the lines that say what was read.
     """
     if not paths:
         raise InputError("give at least one file to read")
-    options = Options.checked(columns, no_bound, decimal)
-    problem = _problem([_load(path, encoding) for path in paths], options)
-    return problem.without_capacities() if ignore_capacities else problem
+    if sum(map(_is_standard_input, paths)) > 1:
+        raise InputError("standard input can be read only once; put the tables in it one under another")
+    options = Options.checked(
+        columns,
+        no_bound,
+        decimal,
+        relays=relays,
+        assignment=assignment,
+        maximize=maximize,
+        hidden=hidden,
+        dash=dash,
+    )
+    selection = Selection(sheet, range, hidden)
+    sources = [_load(path, number, encoding, selection) for number, path in enumerate(paths, 1)]
+    problem, tables = _problem(sources, options, selection)
+    try:
+        problem = problem.as_assignment() if assignment else problem
+    except ProblemError as error:
+        raise fault(sources[0].path, None, error.cause) from None
+    if report and tables:
+        report(printable(f"Read {'; '.join(tables)}."))
+        report(_totals(problem, maximize))
+    problem = problem.without_capacities() if ignore_capacities else problem
+    return problem.maximizing() if maximize else problem
 
 
-def _load(path: FilePath, encoding: str | None) -> _Source:
-    data = read_bytes(path)
+def _totals(problem: Problem, maximize: bool) -> str:
+    supply = sum(node.supply for node in problem.nodes if node.supply > 0)
+    demand = sum(-node.supply for node in problem.nodes if node.supply < 0)
+    closed = sum(arc.capacity == 0 for arc in problem.arcs)
+    arcs = f"{len(problem.arcs):,} arc{'s' * (len(problem.arcs) != 1)}" + f" ({closed:,} closed)" * bool(
+        closed
+    )
+    gains = "; the costs are gains" * maximize
+    totals = f"supply {amount(supply)} and demand {amount(demand)}"
+    return f"That is {len(problem.nodes):,} nodes and {arcs}, with {totals}{gains}."
+
+
+def _is_standard_input(path: object) -> bool:
+    return isinstance(path, str | os.PathLike) and os.fspath(path) == "-"
+
+
+def _load(path: Any, number: int, encoding: str | None, selection: Selection) -> _Source:
+    if is_frame(path) or is_series(path):
+        sheet = sheet_of(path, f"frame {number}")
+        if not sheet.rows:
+            raise sheet.fault(None, "the table is empty")
+        return _Source(sheet.path, "table", sheets=[sheet])
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file or a pandas frame, not {type(path).__name__}")
+    path, data = (
+        (STANDARD_INPUT, read_standard_input()) if _is_standard_input(path) else (path, read_bytes(path))
+    )
     if data.startswith(b"PK\x03\x04"):
-        sheets = read_workbook(data, path)
+        sheets = read_workbook(data, path, partial(selection.sheets_of, path))
         if not sheets:
-            raise fault(path, None, "the workbook is empty")
+            raise fault(path, None, "the chosen sheets are empty" if selection else "the workbook is empty")
         return _Source(path, "table", sheets=sheets)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise fault(path, None, "this is an old .xls or a locked workbook; save it as plain .xlsx or CSV")
@@ -84,35 +159,46 @@ def _load(path: FilePath, encoding: str | None) -> _Source:
     return _Source(path, next(by_content, _SUFFIXES.get(suffix, "table")), text)
 
 
-def _problem(sources: Sequence[_Source], options: Options) -> Problem:
-    formats = {source.format for source in sources}
-    first = sources[0]
-    if formats == {"table"}:
-        sheets = [s.sheets or [read_delimited(s.text, s.path, options.columns)] for s in sources]
-        return read_tables([sheet for group in sheets for sheet in group], options)
-    _mention_unused(first.path, {"--decimal": options.decimal})
+def _problem(sources: Sequence[_Source], options: Options, selection: Selection) -> tuple[Problem, list[str]]:
+    """The problem, and words for each table or graph that went into it."""
+    tables = [source for source in sources if source.format == "table"]
+    others = [source for source in sources if source.format != "table"]
+    if not others:
+        found = Inventory(_sheets(tables, options, selection), options)
+        return problem_in(found), found.summary
+    first = next((source for source in others if source.format != "TNTP"), others[0])
+    path, text = first.path, first.text
+    for_tables = {"--decimal": options.decimal, "--sheet or --range": selection, "--dash": options.dash}
     # Node coordinates in a .txt file carry no sign of being TNTP.
-    if "TNTP" in formats and formats <= {"TNTP", "table"} and all(source.text for source in sources):
-        _mention_unused(first.path, {"--column": options.columns})
-        return read_tntp([(source.path, source.text) for source in sources], options)
-    if len(sources) > 1:
-        odd = next((source for source in sources if source.format not in ("table", "TNTP")), first)
-        raise fault(
-            odd.path, None, f"this {odd.format} file cannot be combined with the others; give it alone"
-        )
+    if first.format == "TNTP" and all(source.text for source in sources):
+        _mention_unused(path, for_tables | {"--column": options.columns})
+        return read_tntp([(source.path, source.text) for source in sources], options), []
+    document = parse_json(text, path) if first.format == "JSON" else None
+    is_graph = first.format == "GraphML" or is_node_link(document)
+    if len(others) > 1 or (tables and not is_graph):
+        advice = "give it alone, or with tables of supplies" if is_graph else "give it alone"
+        raise fault(path, None, f"this {first.format} file cannot be combined with the others; {advice}")
+    _mention_unused(path, {} if tables else for_tables)
+    if is_graph:
+        graph = read_graphml(text, path) if document is None else read_node_link(document, text, path)
+        return attributed_problem(graph, _sheets(tables, options, selection) if tables else [], options)
+    _mention_unused(path, {"--column": options.columns})
     if first.format == "DIMACS":
-        _mention_unused(first.path, {"--column": options.columns})
-        return read_dimacs(first.text, first.path, options)
-    if first.format == "GraphML":
-        return read_graphml(first.text, first.path, options)
-    document = parse_json(first.text, first.path)
-    if is_node_link(document):
-        return read_node_link(document, first.text, first.path, options)
-    _mention_unused(first.path, {"--column": options.columns, "--no-bound": options.no_bound})
-    return read_problem_file(document, first.text, first.path)
+        return read_dimacs(text, path, options), []
+    _mention_unused(path, {"--no-bound": options.no_bound})
+    return read_problem_file(document, text, path, options.relays), []
 
 
-def _mention_unused(path: FilePath, flags: dict[str, object]) -> None:
+def _sheets(tables: Sequence[_Source], options: Options, selection: Selection) -> list[Sheet]:
+    groups = [table.sheets or [read_delimited(table.text, table.path, options.columns)] for table in tables]
+    sheets = selection.cut([sheet for group in groups for sheet in group])
+    for table in tables:
+        if not any(sheet.rows for sheet in sheets if sheet.path == table.path):
+            raise fault(table.path, None, "the table is empty")
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _mention_unused(path: FilePath, flags: Mapping[str, object]) -> None:
     for flag, value in flags.items():
         if value:
             warn(path, None, f"{flag} has no effect on this format")

@@ -1,14 +1,16 @@
 """A grid of cells, from delimited text or a workbook, and the values in it."""
 
 import math
+import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from otnode.errors import InputError
 from otnode.formats.numbers import currency_of, local_number
 from otnode.formats.text import FilePath, fault, warn
+from otnode.formats.vocabulary import INFINITIES
 
 Cell = str | float
 """A workbook's numbers stay numbers, so that no locale can garble them."""
@@ -16,8 +18,31 @@ Cell = str | float
 # How far down to look for the header, past titles and notes.
 MAX_HEADER_ROW = 50
 
-_INFINITIES = {"inf", "+inf", "infinity", "infinite", "∞", "unlimited"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
+_LIKE_A_NUMBER = re.compile(r"[\s(+\-−–$€£¥₹₩₽'.,]*+\d[\d.,'\u2019 ]*+([eE][+-]?\d+)?[\s)$€£¥₹₩₽%-]*+")
+_SIMPLE_NUMBER = re.compile(r"-?[0-9]++\.?[0-9]*+")
+
+
+class Uncalculated(str):
+    """A formula whose value was never saved. Left alone, it would pass for an empty cell or for 0."""
+
+
+class PaddedDash(str):
+    """A dash with the spacing that Excel's Accounting format gives to zero."""
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell is meant as a number, in any locale."""
+    return isinstance(cell, float | Uncalculated) or _LIKE_A_NUMBER.fullmatch(cell) is not None
+
+
+def column_letters(column: int) -> str:
+    """A spreadsheet's name for the column, which is counted from 0."""
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def column_of(letters: str) -> int:
+    return sum(26**power * (ord(letter) - 64) for power, letter in enumerate(reversed(letters.upper()))) - 1
 
 
 class Row(NamedTuple):
@@ -34,6 +59,12 @@ class Row(NamedTuple):
     def texts(self) -> list[str]:
         return [self.text(column) for column in range(len(self.cells))]
 
+    def filled(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if cell != ""]
+
+    def has_numbers(self) -> bool:
+        return any(map(is_number, reversed(self.cells)))
+
 
 def tidy(text: str) -> str:
     """A cell without the differences that nobody can see."""
@@ -44,14 +75,39 @@ def tidy(text: str) -> str:
 
 @dataclass
 class Sheet:
-    """The rows that are not blank. `delimiter` is empty for a workbook's sheet, which has a `name`."""
+    """The rows that are not blank. `delimiter` is empty for a workbook's sheet, which has a `name`.
+
+    A part of a sheet is a sheet too, whose cells start at column `left` of the whole.
+    """
 
     path: FilePath
     rows: list[Row]
     delimiter: str = ""
     name: str = ""
     decimal: str | None = None
+    left: int = 0
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    hidden_columns: frozenset[int] = frozenset()
+    merged: frozenset[tuple[int, int]] = frozenset()
+    """The row and column of each cell that repeats the first one of its merged range."""
     _currencies: dict[str, str] = field(default_factory=dict)
+
+    def part(self, rows: Iterable[Row], left: int = 0, right: int | None = None) -> "Sheet":
+        if left or right is not None:
+            cut = (Row(row.number, row.cells[left:right]) for row in rows)
+            rows = (row for row in cut if any(cell != "" for cell in row.cells))
+        return replace(self, rows=list(rows), left=self.left + left, _currencies={})
+
+    def is_merged(self, row: Row, column: int) -> bool:
+        return (row.number, self.left + column) in self.merged
+
+    def extent(self) -> str:
+        """The cells that hold something, as --range takes them."""
+        first, last = self.rows[0].number, self.rows[-1].number
+        columns = {at for row in (*self.rows[:MAX_HEADER_ROW], self.rows[-1]) for at in row.filled()}
+        left, right = (column_letters(self.left + at) for at in (min(columns), max(columns)))
+        return f"{self.name}{'!' * bool(self.name)}{left}{first}:{right}{last}"
 
     def place(self, row: Row | None) -> str:
         parts = [f"sheet {self.name!r}" if self.name else "", f"row {row.number}" if row else ""]
@@ -76,15 +132,30 @@ class Sheet:
         return (cell for row in rows for at in columns if isinstance(cell := row.cell(at), str))
 
     def check_width(self, row: Row, header: Row) -> None:
-        if any(cell != "" for cell in row.cells[len(header.cells) :]):
+        """In text, a cell just beyond the headings means that a delimiter has split a value."""
+        if self.delimiter and row.cell(len(header.cells)) != "":
             hint = "; put quotes around a name or number that has a comma" if self.delimiter == "," else ""
             raise self.fault(row, f"{len(row.cells)} cells under {len(header.cells)} headings{hint}")
+
+    def label(self, row: Row, column: int) -> str:
+        """A cell that names a node."""
+        self._check_calculated(row, column)
+        return row.text(column)
+
+    def _check_calculated(self, row: Row, column: int) -> None:
+        if isinstance(row.cell(column), Uncalculated):
+            cell = f"{column_letters(self.left + column)}{row.number}"
+            advice = "open the workbook in a spreadsheet, recalculate it and save it"
+            raise self.fault(row, f"a formula has no saved value ({cell} was never calculated); {advice}")
 
     def number(self, row: Row, column: int, what: str, hint: str = "") -> float:
         cell = row.cell(column)
         if isinstance(cell, float):
             return cell
-        if cell.casefold() in _INFINITIES:
+        if self.decimal == "." and _SIMPLE_NUMBER.fullmatch(cell):
+            return float(cell)
+        self._check_calculated(row, column)
+        if cell.casefold() in INFINITIES:
             return math.inf
         if self.decimal is None and ("." in cell or "," in cell):
             self._settle_decimal(row, cell, what)

@@ -5,15 +5,18 @@ import gzip
 import io
 import os
 import re
+import sys
 import warnings
 import zlib
 from pathlib import Path
 
 from otnode.errors import InputError, InputWarning
+from otnode.formats.code_pages import guess_code_page
 
 FilePath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
+STANDARD_INPUT = "standard input"
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -23,7 +26,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _SAMPLE_BYTES = 2**16
 
 
@@ -53,9 +55,9 @@ def too_large(path: FilePath, unpacked: bool) -> InputError:
     return fault(path, None, f"the file is larger than the limit of {MAX_FILE_BYTES / 2**20:g} MiB{when}")
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> str:
+def read_text(path: FilePath, encoding: str | None = None, *, has_flag: bool = True) -> str:
     """The text of a file, unpacked and decoded, with plain newlines."""
-    return decode(read_bytes(path), path, encoding)
+    return decode(read_bytes(path), path, encoding, has_flag=has_flag)
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -67,6 +69,23 @@ def read_bytes(path: FilePath) -> bytes:
             data = _read_within_limit(file, path, unpacked=False)
     except OSError as error:
         raise fault(path, None, f"cannot be read: {(error.strerror or str(error)).lower()}") from None
+    return _unpacked(data, path)
+
+
+def read_standard_input() -> bytes:
+    if sys.stdin is None or sys.stdin.closed:
+        raise fault(STANDARD_INPUT, None, "cannot be read: it is closed")
+    try:
+        stream = getattr(sys.stdin, "buffer", None) or io.BytesIO(sys.stdin.read().encode())
+        data = _read_within_limit(stream, STANDARD_INPUT, unpacked=False)
+    except OSError as error:
+        raise fault(
+            STANDARD_INPUT, None, f"cannot be read: {(error.strerror or str(error)).lower()}"
+        ) from None
+    return _unpacked(data, STANDARD_INPUT)
+
+
+def _unpacked(data: bytes, path: FilePath) -> bytes:
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
@@ -85,15 +104,16 @@ def _read_within_limit(stream: io.BufferedIOBase, path: FilePath, unpacked: bool
     return gathered.getvalue()
 
 
-def decode(data: bytes, path: FilePath, encoding: str | None = None) -> str:
-    """A byte-order mark beats `encoding`, which beats detection."""
+def decode(data: bytes, path: FilePath, encoding: str | None = None, *, has_flag: bool = True) -> str:
+    """A byte-order mark beats `encoding`, which beats detection. `has_flag` if --encoding applies."""
+    advice = "save it as UTF-8" + " or give --encoding" * has_flag
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _detect(data, path)
+    encoding = marked or encoding or _detect(data, path, advice)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise fault(path, line, f"this is not {encoding} text; save it as UTF-8 or give --encoding") from None
+        raise fault(path, line, f"this is not {encoding} text; {advice}") from None
     except (LookupError, ValueError):
         raise fault(path, None, f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
     if "\0" in text:
@@ -106,7 +126,7 @@ def _not_text(path: FilePath) -> InputError:
     return fault(path, None, "this is not a text file in a known encoding; save it as UTF-8")
 
 
-def _detect(data: bytes, path: FilePath) -> str:
+def _detect(data: bytes, path: FilePath, advice: str) -> str:
     start = data[:_SAMPLE_BYTES]
     if b"\0" in start:
         # Digits and punctuation in UTF-16 have a zero byte, always on the same side.
@@ -120,10 +140,11 @@ def _detect(data: bytes, path: FilePath) -> str:
         line_start = data.rfind(b"\n", 0, error.start) + 1
         if _is_damaged_utf8(data, line_start):
             return "utf-8"  # To be refused: a code page would garble the ids that are intact.
-        code_page = _code_page(data[line_start : line_start + _SAMPLE_BYTES], path)
-        note = f"not UTF-8, so read as {code_page}; if names look wrong, save as UTF-8 or give --encoding"
-        warn(path, None, note)
-        return code_page
+        guess = guess_code_page(data[line_start : line_start + _SAMPLE_BYTES], len(data) - line_start)
+        if guess is None:
+            raise fault(path, None, f"the encoding is unclear; {advice}") from None
+        warn(path, None, f"not UTF-8, so read as {guess}; if names look wrong, {advice}")
+        return guess.code_page
     return "utf-8"
 
 
@@ -134,21 +155,3 @@ def _is_damaged_utf8(data: bytes, first_bad_line: int) -> bool:
     intact = len(text) - len(text.encode("ascii", "ignore")) - damaged
     intact_accents = len(text.encode("latin-1", "ignore")) - len(text.encode("ascii", "ignore"))
     return intact_accents >= damaged or (intact >= 2 * damaged and not data[:first_bad_line].isascii())
-
-
-def _code_page(sample: bytes, path: FilePath) -> str:
-    from charset_normalizer import from_bytes
-
-    # Numbers and headings say nothing about the language, and would drown the few words that do.
-    words = [word for word in re.findall(rb"[@-\xff]+", sample) if not word.isascii()]
-    evidence = b" ".join(words[:-1] if len(sample) == _SAMPLE_BYTES and words[1:] else words)
-    # A few accents among Latin letters fit many code pages equally; the commonest is the best bet.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xa3\xb3\xb9\xbf][a-z]", evidence):
-        return "cp1252"
-    matches = list(from_bytes(evidence, cp_isolation=_CODE_PAGES, threshold=0.5))
-    if not matches:
-        raise fault(path, None, "the encoding is unclear; save the file as UTF-8 or give --encoding")
-    # On so little text the ranking is loose. A wrong page shows as symbols in words, as in "Wroc³aw".
-    return min(
-        matches, key=lambda match: sum(not char.isalpha() and char > "~" for char in str(match))
-    ).encoding

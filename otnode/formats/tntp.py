@@ -59,10 +59,12 @@ def read_tntp(texts: Sequence[tuple[FilePath, str]], options: Options) -> Proble
         if kind not in files:
             raise _missing(kind, texts[0][0])
     draft = Draft(files["net"].path)
-    _read_links(files["net"], draft, options)
-    ids = {arc[end] for arc in draft.arcs for end in ("from", "to")}
+    links = _links(files["net"], options)
+    ids = {arc[end] for arc in links for end in ("from", "to")}
     supplies = _supplies(files["trips"], ids)
-    _stop_zones_relaying(draft.arcs, supplies, files["net"].stated("FIRST THRU NODE") or 1)
+    _stop_zones_relaying(links, supplies, files["net"].stated("FIRST THRU NODE") or 1)
+    for arc, (number, _) in zip(links, files["net"].lines, strict=True):
+        draft.add_arc(arc, number)
     coordinates = _coordinates(files["node"]) if "node" in files else {}
     for id_ in sorted(ids, key=int):
         fields = {"id": id_, "supply": supplies.get(id_, 0.0), **coordinates.get(id_, {})}
@@ -98,7 +100,8 @@ def _finite(word: str, what: str) -> float:
     return value
 
 
-def _read_links(net: _File, draft: Draft, options: Options) -> None:
+def _links(net: _File, options: Options) -> list[Fields]:
+    links = []
     for number, line in net.lines:
         words = line.replace(";", " ").split()
         with net.at(number):
@@ -111,13 +114,14 @@ def _read_links(net: _File, draft: Draft, options: Options) -> None:
             if cost == math.inf:
                 cost, capacity = 0.0, 0.0
             arc = {"from": _node(words[0]), "to": _node(words[1]), "cost": cost, "capacity": capacity}
-        draft.add_arc(arc, number)
+        links.append(arc)
     promised = net.stated("NUMBER OF LINKS")
-    if promised is not None and promised != len(draft.arcs):
-        cause = f"<NUMBER OF LINKS> is {promised:.0f} but the file has {len(draft.arcs)}"
-        if promised > len(draft.arcs):
+    if promised is not None and promised != len(links):
+        cause = f"<NUMBER OF LINKS> is {promised:.0f} but the file has {len(links)}"
+        if promised > len(links):
             raise fault(net.path, net.metadata["NUMBER OF LINKS"][1], f"{cause}; is it cut short?")
         warn(net.path, net.metadata["NUMBER OF LINKS"][1], cause)
+    return links
 
 
 def _trips(file: _File, ids: set[str]) -> Iterator[tuple[str, str, float]]:

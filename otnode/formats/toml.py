@@ -20,12 +20,12 @@ _ASSIGNMENT = re.compile(r"([^=#{\[]+)=")
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
-    return _parse(read_text(path), path)
+    return _parse(read_text(path, has_flag=False), path)
 
 
 def load_toml(path: FilePath, model: type[Loaded], overrides: Mapping[str, Any] | None = None) -> Loaded:
     """The file as a `model`, with `overrides` merged over it table by table."""
-    text = read_text(path)
+    text = read_text(path, has_flag=False)
     try:
         return model.model_validate(_merged(_parse(text, path), overrides or {}))
     except ValidationError as error:

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import otnode as package
 from otnode.cli.app import COMMANDS, app
+from otnode.cli.options import EXAMPLE_NOTE
 from otnode.wording import amount
 from tests.daemons import otnode, strict_json
 
@@ -45,7 +46,8 @@ def test_json_is_all_that_goes_to_standard_output(tmp_path, command):
 )
 def test_exit_codes(arguments, code, words):
     done = otnode("solve", *arguments)
-    assert (done.returncode, done.stderr) == (code, "")
+    has_file = any(isinstance(argument, Path) for argument in arguments)
+    assert (done.returncode, done.stderr) == (code, "" if has_file else f"{EXAMPLE_NOTE}\n")
     assert words in done.stdout
 
 

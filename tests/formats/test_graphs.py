@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from otnode.errors import InputError, InputWarning
-from otnode.formats.graphs import from_cost_matrix, from_networkx
+from otnode.formats.arrays import from_cost_matrix
+from otnode.formats.graphs.networkx_graph import from_networkx
 from otnode.formats.reading import read
 from tests.formats.support import highs, save
 

@@ -65,6 +65,6 @@ def test_printable_spells_out_controls_and_keeps_other_scripts():
 
 
 def test_heavy_libraries_are_imported_only_when_needed():
-    code = "import sys; from otnode.formats import graphs, plot, reading, toml, writing; print(*sys.modules)"
+    code = "import sys; from otnode.formats import arrays, plot, reading, toml, writing; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"charset_normalizer", "matplotlib", "networkx", "openpyxl", "pandas"} & set(loaded.split())

@@ -3,18 +3,16 @@
 import re
 from collections.abc import Callable
 from xml.sax import SAXParseException
-from xml.sax.handler import ContentHandler
+from xml.sax.handler import ContentHandler, feature_external_ges
 from xml.sax.xmlreader import AttributesImpl
 
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
 from otnode.errors import did_you_mean
-from otnode.formats.attributes import Element, attributed_problem
+from otnode.formats.graphs.attributes import Element, Graph
 from otnode.formats.json_text import MAX_NESTING
-from otnode.formats.options import Options
 from otnode.formats.text import FilePath, fault
-from otnode.problem import Problem
 
 
 def declared_encoding(data: bytes) -> str | None:
@@ -23,8 +21,10 @@ def declared_encoding(data: bytes) -> str | None:
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
 
 
-def read_graphml(text: str, path: FilePath, options: Options) -> Problem:
-    parser = DefusedExpatParser()
+def read_graphml(text: str, path: FilePath) -> Graph:
+    # A DOCTYPE line may name a DTD, which is never fetched. Definitions of entities stay forbidden.
+    parser = DefusedExpatParser(forbid_external=False)
+    parser.setFeature(feature_external_ges, False)
     content = text.lstrip()
     skipped_lines = text.count("\n", 0, len(text) - len(content))
 
@@ -39,10 +39,10 @@ def read_graphml(text: str, path: FilePath, options: Options) -> Problem:
     except SAXParseException as error:
         raise fault(path, line(), f"not valid XML: {error.getMessage()}") from None
     except DefusedXmlException:
-        raise fault(path, line(), "XML entities and external references are not allowed") from None
+        raise fault(path, line(), "XML entities are not allowed") from None
     except ValueError as error:
         raise fault(path, line(), str(error)) from None
-    return attributed_problem(graph.nodes, graph.edges, path, options)
+    return Graph(path, graph.nodes, graph.edges)
 
 
 class _Graph(ContentHandler):
@@ -89,6 +89,10 @@ class _Graph(ContentHandler):
                 if self._key not in self._names:
                     hint = did_you_mean(self._key, self._names)
                     raise ValueError(f"no <key> declares {self._key[:40]!r}{hint}")
+
+    def skippedEntity(self, name: str) -> None:
+        if not name.startswith("%"):
+            raise ValueError("XML entities are not allowed")
 
     def characters(self, content: str) -> None:
         self._text.append(content)

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from otnode.formats.attributes import Element, attributed_problem
+from otnode.formats.graphs.attributes import Element, Graph
 from otnode.formats.json_text import line_of
-from otnode.formats.options import Options
 from otnode.formats.text import FilePath, fault, warn
-from otnode.problem import Problem
 
 
 def is_node_link(document: Any) -> bool:
@@ -22,7 +20,7 @@ def _edges_key(document: dict[str, Any]) -> str:
     return "links" if "links" in document else "edges"
 
 
-def read_node_link(document: dict[str, Any], text: str, path: FilePath, options: Options) -> Problem:
+def read_node_link(document: dict[str, Any], text: str, path: FilePath) -> Graph:
     directed = document.get("directed", False)
     if not isinstance(directed, bool):
         raise fault(path, line_of(["directed"], text), "'directed' must be true or false")
@@ -43,7 +41,7 @@ def read_node_link(document: dict[str, Any], text: str, path: FilePath, options:
         return found
 
     nodes, edges = elements("nodes", ("id",)), elements(_edges_key(document), ("source", "target"))
-    return attributed_problem(nodes, edges, path, options)
+    return Graph(path, nodes, edges)
 
 
 def _as_networkx_node(value: Any) -> Any:

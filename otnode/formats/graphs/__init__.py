@@ -1,0 +1,1 @@
+"""Graphs from elsewhere: GraphML, node-link JSON and networkx."""

@@ -1,0 +1,147 @@
+"""The words that people put in headings, titles and cells. All are in lower case, without punctuation."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def _by_word(groups: dict[str, str]) -> dict[str, str]:
+    return {word: key for key, words in groups.items() for word in words.split()}
+
+
+# Whole headings, with their spaces taken out.
+USUAL = _by_word(
+    {
+        "from": "from source tail start origin src fromnode startnode sourcenode initnode fromid sourceid",
+        "to": "to target head end destination dest dst sink tonode endnode targetnode termnode toid targetid",
+        "cost": "cost costs weight unitcost costperunit shippingcost transportcost",
+        "capacity": "capacity capacities cap upper upperbound ub max maximum maxflow maxcapacity upperlimit",
+        "lower": "lower lowerbound lb min minimum minflow lowerlimit",
+        "quadratic": "quadratic quadraticcost",
+        "two_way": "twoway bidirectional undirected",
+        "id": "id node nodes nodeid vertex",
+        "supply": "supply supplies netsupply",
+        "demand": "demand demands netdemand",
+        "x": "x posx xcoord lon lng longitude",
+        "y": "y posy ycoord lat latitude",
+        "throughput": "throughput",
+    }
+)
+FALLBACK = _by_word(
+    {
+        "from": "u i",
+        "to": "v j",
+        "cost": "price distance length time traveltime",
+        "id": "name nodename label city location site",
+    }
+)
+
+# Single words, which give a longer heading its role.
+KEYWORDS = _by_word(
+    {
+        "from": "from source sources origin origins sender",
+        "to": "to target destination destinations dest sink sinks receiver recipient",
+        "cost": "cost costs",
+        "gain": "profit profits gain gains revenue margin benefit score scores payoff utility",
+        "capacity": "capacity capacities cap",
+        "supply": "supply supplies available availability stock inventory production output",
+        "demand": "demand demands required requirement requirements need needs needed orders ordered",
+        "throughput": "throughput",
+    }
+)
+BOUNDS = _by_word({"capacity": "max maximum upper limit", "lower": "min minimum lower"})
+MONEY = _words("price prices rate rates freight tariff tariffs fare fee charge")
+CURRENCIES = _words("eur euro euros usd dollar dollars gbp chf pln sek inr jpy cny cad aud $ € £ ¥ ₹")
+TRAVEL = _words(
+    "distance distances dist length time times duration km kilometres kilometers mile miles mi "
+    "minutes mins hours hrs"
+)
+QUANTITIES = _words("quantity qty amount volume units unit flow load value shipment shipments bound bounds")
+PLAN = _words(
+    "shipments shipped sent flow flows plan solution decision decisions allocation allocations "
+    "quantities quantity amounts variables result results assigned delivered"
+)
+
+# How far along a supply chain each kind of place lies.
+STAGES = {
+    word: stage
+    for stage, words in enumerate(
+        (
+            "supplier vendor mine farm quarry well worker employee agent person driver robot",
+            "plant factory mill producer refinery dairy brewery cannery",
+            "warehouse depot dc hub terminal port",
+            "store shop retailer outlet market dealer",
+            "customer client consumer buyer job task project",
+        )
+    )
+    for singular in words.split()
+    for word in (singular, f"{singular}s", f"{singular[:-1]}ies")
+}
+MIDDLE_STAGE = 2
+PLACES = _words(
+    "node nodes vertex id osmid code name label site sites location locations city town station stations "
+    "place point points facility centre center zone"
+)
+
+# Units by what they measure. Two of one kind in one problem would need converting.
+UNITS = (
+    _by_word(
+        {
+            "t": "t ton tons tonne tonnes mt",
+            "kg": "kg kgs kilo kilos kilograms",
+            "kt": "kt",
+            "lb": "lbs pounds",
+            "l": "l litre litres liter liters",
+            "m3": "m3",
+            "gal": "gal gallon gallons",
+            "pallets": "pallet pallets",
+            "cases": "case cases crate crates box boxes",
+            "trucks": "trucks truckload truckloads",
+            "kW": "kw kwh",
+            "MW": "mw mwh",
+        }
+    ),
+    _by_word(
+        {
+            "hour": "h hr hour hourly",
+            "day": "d day daily",
+            "week": "wk week weekly",
+            "month": "mo month monthly",
+            "year": "yr year yearly annual",
+        }
+    ),
+)
+MULTIPLES = _words("000 000s thousand thousands million millions")
+
+# Words that leave a heading's role as it is.
+HARMLESS = (
+    _words(
+        "per in of the a each net ship shipping transport transportation delivery haulage travel variable "
+        "lane route arc edge link road pipe line pcs pieces items item piece containers container "
+        "on hand forecast allowed"
+    )
+    | QUANTITIES
+    | CURRENCIES
+    | MULTIPLES
+    | frozenset(word for kind in UNITS for word in kind)
+)
+# Words that make it something else: a fixed cost is no cost per unit, and a start date is no node.
+OTHERWISE = _words(
+    "fixed setup total sum used unused spare remaining left utilisation utilization slack unmet met old "
+    "previous prev last prior change growth share percent pct % date type class category note notes comment "
+    "comments description reduced shadow check lat lon lng latitude longitude x y speed centre center"
+)
+
+TOTALS = _words("total totals sum subtotal subtotals grandtotal summe gesamt totale totaal suma razem toplam")
+STATISTICS = _words("average avg mean median min max minimum maximum count")
+CLOSED = frozenset(("", "-", "--", "\u2013", "\u2014", "x", "m", "big m", "n/a", "na", "closed", "no route"))
+DASHES = frozenset(("-", "\u2013", "\u2014"))
+INFINITIES = _words("inf +inf infinity infinite ∞ unlimited")
+RELATIONS = _words("= <= >= ≤ ≥ =< => ==")
+NODE_TYPES = _by_word(
+    {
+        "supply": "supply source origin",
+        "demand": "demand sink destination",
+        "relay": "relay transit transshipment transhipment intermediate junction",
+    }
+)

@@ -1,0 +1,52 @@
+"""Assignments and gains, handled before and after the solver, which knows only how to keep a cost low."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, get_args
+
+from otnode.methods.messages import Progress
+from otnode.methods.settings import BalanceRule
+from otnode.problem import Problem
+from otnode.result import Flow, Result, trusted_flow
+
+OnProgress = Callable[[int, Progress], None]
+_AS_MANY_AS_CAN_BE = "most" if "most" in get_args(BalanceRule) else "partial"
+
+
+def solver_options(problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The caller's options, and what the problem itself asks of the solver."""
+    if not problem.assignment:
+        return dict(options)
+    return {**options, "integer": True, "balance": options.get("balance") or _AS_MANY_AS_CAN_BE}
+
+
+def watching(problem: Problem, on_progress: OnProgress | None) -> OnProgress | None:
+    """`on_progress`, told of costs in the user's own sign."""
+    if on_progress is None or not problem.maximize:
+        return on_progress
+    return lambda rounds, progress: on_progress(rounds, progress._replace(cost=0.0 - progress.cost))
+
+
+def in_own_sign(problem: Problem, result: Result) -> Result:
+    """The solver's result with gains as gains.
+
+    Prices turn with the costs, so a reduced cost is still cost - the tail's price + the head's.
+    """
+    if not problem.maximize:
+        return result
+    cut = result.cut and result.cut.model_copy(update={"arcs": tuple(map(_turned, result.cut.arcs))})
+    turned = {
+        "maximize": True,
+        "message": result.message.replace("a negative cost", "a positive gain"),
+        "cost": 0.0 - result.cost,
+        "objective": 0.0 - result.objective,
+        "nodes": tuple(node.model_copy(update={"price": 0.0 - node.price}) for node in result.nodes),
+        "flows": tuple(map(_turned, result.flows)),
+        "cut": cut,
+        "trace": tuple(point.model_copy(update={"cost": 0.0 - point.cost}) for point in result.trace),
+    }
+    return result.model_copy(update=turned)
+
+
+def _turned(flow: Flow) -> Flow:
+    reduced = None if flow.reduced_cost is None else 0.0 - flow.reduced_cost
+    return trusted_flow(*(vars(flow) | {"cost": 0.0 - flow.cost, "reduced_cost": reduced}).values())
