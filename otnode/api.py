@@ -25,6 +25,7 @@ class Options(TypedDict, total=False):
     timeout: float | None
     balance: BalanceRule | None
     integer: bool | None
+    exact: bool | None
     track: float | None
     barrier: Barrier | None
     reassign: ReassignRule | None
@@ -70,14 +71,10 @@ def run(
     **options: Unpack[Options],
 ) -> Result:
     """As `solve`, but by one daemon per node, talking over ZeroMQ on this machine."""
-    from otnode.fleet.launch import running
+    from otnode.fleet.launch import run_once
 
     problem = _prepared(problem, ignore_capacities, assignment, maximize)
-    with running(problem, dict(options), processes=processes, trace=trace, on_progress=on_progress) as (
-        result,
-        _,
-    ):
-        return result
+    return run_once(problem, dict(options), processes, trace, on_progress)
 
 
 def _prepared(problem: Problem, ignore_capacities: bool, assignment: bool, maximize: bool) -> Problem:

@@ -13,10 +13,9 @@ if TYPE_CHECKING:
 MOST_FAULTS_SHOWN = 20
 
 
-def _judging(help_text: str, *names: str) -> Any:
-    return typer.Option(
-        *names, help=help_text, rich_help_panel="What the plan is held to", show_default=False
-    )
+def _judging(help_text: str, *names: str, metavar: str | None = None) -> Any:
+    panel = "What the plan is held to"
+    return typer.Option(*names, help=help_text, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
 def _plan(help_text: str, name: str, metavar: str) -> Any:
@@ -24,6 +23,7 @@ def _plan(help_text: str, name: str, metavar: str) -> Any:
 
 
 def check(
+    context: typer.Context,
     plan: Annotated[Path, _plan("A result as JSON, or flows as CSV, xlsx or JSON.", "--plan", "FILE")],
     files: o.Files = None,
     plan_columns: Annotated[
@@ -32,19 +32,30 @@ def check(
     plan_sheet: Annotated[str | None, _plan("Which sheet holds the flows.", "--plan-sheet", "NAME")] = None,
     balance: Annotated[
         Literal["strict", "scale", "partial", "most"] | None,
-        _judging("As for solve. Default: the rule that a result shows, or strict."),
+        _judging("As for solve. Default: the rule that a result shows, or strict.", metavar="RULE"),
     ] = None,
-    gamma: Annotated[float | None, _judging("As for solve. Default: a result's own, or the file's.")] = None,
-    tol: Annotated[float | None, _judging("Relative tolerance on imbalance and cost. Default: 1e-6.")] = None,
+    gamma: Annotated[
+        float | None, _judging("As for solve. Default: a result's own, or the file's.", metavar="WEIGHT")
+    ] = None,
+    tol: Annotated[
+        float | None, _judging("Relative tolerance on imbalance and cost. Default: 1e-6.", metavar="SHARE")
+    ] = None,
     integer: Annotated[bool, _judging("Every flow must be a whole number.", "--integer")] = False,
     compare: Annotated[
         bool, typer.Option(help="Solve the problem, to say what a plan with no proof could save.")
     ] = True,
+    assignment: o.Assignment = False,
+    maximize: o.Maximize = False,
+    relays: o.Relays = False,
     ignore_capacities: o.IgnoreCapacities = False,
+    sheet: o.Sheets = None,
+    range: o.Ranges = None,
     columns: o.Columns = None,
     no_bound: o.NoBound = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
+    hidden: o.Hidden = None,
+    dash: o.Dash = None,
     as_json: o.Json = False,
 ) -> None:
     """Check a result's proof, or say what is wrong with your own plan and what it could save.
@@ -54,9 +65,9 @@ def check(
     Example: `otnode check arcs.csv nodes.csv --plan plan.xlsx`
     """
     from otnode.checking.check import check as check_plan
-    from otnode.cli.terminal import print_json
+    from otnode.cli.terminal import note, print_json
 
-    problem = o.read_problem(files, columns, no_bound, ignore_capacities, encoding, decimal)
+    problem, lines = o.problem_of(context)
     report = check_plan(
         problem,
         plan,
@@ -70,6 +81,8 @@ def check(
         encoding=encoding,
         decimal=decimal,
     )
+    for line in lines:
+        note(line)
     print_json(report.to_dict()) if as_json else _print_report(report)
     raise typer.Exit(report.exit_code)
 

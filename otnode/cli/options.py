@@ -64,14 +64,31 @@ Timeout = Annotated[
     float | None, _solver("Give the best plan so far after this many seconds.", metavar="SECONDS")
 ]
 Balance = Annotated[
-    Literal["strict", "scale", "partial"] | None,
+    Literal["strict", "scale", "partial", "most"] | None,
     _solver(
         "When supply and demand differ: strict refuses, scale shrinks the larger side, "
-        "and partial serves the smaller.",
+        "partial serves the smaller, and most ships all that the arcs allow.",
         metavar="RULE",
     ),
 ]
 Integer = Annotated[bool, _solver("Plan in whole units.", "--integer")]
+Exact = Annotated[bool, _solver("End on a vertex, with the cost right to 1e-10.", "--exact")]
+Track = Annotated[
+    float | None,
+    daemons("While data keeps moving, publish each plan within this tolerance.", metavar="SHARE"),
+]
+Barrier = Annotated[
+    Literal["strict", "loose"] | None,
+    daemons("Whether a node waits for a slow neighbour. Default: strict.", metavar="strict|loose"),
+]
+Reassign = Annotated[
+    Literal["neighbours", "leave", "none"] | None,
+    daemons(
+        "Whose supply is handed on: any absent node's (neighbours, the default), "
+        "only after a goodbye (leave), or none.",
+        metavar="RULE",
+    ),
+]
 
 Assignment = Annotated[
     bool, _goal("Match each row to at most one column, as many as can be.", "--assignment")

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from otnode.problem import Problem
 
 SOLVER_OPTIONS = ("method", "gamma", "tol", "delta", "stop", "max_rounds", "timeout", "balance", "integer")
+LATER_OPTIONS = ("exact", "track", "barrier", "reassign")
+"""Passed on only when given. `solve` has no use for those that concern a running network."""
 
 
 def solve(
@@ -35,6 +37,7 @@ def solve(
     timeout: o.Timeout = None,
     balance: o.Balance = None,
     integer: o.Integer = False,
+    exact: o.Exact = False,
     sheet: o.Sheets = None,
     range: o.Ranges = None,
     columns: o.Columns = None,
@@ -86,6 +89,9 @@ def run(
         str | None, o.daemons("Where to serve that page. Default: 127.0.0.1:8080.", metavar="HOST:PORT")
     ] = None,
     verbose: Annotated[bool, o.daemons("Show the daemons' logs.", "--verbose", "-v")] = False,
+    track: o.Track = None,
+    barrier: o.Barrier = None,
+    reassign: o.Reassign = None,
     method: o.Method = None,
     gamma: o.Gamma = None,
     tol: o.Tol = None,
@@ -95,6 +101,7 @@ def run(
     timeout: o.Timeout = None,
     balance: o.Balance = None,
     integer: o.Integer = False,
+    exact: o.Exact = False,
     sheet: o.Sheets = None,
     range: o.Ranges = None,
     columns: o.Columns = None,
@@ -183,4 +190,6 @@ def _tell(lines: Iterable[str]) -> None:
 
 
 def _solver_options(context: typer.Context) -> dict[str, Any]:
-    return {name: context.params[name] for name in SOLVER_OPTIONS}
+    given = context.params
+    later = {name: given[name] for name in LATER_OPTIONS if given.get(name) is not False and name in given}
+    return {name: given[name] for name in SOLVER_OPTIONS} | later

@@ -34,6 +34,17 @@ def problem_behind(result: Result, first: Problem, scenario: Scenario | None) ->
     return final.model_copy(update={"nodes": nodes})
 
 
+def run_once(
+    problem: Problem,
+    options: dict[str, Any],
+    processes: int | None = None,
+    trace: bool = False,
+    on_progress: goals.OnProgress | None = None,
+) -> Result:
+    with running(problem, options, processes=processes, trace=trace, on_progress=on_progress) as (result, _):
+        return result
+
+
 @contextmanager
 def running(
     problem: Problem,

@@ -10,7 +10,6 @@ import pytest
 from otnode.errors import InputError, InputWarning
 from otnode.formats import dimacs, json_text, sheet, text, workbook
 from otnode.formats.reading import read
-from otnode.formats.writing import read_result
 from tests.formats.support import EXAMPLES, PAGE, highs, refusal, save
 from tests.shared_data import DATA, needs_data
 
@@ -37,12 +36,8 @@ def test_documented_example_costs_what_the_page_says_in_any_order(tmp_path, comm
     assert read(*reversed(paths), **options) == read(*paths, **options)
 
 
-def test_every_documented_file_is_run(tmp_path):
-    assert {name for command, _ in COMMANDS for name in example(command)[0]} == set(EXAMPLES) - {
-        "result.json"
-    }
-    (path,) = save(tmp_path, {"result.json": EXAMPLES["result.json"]})
-    assert read_result(path).to_dict() == json.loads(EXAMPLES["result.json"])
+def test_every_documented_file_is_run():
+    assert {name for command, _ in COMMANDS for name in example(command)[0]} == set(EXAMPLES)
 
 
 def test_documented_limits_are_the_real_ones():
@@ -140,12 +135,16 @@ def test_mistake_names_the_file_the_place_and_the_cause(tmp_path, name, old, new
         (["nodes.csv"], "also give a table of arcs"),
         (["town_net.tntp"], "also needs its trips file"),
         (["problem.json", "arcs.csv"], "give it alone"),
-        (["result.json"], "a result, not a problem"),
         ([], "at least one file"),
     ],
 )
 def test_wrong_set_of_files_says_what_to_give(tmp_path, names, message):
     assert message in refusal(*save(tmp_path, {name: EXAMPLES[name] for name in names}))
+
+
+def test_result_is_not_taken_for_a_problem(tmp_path):
+    result = highs(read(*save(tmp_path, {"problem.json": EXAMPLES["problem.json"]})))
+    assert "a result, not a problem" in refusal(*save(tmp_path, {"plan.json": json.dumps(result.to_dict())}))
 
 
 def test_tntp_closes_endless_roads_and_arcs_through_zones(tmp_path):
