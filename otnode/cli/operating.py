@@ -87,7 +87,7 @@ def status(
         result = client.status(wait=wait, timeout_s=timeout)
     printing.print_result(result, as_json)
     if output:
-        writing.write_result(result, output)
+        printing.save_result(result, output)
     raise typer.Exit(EXIT_CODES["unfinished"] if wait and result.stale else result.exit_code)
 
 

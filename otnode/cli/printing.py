@@ -11,6 +11,7 @@ from otnode.formats import writing
 from otnode.formats.digits import Digits
 from otnode.formats.highlights import headline
 from otnode.problem import Problem
+from otnode.protocol.history import epoch_words
 from otnode.result import SOLVED, Plan, Result
 from otnode.wording import amount, arc_name, figure
 
@@ -131,13 +132,12 @@ def print_stage(stage: "Stage", to_stderr: bool) -> None:
 
 
 def print_node(view: "NodeView") -> None:
-    doing = f"{view.phase}, epoch {view.counter}, round {view.round}"
+    doing = f"{view.phase}, {epoch_words(view.counter, view.epoch)}, round {view.round}"
     say(f"node {view.id}, supply {figure(view.supply)}: {doing}")
     if view.plan:
         print_plan(view.plan)
-    last_usable: Plan | None = getattr(view, "last_usable", None)
-    if last_usable and not (view.plan and view.plan.usable):
-        print_plan(last_usable, "last usable plan")
+    if view.last_usable and not (view.plan and view.plan.usable):
+        print_plan(view.last_usable, "last usable plan")
     rows = [
         (k.id, k.state, k.address or "", k.reason, f"{k.since_s:g} s", _round_trip(k)) for k in view.links
     ]
@@ -149,6 +149,8 @@ def print_node(view: "NodeView") -> None:
             "messages dropped: "
             + ", ".join(f"{count} {kind}" for kind, count in sorted(view.dropped.items()))
         )
+    if view.internal_errors:
+        say(f"internal errors, which are bugs in otnode: {view.internal_errors}; its log has the tracebacks")
     for reason in view.waiting:
         say(f"  node {view.id} {reason}")
 

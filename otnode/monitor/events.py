@@ -10,6 +10,7 @@ from otnode.monitor.history import edited_arcs
 from otnode.monitor.outcome import ShownPlan
 from otnode.monitor.presence import GONE, LINKED, MAX_NODES, Presence, State, natural
 from otnode.monitor.wording import amount, count, nodes_do
+from otnode.protocol.history import epoch_words
 from otnode.protocol.views import NodeView
 from otnode.result import SOLVED
 from otnode.wording import some_of
@@ -71,6 +72,9 @@ class EventLog:
             self._write_or_sum("supply", "change", text, after.id, _changes("the supply of"), now)
         for arc in edited_arcs(before, after):
             self._write_or_sum("arc", "change", f"the arc {arc} changed", arc, _changes("the terms of"), now)
+        if after.internal_errors > before.internal_errors:
+            text = f"node {after.id} met a bug in otnode; its log has the traceback"
+            self._write_or_sum("internal", "fault", text, after.id, _bugs, now)
         was = {link.id: link.state for link in before.links}
         for link in after.links if after.phase != "left" else ():
             if link.state == "refused" and was.get(link.id) != "refused":
@@ -82,12 +86,12 @@ class EventLog:
 
     def planned(self, plan: ShownPlan, now: float) -> None:
         """A new plan for one connected part."""
-        result, counter = plan.result, max(share.counter for share in plan.shares.values())
+        result, newest = plan.result, max(plan.shares.values(), key=lambda share: share.counter)
         words = [result.status, *[f"cost {amount(result.cost)}"] * result.usable]
         words += [f"{amount(result.unmet)} unmet"] * bool(plan.goes_short)
         outcome = ", ".join(words)
         kind: Kind = "plan" if result.status in SOLVED else "fault"
-        text = f"epoch {counter}: {outcome}, {count(result.rounds, 'round')}"
+        text = f"{epoch_words(newest.counter, newest.plan.epoch)}: {outcome}, {count(result.rounds, 'round')}"
         self._write_or_sum(
             kind, kind, text, "", lambda n, _: f"since then, {n:,} more plans; the latest is {outcome}", now
         )
@@ -145,6 +149,10 @@ class EventLog:
 
 def _as_line(text: str) -> str:
     return text[:1].upper() + text[1:MAX_TEXT]
+
+
+def _bugs(times: int, nodes: list[str]) -> str:
+    return f"since then, {times:,} more reports of bugs in otnode, from {some_of(nodes)}"
 
 
 def _changes(what: str) -> Summary:

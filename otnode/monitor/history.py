@@ -6,6 +6,7 @@ from typing import Any
 
 from otnode.methods.messages import Progress
 from otnode.monitor.presence import MAX_NODES, State
+from otnode.protocol.history import revision_of
 from otnode.protocol.views import NodeView
 
 MAX_EPOCHS = 8
@@ -17,6 +18,7 @@ MAX_MARKS = 12
 class Curve:
     counter: int
     members: int
+    revision: int = 0
     points: list[tuple[int, Progress]] = field(default_factory=list)
     stride: int = 1
     """The fewest rounds between two points. It doubles whenever the curve is full."""
@@ -67,6 +69,7 @@ class History:
         return [
             {
                 "epoch": curve.counter,
+                "revision": curve.revision,
                 "members": curve.members,
                 "status": curve.status,
                 "marks": list(dict.fromkeys(_labels(curve, states))),
@@ -76,7 +79,9 @@ class History:
         ]
 
     def _enter(self, before: NodeView | None, view: NodeView) -> None:
-        curve = self.curves.setdefault(view.epoch, Curve(view.counter, view.members or 1))
+        curve = self.curves.setdefault(
+            view.epoch, Curve(view.counter, view.members or 1, revision_of(view.epoch))
+        )
         self._entered.pop(view.id, None)
         self._entered[view.id] = view
         if len(self.curves) > MAX_EPOCHS:

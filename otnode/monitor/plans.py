@@ -72,8 +72,7 @@ class PlanStore:
             return False
         label = _LABEL.fullmatch(plan.epoch)
         counter = int(label["epoch"]) + int(label["revision"] or 0) if label else view.counter
-        inherited, scaled_by = getattr(view, "inherited", {}), getattr(view, "scaled_by", 1.0)
-        recent[plan.epoch] = Share(plan, counter, now, inherited, scaled_by, view.absent)
+        recent[plan.epoch] = Share(plan, counter, now, view.inherited, view.scaled_by, view.absent)
         self._holders[plan.epoch] += known is None
         if len(recent) > KEPT_PLANS:
             self._drop(view.id, next(epoch for epoch in recent if epoch != self._common.get(view.id)))

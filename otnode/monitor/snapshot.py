@@ -1,5 +1,6 @@
 """How things stand at one moment, as /api/state serves it."""
 
+import math
 from typing import Any, NamedTuple
 
 from otnode.monitor import supplies, wording
@@ -7,6 +8,7 @@ from otnode.monitor.observer import Observer
 from otnode.monitor.outcome import Outcome, ShownPlan
 from otnode.monitor.presence import Presence
 from otnode.problem import FORMAT
+from otnode.protocol.history import revision_of
 from otnode.protocol.views import NodeView
 from otnode.result import Result
 
@@ -40,6 +42,7 @@ def take_snapshot(observer: Observer, now: float) -> Snapshot:
         "rounds": outcome.rounds,
         "plan_status": plan.result.status if plan else None,
         "age_s": plan.age_s(now) if plan else None,
+        "revision": max(revision_of(s.plan.epoch) for s in plan.shares.values()) if plan else None,
         **_shortage(plan),
         **(settings.model_dump(include={"method", "gamma", "tol"}) if settings else {"tol": None}),
         "nodes": [node for node in nodes if node["id"] in presence.present],
@@ -112,7 +115,10 @@ def _nodes(observer: Observer, outcome: Outcome, now: float) -> list[Fields]:
 def _details(view: NodeView) -> Fields:
     return {
         "epoch": view.counter,
+        "revision": revision_of(view.epoch),
         "round": view.round,
+        "barrier": view.barrier,
+        "internal_errors": view.internal_errors,
         "links": [link.model_dump(include={"id", "state", "reason", "round_trip_s"}) for link in view.links],
         "awaited": [link.id for link in view.links if link.awaited],
         "waiting": view.waiting,
@@ -123,7 +129,7 @@ def _details(view: NodeView) -> Fields:
 def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
     """The node's part in the plan that is shown."""
     if shown is None or (share := shown.shares.get(view.id)) is None:
-        unknown = dict.fromkeys(("plan_status", "age_s", "imbalance"))
+        unknown = dict.fromkeys(("plan_status", "age_s", "imbalance", "inherited", "scaled_by"))
         return unknown | {
             "assigned": view.assigned,
             "price": view.price,
@@ -138,6 +144,8 @@ def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
         "plan_supply": plan.supply,
         "age_s": share.age_s(now),
         "unmet": unmet,
+        "inherited": math.fsum(share.inherited.values()),
+        "scaled_by": share.scaled_by,
         "causes": [cause._asdict() for cause in supplies.causes(share, unmet, view.settings.balance)],
     }
 

@@ -37,6 +37,18 @@ def epoch_of(label: str) -> str:
     return start + slash + end.rstrip("~").partition("+")[0]
 
 
+def revision_of(label: str) -> int:
+    """The label may be another node's, so anything but a plausible number counts as none."""
+    digits = label.rpartition("/")[2].rstrip("~").partition("+")[2]
+    return int(digits) if digits.isdecimal() and len(digits) < 20 else 0
+
+
+def epoch_words(counter: int, label: str) -> str:
+    """As the logs have it. `counter` rises with revisions too."""
+    revision = revision_of(label)
+    return f"epoch {counter - revision}, revision {revision}" if revision else f"epoch {counter}"
+
+
 class Mark(NamedTuple):
     """How things stood when a question first came."""
 

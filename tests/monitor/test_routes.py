@@ -152,6 +152,8 @@ def test_the_metrics_say_how_far_to_trust_the_plan_and_what_holds_it_back(short_
         ("otnode_status", "provisional"): 0,
         ("otnode_node_unmet", "c"): 3,
         ("otnode_node_usable", "c"): 1,
+        ("otnode_revision",): 0,
+        ("otnode_node_scale_ratio", "c"): 1,
         ("otnode_node_imbalance_ratio", "c"): 1e-9,
         ("otnode_link_round_trip_seconds", "b", "c"): 0.4,
         ("otnode_arc_flow", "0", "b", "c"): 2,
@@ -161,6 +163,26 @@ def test_the_metrics_say_how_far_to_trust_the_plan_and_what_holds_it_back(short_
         ("otnode_arc_bottleneck", "0", "b", "c")
     ]
     assert found["otnode_plan_age_seconds",] >= found["otnode_node_plan_age_seconds", "a"] > 1.5
+
+
+def test_revisions_changed_supplies_and_our_own_bugs_reach_the_metrics_and_the_log():
+    def revision(number, **fields):
+        label = f"3/a/9f2c+{number}"
+        return frame("a", counter=3 + number, epoch=label, planned={"epoch": label}, **fields)
+
+    with serving() as (monitor, site), dealer(monitor.address) as socket:
+        socket.send(revision(12))
+        eventually(lambda: "Epoch 3, revision 12: optimal" in str(site.state()["events"]))
+        socket.send(
+            revision(13, members=5000, inherited={"b": 2, "c": 0.5}, scaled_by=0.25, internal_errors=2)
+        )
+        eventually(lambda: "Node a met a bug in otnode" in str(site.state()["events"]))
+        assert {
+            "otnode_revision 13.0",
+            'otnode_node_inherited{node="a"} 2.5',
+            'otnode_node_scale_ratio{node="a"} 0.25',
+            'otnode_node_internal_errors_total{node="a"} 2.0',
+        } <= set(site.ask("/metrics").text.splitlines())
 
 
 @pytest.mark.parametrize("version", encoding.VERSIONS)

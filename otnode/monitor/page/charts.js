@@ -1,7 +1,7 @@
 // Convergence and cost. Each epoch has a column, headed by whatever began it, with rounds along it.
 
 import { fill, rem, svg } from "./dom.js";
-import { amount, brief, shorten, tiny } from "./figures.js";
+import { amount, brief, epochName, shorten, tiny } from "./figures.js";
 import { axis, roundTicks, rule, scale, text } from "./plotting.js";
 
 const COLUMN_REM = 4.6;
@@ -16,8 +16,8 @@ export function drawCharts(element, snapshot) {
 /** The parts of a split network share a column, with a curve each. */
 function sideBySide(epochs) {
   const merged = [];
-  for (const { epoch, marks, points } of epochs) {
-    if (merged.at(-1)?.epoch !== epoch) merged.push({ epoch, marks: [], traces: [], length: 0 });
+  for (const { epoch, revision, marks, points } of epochs) {
+    if (merged.at(-1)?.epoch !== epoch) merged.push({ epoch, revision, marks: [], traces: [], length: 0 });
     const column = merged.at(-1);
     column.marks = [...new Set([...column.marks, ...marks])];
     column.traces.push(points);
@@ -66,10 +66,11 @@ function key(right, y) {
   });
 }
 
-function heading({ marks, epoch, start }, y, letters) {
-  const words = marks.join(", ") || (epoch === 1 ? "start" : `epoch ${epoch}`);
+function heading({ marks, epoch, revision, start }, y, letters) {
+  const unmarked = revision ? `revision ${revision}` : `epoch ${epoch}`;
+  const words = marks.join(", ") || (epoch === 1 ? "start" : unmarked);
   const element = text(marks.length ? "mark" : "", start + 4, y, shorten(words, letters));
-  return svg("g", {}, svg("title", {}, `Epoch ${epoch}: ${words}`), element);
+  return svg("g", {}, svg("title", {}, `Epoch ${epochName({ epoch, revision })}: ${words}`), element);
 }
 
 function rounds({ length }, letters) {

@@ -33,6 +33,8 @@ export const shorten = (text, most) =>
   text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
 export const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
 export const linkName = (ends) => ends.map((id) => shorten(id, 18)).join(" – ");
+// The counter in `epoch` rises with revisions too. The logs give the two apart.
+export const epochName = ({ epoch, revision }) => (revision ? `${epoch - revision}, revision ${revision}` : `${epoch}`);
 export const isGone = (node) => node.state === "left" || node.state === "silent";
 export const arcKey = (arc) => JSON.stringify([arc.from, arc.to, arc.index]);
 

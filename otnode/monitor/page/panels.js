@@ -1,7 +1,7 @@
 // The parts of the page that are text: the headline, the figures, a node's facts, the events and the tables.
 
 import { byId, fill, html, setText } from "./dom.js";
-import { amount, duration, isGone, largest, linkName, shorten, signed, tiny } from "./figures.js";
+import { amount, duration, epochName, isGone, largest, linkName, shorten, signed, tiny } from "./figures.js";
 
 const MOST_ROWS = 300;
 const MOST_LISTED = 8;
@@ -29,6 +29,7 @@ export function drawFigures(snapshot) {
   setText(byId("imbalance"), usable ? tiny(snapshot.imbalance) : "–");
   setText(byId("age"), usable && age !== null ? duration(age) : "–");
   setText(byId("usable"), usable ? "usable" : "none");
+  setText(byId("plan-name"), snapshot.revision ? `Plan, revision ${amount(snapshot.revision)}` : "Plan");
   byId("usable").className = usable ? "good" : "";
   document.body.classList.toggle("following", following);
   document.body.classList.toggle("outdated", stale && snapshot.status === "solving");
@@ -95,7 +96,9 @@ function factsOf(node, snapshot) {
     Links: node.links.map(link).join(", ") || "none",
     "Waits for": !snapshot.following && (node.awaited.join(", ") || "nobody"),
     Notes: node.waiting.map((note) => `It ${note}.`).join(" "),
-    Epoch: `${node.epoch}, round ${amount(node.round)}${part ? `, in part ${part}` : ""}`,
+    Epoch: `${epochName(node)}, round ${amount(node.round)}${part ? `, in part ${part}` : ""}`,
+    Barrier: node.barrier === "loose" && "loose",
+    Bugs: node.internal_errors && `${amount(node.internal_errors)}; its log has the tracebacks`,
     Dropped: Object.entries(node.dropped)
       .map(([kind, count]) => `${count} ${kind}`)
       .join(", "),
