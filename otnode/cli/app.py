@@ -14,6 +14,8 @@ from otnode.cli import checking, daemon, deploy, monitor, operating, solving, to
 def _without_type_names(parameters: list[Any]) -> list[Any]:
     """Typer's help shows `<bool>` beside a switch and `<str>` beside an argument, as if to be typed."""
     for parameter in parameters:
+        # So too `[x>=0.01]`. A value out of range is still refused, with the range.
+        parameter._get_number_range_help_str = lambda: None
         if isinstance(parameter, TyperArgument) or parameter.is_flag:
             parameter.display_type_rich = lambda ctx: None
     return parameters
@@ -22,6 +24,11 @@ def _without_type_names(parameters: list[Any]) -> list[Any]:
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_type_names(super().get_params(ctx))
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Typer would put brackets and braces of its own around each placeholder."""
+        shown = (p for p in self.params if isinstance(p, TyperArgument) and not p.hidden)
+        return [*(str(argument.metavar or argument.name) for argument in shown), "[OPTIONS]"]
 
 
 class _Group(TyperGroup):

@@ -8,7 +8,7 @@ import typer
 
 import otnode
 from otnode.cli import options as o
-from otnode.cli.solving import SOLVER_OPTIONS
+from otnode.cli.solving import LATER_OPTIONS, SOLVER_OPTIONS
 
 if TYPE_CHECKING:
     from otnode.deploy.generate import Deployment
@@ -30,18 +30,21 @@ def deploy(
     context: typer.Context,
     files: o.Files = None,
     target: Annotated[
-        Literal["local", "compose", "systemd", "kubernetes"], typer.Option(help="What will run the nodes.")
+        Literal["local", "compose", "systemd", "kubernetes"],
+        _fleet(
+            "What will run the nodes: local (the default), compose, systemd or kubernetes.", metavar="KIND"
+        ),
     ] = "local",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write. Its keys are kept.")] = Path(
+    out: Annotated[Path, _fleet("Where to write. Its keys are kept. Default: fleet.", metavar="DIR")] = Path(
         "fleet"
     ),
-    force: Annotated[bool, typer.Option("--force", help="Overwrite files that you wrote or edited.")] = False,
+    force: Annotated[bool, _fleet("Overwrite files that you wrote or edited.", "--force")] = False,
     hosts: Annotated[
         list[str] | None,
-        _fleet("Each node's machine: a table of id and host, or pairs.", metavar="FILE|ID=HOST[:PORT],..."),
+        _fleet("Each node's machine: a table of id and host, or ID=HOST[:PORT] pairs.", metavar="FILE|PAIRS"),
     ] = None,
     port: Annotated[
-        int | None, _fleet("The first port on each machine. Default: 7001.", min=1, max=65535)
+        int | None, _fleet("The first port on each machine. Default: 7001.", metavar="PORT", min=1, max=65535)
     ] = None,
     ipv6: Annotated[bool, _fleet("Listen on IPv6 too.", "--ipv6")] = False,
     image: Annotated[
@@ -53,7 +56,9 @@ def deploy(
     monitor_host: Annotated[
         str | None, _fleet("For systemd: the machine where you will run the monitor.", metavar="HOST[:PORT]")
     ] = None,
-    http_port: Annotated[int | None, _fleet("The monitor's page. Default: 8080.", min=1, max=65535)] = None,
+    http_port: Annotated[
+        int | None, _fleet("The monitor's page. Default: 8080.", metavar="PORT", min=1, max=65535)
+    ] = None,
     method: o.Method = None,
     gamma: o.Gamma = None,
     tol: o.Tol = None,
@@ -63,21 +68,29 @@ def deploy(
     timeout: o.Timeout = None,
     balance: o.Balance = None,
     integer: o.Integer = False,
-    reassign: Annotated[
-        Literal["neighbours", "none"] | None,
-        typer.Option(help="Who gets an absent node's supply.", rich_help_panel="Solver", show_default=False),
-    ] = None,
+    exact: o.Exact = False,
+    track: o.Track = None,
+    barrier: o.Barrier = None,
+    reassign: o.Reassign = None,
+    assignment: o.Assignment = False,
+    maximize: o.Maximize = False,
+    relays: o.Relays = False,
     ignore_capacities: o.IgnoreCapacities = False,
+    sheet: o.Sheets = None,
+    range: o.Ranges = None,
     columns: o.Columns = None,
     no_bound: o.NoBound = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
+    hidden: o.Hidden = None,
+    dash: o.Dash = None,
     as_json: o.Json = False,
 ) -> None:
     """Write each node's config and key, and the files that run them. Running it again keeps the keys.
 
     Example: `otnode deploy pumps.json --target systemd --hosts hosts.csv --out fleet`
     """
+    from otnode import goals
     from otnode.cli import printing
     from otnode.deploy import generate, layout
     from otnode.deploy.hosts import parse_machine, read_hosts
@@ -89,13 +102,17 @@ def deploy(
             raise typer.BadParameter(f"--{name.replace('_', '-')} is for --target {' or '.join(targets)}")
     if image is not None and not re.fullmatch(r"\w[\w./:@-]*", image, re.A):
         raise typer.BadParameter(f"--image {image!r} is not the name of an image")
-    problem = o.read_problem(files, columns, no_bound, ignore_capacities, encoding, decimal)
-    solver = {name: context.params[name] for name in (*SOLVER_OPTIONS, "reassign")}
-    if refused := launch.refusal(problem, solver):
+    problem, lines = o.problem_of(context)
+    given = {name: context.params[name] for name in (*SOLVER_OPTIONS, *LATER_OPTIONS)}
+    solver = goals.solver_options(problem, {name: v for name, v in given.items() if v is not False})
+    refused = launch.refusal(problem, solver)
+    for line in [*lines, *["The daemons hold and report each gain as a negative cost."] * problem.maximize]:
+        printing.note(line)
+    if refused:
         printing.print_result(refused, as_json)
         raise typer.Exit(refused.exit_code)
     # The file has to balance, but a running fleet must carry on when it loses or gains a node.
-    settings = file_settings(problem.gamma, solver | {"balance": balance or "scale"})
+    settings = file_settings(problem.gamma, solver | {"balance": solver["balance"] or "scale"})
     options = layout.Options(
         hosts=read_hosts(hosts or (), [node.id for node in problem.nodes]),
         port=port,

@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from otnode.daemon.state_file import StateFile
 from otnode.errors import InputError, OtnodeError, RunError
@@ -157,7 +157,7 @@ class Saver:
 
     async def _commit(self, batch: Sequence[Order], state: State) -> None:
         durable, unsaved = any(order.durable for order in batch), None
-        if durable and not _differ_only_in_plan(state, self._written):
+        if durable and (self._written is None or _lasting(state) != _lasting(self._written)):
             unsaved = await self._try_write(state)
         errors = [unsaved if unsaved and order.durable else self._try_apply(order.change) for order in batch]
         # The node ran on during the write, so a change may be refused now, or meet a neighbour's edit.
@@ -233,5 +233,7 @@ def _answer(order: Order, error: Exception | None) -> None:
         order.done.set_exception(error) if error else order.done.set_result(None)
 
 
-def _differ_only_in_plan(state: State, written: State | None) -> bool:
-    return written is not None and state.model_copy(update={"plan": written.plan}) == written
+def _lasting(state: State) -> dict[str, Any]:
+    """All but what moves with every revision, none of which an order asks to have saved."""
+    moving: dict[str, Any] = dict.fromkeys(("plan", "last_usable", "counter"), True)
+    return state.model_dump(exclude=moving | {"records": {"__all__": {"supply", "version"}}})

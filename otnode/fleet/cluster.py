@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from otnode import goals
 from otnode.daemon.client import Client
 from otnode.daemon.config import load_config
 from otnode.daemon.faults import Fault
@@ -35,7 +36,7 @@ POLL_S = 0.02
 class Cluster:
     """One daemon for each node of a problem, running while the `with` block does.
 
-    `options` are those of `otnode.solve`, but `balance` is `scale` unless you name `partial`. Nodes share
+    `options` are the keys of a config's `[solver]`, and `balance` is `scale` in place of `strict`. Nodes share
     `processes` processes, except those in `apart`. A `durable` cluster gives each node a state_dir.
     `pause_at` holds the first epoch at a round. The daemons log to standard error, or append to `log_file`.
 
@@ -62,7 +63,8 @@ class Cluster:
     ) -> None:
         if processes is not None and processes < 1:
             raise InputError(f"the number of processes must be 1 or more, not {processes}")
-        self._problem, self._settings = problem, after_strict(file_settings(problem.gamma, options))
+        asked = file_settings(problem.gamma, goals.solver_options(problem, options))
+        self._problem, self._settings = problem, after_strict(asked)
         check_usable(problem, self._settings)
         self._groups = share_out([node.id for node in problem.nodes], processes, apart)
         self._common: dict[str, Any] = {"peer_timeout_s": peer_timeout_s, "monitor": monitor}

@@ -15,6 +15,7 @@ from otnode.daemon.state_file import StateFile
 from otnode.problem import NodeSpec
 from otnode.protocol.agent import Agent
 from otnode.protocol.data.changes import SetSupply, arc_change
+from otnode.protocol.history import Publication
 from otnode.protocol.setup import Setup
 from tests.daemons import PATIENCE_S, line
 from tests.nodes import in_loop, settled, until
@@ -59,8 +60,9 @@ def idle_agent(folder):
     return agent, saver.Saver(agent, StateFile(folder, "a"), lambda: None)
 
 
-def plan(number):
-    return otnode.Plan(id="a", supply=1, assigned=0, price=0, status="optimal", epoch=str(number))
+def publish(agent, number):
+    plan = otnode.Plan(id="a", supply=1, assigned=0, price=0, status="optimal", epoch=str(number))
+    agent._life.history.add(Publication(plan))
 
 
 async def tick(keeper):
@@ -147,6 +149,25 @@ async def test_readings_and_repeats_cause_no_write(tmp_path, disk, monkeypatch):
 
 
 @in_loop
+async def test_a_stream_of_revisions_causes_no_write_at_either_end_nor_does_a_repeat(
+    tmp_path, addresses, disk, monkeypatch
+):
+    monkeypatch.setattr(saver, "SAVE_S", 0)
+    configs = line(addresses, {"a": 2, "b": -50}, state_dir=tmp_path, peer_timeout_s=60)
+    async with otnode.Node(configs["a"]) as source, otnode.Node(configs["b"]) as sink:
+        await settled(sink, "ab")
+        await until(lambda: {state.id for state in disk.writes if state.plan} == {"a", "b"})
+        await sink.set_supply(-40)
+        await source.set_supply(3)
+        before = len(disk.writes)
+        for reading in range(4, 24):
+            await source.set_supply(reading, durable=False)
+            assert (await settled(sink, "ab")).cost == pytest.approx(reading, rel=1e-5)
+            await sink.set_supply(-40)
+        assert len(disk.writes) == before
+
+
+@in_loop
 async def test_plans_and_hints_are_written_at_first_then_rarely_and_at_a_clean_stop(
     tmp_path, disk, monkeypatch
 ):
@@ -154,15 +175,17 @@ async def test_plans_and_hints_are_written_at_first_then_rarely_and_at_a_clean_s
     monkeypatch.setattr(saver, "RARE_SAVE_S", PATIENCE_S / 2)
     loop, (agent, keeper) = asyncio.get_running_loop(), idle_agent(tmp_path)
     for number in range(20):
-        agent.plan, agent.unsaved_hints = plan(number), True
+        publish(agent, number)
+        agent.unsaved_hints = True
         await tick(keeper)
     clock = loop.time
     monkeypatch.setattr(loop, "time", lambda: clock() + 2 * PATIENCE_S / 3)
     await tick(keeper)
     assert not agent.unsaved_hints
-    agent.plan, agent.unsaved = plan(20), True
+    publish(agent, 20)
+    agent.unsaved = True
     await tick(keeper)
-    agent.plan = plan(21)
+    publish(agent, 21)
     await tick(keeper)
     keeper.close(save=True)
     await keeper.wait_closed()

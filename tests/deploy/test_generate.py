@@ -218,3 +218,11 @@ def test_the_file_must_balance_but_the_daemons_scale(tmp_path):
     told = solver("lopsided.json", "--balance", "partial", "--method", "consensus", "--tol", "1e-3")
     assert told == {"balance": "partial", "method": "consensus", "tol": 1e-3, "gamma": 0.5}
     assert solver("--out", "example", "--integer") == {"integer": True}
+
+
+def test_the_reading_flags_are_those_of_solve(tmp_path):
+    (tmp_path / "jobs.csv").write_text(",wash,dry\nann,3,1\nbob,2,5\n")
+    done = otnode("deploy", "jobs.csv", "--assignment", "--maximize", "--json", cwd=tmp_path)
+    ann = load_config(tmp_path / json.loads(done.stdout)["nodes"][0]["config"])
+    assert (ann.id, ann.supply, [arc.cost for arc in ann.arcs]) == ("ann", 1, [-3, -1])
+    assert ann.solver.integer and "each gain as a negative cost" in done.stderr
