@@ -26,7 +26,7 @@ VARYING = (
     r"\b\d\d:\d\d:\d\d\b",
     r"─+",
 )
-"""Counts of rounds, times, what is left within the tolerance, prices (which are not unique) and table rules."""
+"""Counts of rounds, times, errors within the tolerance, prices (which are not unique) and table rules."""
 
 
 def steady(line):
