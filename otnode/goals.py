@@ -1,22 +1,20 @@
 """Assignments and gains, handled before and after the solver, which knows only how to keep a cost low."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, get_args
+from typing import Any
 
 from otnode.methods.messages import Progress
-from otnode.methods.settings import BalanceRule
 from otnode.problem import Problem
 from otnode.result import Flow, Result, trusted_flow
 
 OnProgress = Callable[[int, Progress], None]
-_AS_MANY_AS_CAN_BE = "most" if "most" in get_args(BalanceRule) else "partial"
 
 
 def solver_options(problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
     """The caller's options, and what the problem itself asks of the solver."""
     if not problem.assignment:
         return dict(options)
-    return {**options, "integer": True, "balance": options.get("balance") or _AS_MANY_AS_CAN_BE}
+    return {**options, "integer": True, "balance": options.get("balance") or "most"}
 
 
 def watching(problem: Problem, on_progress: OnProgress | None) -> OnProgress | None:

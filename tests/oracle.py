@@ -64,6 +64,32 @@ def optimum(
     return Optimum("optimal", float(solved.fun))
 
 
+def most(
+    problem: Problem, supplies: Mapping[str, float] | None = None, gamma: float | None = None
+) -> tuple[float, Optimum]:
+    """The least demand that must go unserved, and then the least cost: two solves, one after the other."""
+    gamma = problem.gamma if gamma is None else gamma
+    supply = np.array([(supplies or {}).get(node.id, node.supply) for node in problem.nodes], float)
+    columns = [(arc.cost, gamma + arc.quadratic, arc.lower, arc.upper) for arc in problem.arcs]
+    cost, curvature, lower, upper = np.array(columns + [(0, 0, 0, abs(s)) for s in supply], float).T
+    balance = sparse.hstack([_incidence(problem), sparse.diags(np.sign(supply))]).tocsr()
+    rows, bounds = limit_rows(problem)
+    rows = sparse.hstack([rows, sparse.csr_matrix((len(bounds), len(supply)))]).tocsr()
+    unserved, box = np.concatenate([np.zeros(len(problem.arcs)), supply < 0]), np.column_stack([lower, upper])
+    first = linprog(unserved, rows, bounds, balance, supply, box, method="highs")
+    if first.status == 2:
+        return math.inf, INFEASIBLE
+    if optimum(problem, dict.fromkeys(supplies or [n.id for n in problem.nodes], 0.0), gamma) == UNBOUNDED:
+        return first.fun, UNBOUNDED
+    rows = sparse.vstack([rows, unserved]).tocsr()
+    bounds = np.append(bounds, first.fun + 1e-12 * np.abs(supply).sum())
+    if curvature.any():
+        return first.fun, _quadratic(cost, curvature, lower, upper, balance, supply, rows, bounds)
+    second = linprog(cost, rows, bounds, balance, supply, box, method="highs")
+    assert second.status in (0, 3), second.message
+    return first.fun, Optimum("optimal", float(second.fun)) if second.status == 0 else UNBOUNDED
+
+
 def _quadratic(cost, curvature, lower, upper, balance, supply, rows, bounds) -> Optimum:
     identity, fixed = sparse.identity(len(cost), format="csr"), lower == upper
     capped = np.isfinite(upper) & ~fixed
@@ -116,16 +142,19 @@ def flows_of(result: Result, problem: Problem) -> np.ndarray:
 
 
 def assert_feasible(result: Result, problem: Problem, tol: float = 1e-6) -> None:
-    """The plan keeps every bound and limit, and moves the supplies that the result says it assigned."""
+    """The plan keeps every bound and limit, and moves the supplies that the result says it moves."""
     flows, assigned = flows_of(result, problem), {node.id: node.assigned for node in result.nodes}
     for arc, flow in zip(problem.arcs, flows, strict=True):
         assert arc.lower <= flow <= arc.upper, f"{flow} is outside the bounds of {arc}"
     supply = np.array([assigned[node.id] for node in problem.nodes])
     forced = [abs(arc.lower) for arc in problem.arcs]
     size = max(supply[supply > 0].sum(), *np.abs(flows), 1e-6 * max(forced, default=0)) or 1.0
+    unmet = {node.id: node.unmet for node in result.nodes}
+    assert all(0 <= unmet[node] <= abs(assigned[node]) for node in unmet), unmet
+    moved = supply - np.sign(supply) * [unmet[node.id] for node in problem.nodes]
     # Supplies may be out by 1e-7 of their total and still count as balanced.
     allowed = (tol + 2e-7) * size if supply.any() else max(tol * size, 1e-9)
-    imbalance = np.abs(_incidence(problem) @ flows - supply).sum()
+    imbalance = np.abs(_incidence(problem) @ flows - moved).sum()
     assert imbalance <= allowed, f"the plan is out of balance by {imbalance}"
     rows, bounds = limit_rows(problem)
     for row, overrun in zip(rows.toarray(), rows @ flows - bounds, strict=True):
@@ -136,6 +165,8 @@ def assert_optimal(result: Result, problem: Problem, tol: float = 1e-5) -> None:
     """The plan is feasible for its assigned supplies, and costs what the oracle's does, at the result's γ."""
     assert result.status == "optimal", f"{result.status}: {result.message}"
     assert_feasible(result, problem, tol / 10)
+    assert result.usable
+    assert not any(node.unmet for node in result.nodes)
     flows = flows_of(result, problem)
     linear = np.array([arc.cost for arc in problem.arcs]) * flows
     squares = np.array([result.gamma + arc.quadratic for arc in problem.arcs]) * flows**2 / 2
@@ -147,6 +178,20 @@ def assert_optimal(result: Result, problem: Problem, tol: float = 1e-5) -> None:
         # What `partial` assigns balances only to the tolerance, which is too loose for HiGHS.
         best = optimum(problem, None, result.gamma, partial=True)
     assert best.status == "optimal", f"the oracle says {best.status}"
+    error = abs(result.objective - best.objective)
+    assert error <= tol * max(size, 1e-2), f"the objective is {result.objective}, not {best.objective}"
+
+
+def assert_ships_most(result: Result, problem: Problem, tol: float = 1e-5) -> None:
+    """The plan serves as much of the assigned demand as the oracle's does, and costs the same."""
+    assert result.usable, f"{result.status}: {result.message}"
+    assert_feasible(result, problem, tol / 10)
+    assigned = {node.id: node.assigned for node in result.nodes}
+    unmet, best = most(problem, assigned, result.gamma)
+    assert best.status == "optimal", f"the oracle says {best.status}"
+    demand = -sum(min(supply, 0) for supply in assigned.values())
+    assert abs(result.unmet - unmet) <= tol * max(demand, 1e-2), f"{result.unmet} is unmet, not {unmet}"
+    size = sum(abs(f.cost * f.flow) + (result.gamma + f.quadratic) * f.flow**2 / 2 for f in result.flows)
     error = abs(result.objective - best.objective)
     assert error <= tol * max(size, 1e-2), f"the objective is {result.objective}, not {best.objective}"
 

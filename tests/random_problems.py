@@ -50,6 +50,37 @@ def random_problem(seed: int, **kind: Any) -> Problem:
     return Problem(**random_document(seed, **kind))
 
 
+def short_network(seed: int, *, digits: int = 0, most_nodes: int = 16) -> Document:
+    """A connected road network whose arcs are too narrow, as a rule, for what is to be shipped."""
+    chance = random.Random(f"short {seed}")
+    count = chance.randint(4, most_nodes)
+
+    def number(low: int, high: int) -> float:
+        return round(chance.uniform(low, high), digits)
+
+    roads = [(node, chance.randrange(node)) for node in range(1, count)]
+    roads += [tuple(chance.sample(range(count), 2)) for _ in range(count)]
+    arcs = [
+        {"from": tail, "to": head, "cost": number(1, 9), "capacity": number(1, 9)}
+        for road in roads
+        for tail, head in (road, road[::-1])[: chance.choice([1, 2, 2])]
+    ]
+    supplies = [number(-12, 12) * (chance.random() < 0.7) for _ in range(count - 1)]
+    supplies.append(round(-sum(supplies), digits))
+    return {"nodes": [{"id": node, "supply": s} for node, s in enumerate(supplies)], "arcs": arcs}
+
+
+def tied_transport(seed: int, *, digits: int = 0) -> Document:
+    """A transport problem with so few different costs that very many plans are optimal."""
+    chance = random.Random(f"tied {seed}")
+    sources, sinks = range(chance.randint(3, 9)), range(chance.randint(3, 9))
+    hidden = {(i, j): round(chance.uniform(0, 9), digits) for i in sources for j in sinks}
+    nodes = [{"id": f"s{i}", "supply": round(sum(hidden[i, j] for j in sinks), digits)} for i in sources]
+    nodes += [{"id": f"t{j}", "supply": -round(sum(hidden[i, j] for i in sources), digits)} for j in sinks]
+    arcs = [{"from": f"s{i}", "to": f"t{j}", "cost": chance.randint(1, 3)} for i, j in hidden]
+    return {"nodes": nodes, "arcs": arcs}
+
+
 def with_limits(document: Document, seed: int) -> Document:
     """Give some nodes a throughput or a limit over their own arcs. These may rule out every plan."""
     chance, nodes = random.Random(f"limits {seed}"), []

@@ -8,7 +8,7 @@ import typer
 
 import otnode
 from otnode.cli import options as o
-from otnode.cli.solving import LATER_OPTIONS, SOLVER_OPTIONS
+from otnode.cli.solving import SOLVER_OPTIONS
 
 if TYPE_CHECKING:
     from otnode.deploy.generate import Deployment
@@ -103,7 +103,7 @@ def deploy(
     if image is not None and not re.fullmatch(r"\w[\w./:@-]*", image, re.A):
         raise typer.BadParameter(f"--image {image!r} is not the name of an image")
     problem, lines = o.problem_of(context)
-    given = {name: context.params[name] for name in (*SOLVER_OPTIONS, *LATER_OPTIONS)}
+    given = {name: context.params[name] for name in SOLVER_OPTIONS}
     solver = goals.solver_options(problem, {name: v for name, v in given.items() if v is not False})
     refused = launch.refusal(problem, solver)
     for line in [*lines, *["The daemons hold and report each gain as a negative cost."] * problem.maximize]:

@@ -16,9 +16,22 @@ from otnode.errors import enough_memory
 if TYPE_CHECKING:
     from otnode.problem import Problem
 
-SOLVER_OPTIONS = ("method", "gamma", "tol", "delta", "stop", "max_rounds", "timeout", "balance", "integer")
-LATER_OPTIONS = ("exact", "track", "barrier", "reassign")
-"""Passed on only when given. `solve` has no use for those that concern a running network."""
+SOLVER_OPTIONS = (
+    "method",
+    "gamma",
+    "tol",
+    "delta",
+    "stop",
+    "max_rounds",
+    "timeout",
+    "balance",
+    "integer",
+    "exact",
+    "track",
+    "barrier",
+    "reassign",
+)
+"""`solve` has no flags for those that concern a running network."""
 
 
 def solve(
@@ -191,5 +204,4 @@ def _tell(lines: Iterable[str]) -> None:
 
 def _solver_options(context: typer.Context) -> dict[str, Any]:
     given = context.params
-    later = {name: given[name] for name in LATER_OPTIONS if given.get(name) is not False and name in given}
-    return {name: given[name] for name in SOLVER_OPTIONS} | later
+    return {name: given[name] for name in SOLVER_OPTIONS if name in given}

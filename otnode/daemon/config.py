@@ -10,8 +10,8 @@ from otnode.daemon.addresses import DialAddress, ListenAddress
 from otnode.daemon.keys import PublicKey
 from otnode.errors import ProblemError, first_fault
 from otnode.formats.toml import load_toml
+from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.settings import Settings
-from otnode.methods.stages.rounding import why_not_whole
 from otnode.problem import FORMAT, Arc, Format, Model, NodeId, NodeSpec, keys_of
 from otnode.protocol.setup import Setup
 
@@ -105,6 +105,8 @@ class NodeConfig(NodeSpec, PeerList):
             raise ProblemError(("takes_from",), "a node cannot take its supply from itself")
         if self.solver.integer and (reason := why_not_whole([self], list(self.arcs))):
             raise ProblemError(("solver", "integer"), f"whole units need whole data, but {reason}")
+        if self.solver.exact and (reason := why_no_vertex([self], self.arcs)):
+            raise ProblemError(("solver", "exact"), f"{NEEDED_FOR_EXACT}, but {reason}")
         return self
 
     def setup(self) -> Setup:

@@ -36,8 +36,8 @@ POLL_S = 0.02
 class Cluster:
     """One daemon for each node of a problem, running while the `with` block does.
 
-    `options` are the keys of a config's `[solver]`, and `balance` is `scale` in place of `strict`. Nodes share
-    `processes` processes, except those in `apart`. A `durable` cluster gives each node a state_dir.
+    `options` are the keys of a config's `[solver]`, and `balance` is `scale` in place of `strict`. Nodes
+    share `processes` processes, except those in `apart`. A `durable` cluster gives each node a state_dir.
     `pause_at` holds the first epoch at a round. The daemons log to standard error, or append to `log_file`.
 
     `impairments` are in force from the start. Each has the keywords of `impair`, with a `link` (a pair of

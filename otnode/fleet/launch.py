@@ -10,7 +10,7 @@ from otnode.fleet.cluster import Cluster
 from otnode.fleet.processes import share_out
 from otnode.fleet.scenario import Scenario, Stage, play
 from otnode.methods.settings import file_settings
-from otnode.methods.whole.parts import check_usable, strict_refusal
+from otnode.methods.whole.parts import check_usable, strict_refusal, with_best_effort
 from otnode.problem import Arc, Problem
 from otnode.result import Result
 
@@ -19,7 +19,7 @@ UNDISTURBED: dict[str, Any] = {"peer_timeout_s": 60.0, "durable": False}
 
 
 def refusal(problem: Problem, options: dict[str, Any]) -> Result | None:
-    """The result for a file that does not balance, for which no daemon need start."""
+    """The result, without a plan, for a file that does not balance. No daemon need start to find it."""
     settings = file_settings(problem.gamma, goals.solver_options(problem, options))
     check_usable(problem, settings)
     refused = strict_refusal(problem, settings)
@@ -58,11 +58,14 @@ def running(
     make_cluster: Callable[..., Cluster] = Cluster,
     is_disturbed: bool = False,
 ) -> Iterator[tuple[Result, Cluster | None]]:
-    """The result, and the cluster that found it, which stays up during the block. A refusal needs none.
+    """The result, and the cluster that found it, which stays up during the block. A refusal has none.
 
     `is_disturbed` if nodes may be stopped from outside, so that their silence must count as a crash.
     """
     if refused := refusal(problem, options):
+        if refused.status == "infeasible":
+            best_effort = run_once(problem, options | {"balance": "most"}, processes, trace, on_progress)
+            refused = with_best_effort(refused, best_effort)
         yield refused, None
         return
     timers = scenario.cluster_options() if scenario else {} if is_disturbed else UNDISTURBED

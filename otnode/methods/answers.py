@@ -7,12 +7,12 @@ from otnode.methods.admm.limits import STUCK, stuck_nodes
 from otnode.methods.checks.balance import totals
 from otnode.methods.checks.stopping import FLOOR
 from otnode.methods.messages import HUGE, Side
+from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
-from otnode.methods.solver import Outcome
 from otnode.methods.stages.cycles import find_cycle
-from otnode.methods.subproblem import SLACK, Subproblem
+from otnode.methods.subproblem import Subproblem
 from otnode.problem import Arc, ArcKey
-from otnode.result import Cut, Flow, NodeResult, Plan, Result, Status
+from otnode.result import Cut, Flow, NodeResult, Plan, Result, Status, flow_on_arc
 from otnode.wording import some_of
 
 WORST_FIRST: tuple[Status, ...] = (
@@ -24,15 +24,11 @@ WORST_FIRST: tuple[Status, ...] = (
     "rounded",
     "optimal",
 )
+NO_PLAN: tuple[Status, ...] = ("unbalanced", "infeasible", "unbounded")
 LAST_BITS = 1e-14
 """A node that keeps all but this much of its supply keeps all of it."""
 SAME_SHORTFALL = 1e-3
 """The two sides of one cut differ by round-off in the supplies; with a slack, by far more."""
-
-
-def flow_on(key: ArcKey, arc: Arc, flow: float) -> Flow:
-    terms = {"cost": arc.cost, "capacity": arc.capacity, "lower": arc.lower, "quadratic": arc.quadratic}
-    return Flow.model_validate({"from": arc.tail, "to": arc.head, "flow": flow, "index": key[2], **terms})
 
 
 def plans(
@@ -44,30 +40,26 @@ def plans(
     members: int,
 ) -> list[Plan]:
     """A plan for each node of the subproblem, given its declared and its assigned supply."""
-    values, termination = outcome.flows.tolist(), outcome.termination
-    flows = {
-        key: flow_on(key, arcs[key], x)
-        for key, x in dict(zip(local.keys, values, strict=True)).items()
-        if key[2] != SLACK
-    }
+    termination, reduced = outcome.termination, outcome.reduced_costs
+    worth = [None] * len(local.keys) if reduced is None else reduced.tolist()
+    flows: dict[ArcKey, Flow] = {}
+    for key, flow, reduced_cost in zip(local.keys, outcome.flows.tolist(), worth, strict=True):
+        if key not in flows:
+            flows[key] = flow_on_arc(arcs[key], flow, key[2], reduced_cost)
     stuck = stuck_nodes(local) if termination.reason == STUCK else []
     made = []
-    for node, (declared, assigned) in enumerate(supplies):
-        ends = local.ends_of(node)
-        own = dict(zip(local.keys[ends], values[ends], strict=True))
-        unshipped = own.pop((local.ids[node], local.ids[node], SLACK), 0.0)
-        # A proof of infeasibility is about what a node must ship, and a node with a slack need ship nothing.
-        if termination.status == "infeasible" and len(own) < ends.stop - ends.start:
-            unshipped = abs(assigned) if (assigned > 0) == (termination.side == "send") else 0.0
-        if math.isclose(unshipped, abs(assigned), rel_tol=LAST_BITS):
-            unshipped = abs(assigned)
+    for node, (declared, offered) in enumerate(supplies):
+        whole = abs(local.supply[node])
+        assigned = _less(offered, outcome.kept[node], whole)
         plan = Plan(
             id=local.ids[node],
             supply=declared,
-            assigned=assigned - math.copysign(unshipped, assigned) + 0.0,
+            assigned=assigned,
+            unmet=abs(assigned) if _is_all(outcome.unmet[node], whole) else outcome.unmet[node],
+            usable=outcome.usable,
             price=outcome.prices[node],
             status=termination.status,
-            flows=tuple(flows[key] for key in own),
+            flows=tuple(flows[key] for key in local.keys[local.ends_of(node)]),
             gap=outcome.progress.gap,
             imbalance=outcome.progress.imbalance,
             rounds=outcome.rounds,
@@ -81,17 +73,41 @@ def plans(
     return made
 
 
+def _is_all(part: float, whole: float) -> bool:
+    return math.isclose(part, whole, rel_tol=LAST_BITS)
+
+
+def _less(supply: float, kept: float, whole: float) -> float:
+    """To 15 digits, so that 0.3 less 0.1 is 0.2."""
+    if not kept:
+        return supply + 0.0
+    return 0.0 if _is_all(kept, whole) else float(f"{supply - math.copysign(kept, supply):.15g}")
+
+
+def without_flows(plan: Plan) -> Plan:
+    """The plan of a node that is to move nothing."""
+    flows = tuple(f.model_copy(update={"flow": 0.0, "reduced_cost": None}) for f in plan.flows)
+    return plan.model_copy(update={"flows": flows, "unmet": abs(plan.assigned), "usable": False})
+
+
 def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] | None = None) -> Result:
     """The result of these nodes' plans, which may span several connected parts. `order` sorts the arcs."""
+    worst = min(parts, key=lambda plan: (WORST_FIRST.index(plan.status), -len(plan.reason)))
+    usable = all(plan.usable for plan in parts)
+    if not usable and worst.status in NO_PLAN:
+        parts = [without_flows(plan) if any(f.flow for f in plan.flows) else plan for plan in parts]
     by_key = {(flow.tail, flow.head, flow.index): flow for plan in parts for flow in plan.flows}
     flows = [by_key[key] for key in order if key in by_key] if order is not None else list(by_key.values())
-    worst = min(parts, key=lambda plan: (WORST_FIRST.index(plan.status), -len(plan.reason)))
-    excess = {plan.id: [-plan.assigned] for plan in parts}
+    excess = {p.id: [-p.assigned, math.copysign(p.unmet, p.assigned) * p.usable] for p in parts}
     for flow in flows:
         excess.get(flow.tail, []).append(flow.flow)
         excess.get(flow.head, []).append(-flow.flow)
-    cost = math.fsum(flow.cost * flow.flow for flow in flows)
-    cut = _cut(parts, worst.epoch, flows) if worst.status == "infeasible" else None
+    cost = _total([flow.cost * flow.flow for flow in flows])
+    cut = (
+        _cut(_obliged(parts, worst.epoch, settings), flows, either_side=settings.balance != "most")
+        if worst.status == "infeasible"
+        else None
+    )
     cycle = find_cycle({plan.id: plan.cycle_from for plan in parts}) if worst.status == "unbounded" else None
     return Result(
         status=worst.status,
@@ -104,11 +120,23 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
         method=settings.method,
         gamma=settings.gamma,
         stale=any(plan.stale for plan in parts),
-        nodes=tuple(NodeResult(id=p.id, supply=p.supply, assigned=p.assigned, price=p.price) for p in parts),
+        usable=usable,
+        unmet=_total([plan.unmet for plan in parts if plan.assigned < 0]),
+        nodes=tuple(
+            NodeResult(id=p.id, supply=p.supply, assigned=p.assigned, price=p.price, unmet=p.unmet)
+            for p in parts
+        ),
         flows=tuple(flows),
         cut=cut,
         cycle=cycle,
     )
+
+
+def _total(terms: Sequence[float]) -> float:
+    """A sum that is a short decimal but for its last bit is that decimal."""
+    total = math.fsum(terms)
+    short = float(f"{total:.13g}")
+    return short if abs(short - total) <= 2 * math.ulp(total) and total % 1 else total
 
 
 def _flow_scale(parts: Sequence[Plan], flows: Sequence[Flow]) -> float:
@@ -119,15 +147,23 @@ def _flow_scale(parts: Sequence[Plan], flows: Sequence[Flow]) -> float:
     return max([supply, floor, *(abs(flow.flow) for flow in flows)]) or 1.0
 
 
-def _cut(parts: Sequence[Plan], epoch: str, flows: Sequence[Flow]) -> Cut | None:
+def _obliged(parts: Sequence[Plan], epoch: str, settings: Settings) -> list[Plan]:
+    """One connected part's plans, with what a cut may count on: under `most`, nobody has to ship."""
     part = [plan for plan in parts if plan.epoch == epoch]
+    if settings.balance != "most":
+        return part
+    way = 1 if any(plan.cut_side == "send" for plan in part) else -1
+    return [p.model_copy(update={"assigned": 0.0}) if way * p.assigned > 0 else p for p in part]
+
+
+def _cut(part: Sequence[Plan], flows: Sequence[Flow], *, either_side: bool) -> Cut | None:
     side = next((plan.cut_side for plan in part if plan.cut_side), None)
     if side is None:
         return None
     inside = [plan for plan in part if plan.cut_side]
     proof = weigh_cut(inside, side, flows)
     outside = [plan for plan in part if not plan.cut_side]
-    if 0 < len(outside) < len(inside):
+    if either_side and 0 < len(outside) < len(inside):
         other = weigh_cut(outside, "receive" if side == "send" else "send", flows)
         # With a slack the two sides differ, and only the one that the nodes checked is a proof.
         if math.isclose(other.shortfall, proof.shortfall, rel_tol=SAME_SHORTFALL):

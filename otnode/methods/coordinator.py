@@ -13,6 +13,7 @@ from otnode.methods.checks.survey import Scales, Survey
 from otnode.methods.messages import (
     ArcBounds,
     Decision,
+    Opening,
     SolveParams,
     StageName,
     Termination,
@@ -21,6 +22,7 @@ from otnode.methods.messages import (
 )
 from otnode.methods.settings import Settings
 from otnode.methods.stages.registry import STAGES
+from otnode.methods.stages.shortage_price import first_price
 from otnode.methods.stages.stage import RootState, iteration_stage
 
 MAX_CONSENSUS_ARCS = 20_000
@@ -71,6 +73,8 @@ class Coordinator:
         iterations = scales.warm.iterations if scales.warm and warm else 0
         termination = _refusal(balance, scales, settings)
         default_rounds = method.patience * (BASE_ROUNDS + ROUNDS_PER_HOP * height) + members
+        shortage_price = _shortage_price(scales, settings, height, warm=warm)
+        stage = "most" if shortage_price else iteration_stage(scales, settings)
         self.params = SolveParams(
             members=members,
             height=height,
@@ -84,17 +88,18 @@ class Coordinator:
             slack_side=balance.slack_side,
             trim=balance.trim,
             limited=scales.limited,
-            stage="cycles"
-            if scales.may_be_unbounded and not settings.gamma
-            else iteration_stage(scales, settings),
+            stage="cycles" if scales.may_be_unbounded and not settings.gamma else stage,
             arcs=() if termination else tuple(sorted(arcs, key=lambda arc: arc[:3])),
             termination=termination,
+            shortage_price=shortage_price,
         )
         self._state = RootState(
             settings,
             self.params,
             scales,
             balance.absorbed,
+            0.0 if balance.absorbed else balance.totals.supply - balance.totals.demand,
+            first,
             tuner(penalty, 2 * scales.arcs, iterations),
             iterations,
             searched_at=iterations,
@@ -115,6 +120,8 @@ class Coordinator:
         if data_waiting and (decision.termination or self._state.published):
             return replace(decision, revise=True)
         self._age += self.params.period
+        if decision.opening:
+            self._reopen(decision.opening)
         if decision.stage:
             self._enter(decision.stage)
         return decision
@@ -125,8 +132,22 @@ class Coordinator:
         if error <= IMPROVEMENT * self._least_error:
             self._least_error, self.idle_rounds = error or math.inf, 0
 
+    def _reopen(self, opening: Opening) -> None:
+        state = self._state
+        state.params = state.params.reopened(opening)
+        state.tuner = type(state.tuner)(opening.penalty, state.tuner.ends)
+        state.iterations = state.searched_at = self.idle_rounds = 0
+        state.best_merit = state.last_imbalance = self._least_error = math.inf
+
     def _enter(self, stage: StageName) -> None:
         self._judge, self._age = STAGES[stage].judge(self._state), 1
+
+
+def _shortage_price(scales: Scales, settings: Settings, height: int, *, warm: bool) -> float:
+    """A network that was short last time most likely still is, and carries on at the same price."""
+    if warm and scales.warm and scales.warm.shortage_price:
+        return scales.warm.shortage_price
+    return first_price(scales, settings, height) if settings.balance == "most" else 0.0
 
 
 def _warm_start_fits(scales: Scales, settings: Settings, first_penalty: float, members: int) -> bool:
@@ -134,6 +155,7 @@ def _warm_start_fits(scales: Scales, settings: Settings, first_penalty: float, m
         return False
     flow = WARM_HEADROOM * members * scales.mean_flow
     price = WARM_HEADROOM * members * scales.typical_cost + (settings.gamma + scales.mean_quadratic) * flow
+    price += WARM_HEADROOM * scales.warm.shortage_price
     near = 1 / WARM_PENALTY_RANGE <= scales.warm.penalty / first_penalty <= WARM_PENALTY_RANGE
     return scales.warm.flow <= flow and scales.warm.price <= price and near
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
@@ -13,14 +13,18 @@ HUGE = 1e300
 """Stands in for infinity, which the wire does not carry."""
 LEAST_PENALTY, GREATEST_PENALTY = 1e-100, 1e100
 """Within these, dividing the data by a penalty and squaring the result stays finite."""
+MOST_PLACES = 22
+"""The powers of ten up to this one are exact doubles."""
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Penalty = Annotated[float, Field(ge=LEAST_PENALTY, le=GREATEST_PENALTY)]
 Count = Annotated[int, Field(ge=0, lt=2**62)]
+Places = Annotated[int, Field(ge=-MOST_PLACES, le=MOST_PLACES)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Words = Annotated[str, Field(max_length=2000)]
 Side = Literal["send", "receive"]
-StageName = Literal["cycles", "iterate", "feasible", "rounding"]
+StageName = Literal["cycles", "iterate", "feasible", "most", "rounding", "vertex", "tie_break"]
 
 
 class Inconsistent(Exception):
@@ -62,6 +66,35 @@ class Restart:
     """Keep the flows, but find the prices again from zero."""
 
 
+class Grid(NamedTuple):
+    """The decimal places to which a plan is snapped."""
+
+    flows: Places
+    prices: Places | None
+
+    @property
+    def flow_step(self) -> float:
+        return 10.0**-self.flows
+
+
+class Face(NamedTuple):
+    """How to tell the arcs that every optimal plan holds at a bound."""
+
+    margin: NonNegative
+    flow_scale: Positive
+    cost_scale: Positive
+    grid: Grid | None
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The method starts again, on a problem with other slacks."""
+
+    penalty: Penalty
+    warm: bool
+    shortage_price: NonNegative = 0.0
+
+
 @dataclass(frozen=True)
 class Decision:
     """The root's answer to a check. Under the strict barrier every node applies it in the same round."""
@@ -80,6 +113,14 @@ class Decision:
     """The kept plan passes `track`: publish it as provisional, and carry on."""
     revise: bool | None = None
     """New data is waiting. End this solve, with no plan unless there is a termination, and read the data."""
+    try_on: Grid | None = None
+    """Measure the plan of this check snapped to a grid as well."""
+    keep_on: Grid | None = None
+    """With `keep`: it is the snapped plan that passed."""
+    proof: Termination | None = None
+    """Not everything can be shipped. Whatever plan the solve goes on to find is published with this cut."""
+    opening: Opening | None = None
+    face: Face | None = None
 
 
 class ArcBounds(NamedTuple):
@@ -118,6 +159,18 @@ class SolveParams:
     arcs: tuple[ArcBounds, ...] = ()
     termination: Termination | None = None
     """Set when the survey alone shows that there is no plan."""
+    shortage_price: NonNegative = 0.0
+    """If not 0, any source or sink may fall short, at this cost a unit."""
+
+    @property
+    def pinned(self) -> bool:
+        """A slack pins the prices. Without one they are free up to a constant."""
+        return bool(self.slack_side or self.shortage_price)
+
+    def reopened(self, opening: Opening) -> "SolveParams":
+        return replace(
+            self, penalty=opening.penalty, warm=opening.warm, shortage_price=opening.shortage_price
+        )
 
     @property
     def period(self) -> int:

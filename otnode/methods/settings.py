@@ -8,7 +8,7 @@ from otnode.errors import first_fault
 from otnode.problem import Model, NonNegative, keys_of
 
 MethodName = Literal["edge", "consensus"]
-BalanceRule = Literal["strict", "scale", "partial"]
+BalanceRule = Literal["strict", "scale", "partial", "most"]
 ReassignRule = Literal["neighbours", "leave", "none"]
 Barrier = Literal["strict", "loose"]
 StopRule = Literal["gap", "residual"]
@@ -34,6 +34,8 @@ class Settings(Model):
     timeout_s: float | None = Field(None, gt=0)
     """Seconds for one solve, by the clock of the tree's root."""
     integer: bool = False
+    exact: bool = False
+    """End at a vertex, with the cost right to 1e-10."""
     track: float | None = Field(None, gt=0, lt=1)
     """While the data keeps moving, publish each plan that passes this looser tolerance."""
     barrier: Barrier = "strict"
@@ -43,6 +45,14 @@ class Settings(Model):
     def _go_together(self) -> Self:
         if self.track and self.integer:
             raise ValueError("track gives approximate plans, so it cannot be used with integer")
+        if self.track and self.exact:
+            raise ValueError("track gives approximate plans, so it cannot be used with exact")
+        if self.exact and self.gamma:
+            raise ValueError("exact finds a vertex, and with gamma above 0 the optimum is not one")
+        if self.barrier == "loose" and self.stop == "residual":
+            raise ValueError(
+                'stop = "residual" measures one synchronous round, so it needs the strict barrier'
+            )
         if self.barrier == "loose" and self.method != "edge":
             raise ValueError(f"the loose barrier needs the edge method, not {self.method}")
         return self

@@ -4,30 +4,17 @@ One check is in flight at a time. Its aggregate climbs the tree and the root's d
 rounds go on, and `params.period` rounds later every node applies the decision and takes the next check.
 """
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import replace
 
 from otnode.methods.admm.method import Method, WarmStart
 from otnode.methods.aggregate import Aggregate
-from otnode.methods.checks import cuts
-from otnode.methods.messages import HUGE, OVERFLOWED, Decision, Progress, SolveParams, StageName, Termination
+from otnode.methods.messages import Decision, Opening, SolveParams, Termination
+from otnode.methods.outcome import Outcome, Proof, outcome_of
 from otnode.methods.settings import Settings
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.registry import STAGES
-from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
-from otnode.methods.subproblem import Blocks, Floats, Subproblem
-
-
-@dataclass(frozen=True)
-class Outcome:
-    termination: Termination
-    rounds: int
-    progress: Progress
-    flows: Floats
-    prices: Floats
-    in_cut: list[bool]
-    predecessors: list[str | None]
+from otnode.methods.stages.stage import NodeState, Stage
+from otnode.methods.subproblem import Blocks, Subproblem
 
 
 class Solver:
@@ -36,9 +23,14 @@ class Solver:
     def __init__(
         self, local: Subproblem, params: SolveParams, settings: Settings, warm_start: WarmStart | None = None
     ) -> None:
+        """`local` has no slacks. The stages add those that they need."""
         self.local, self.params = local, params
         self.state = NodeState(
-            local, params, settings, warm_start if params.warm else None, params.opening_rounds
+            local.with_slacks(params.slack_side, params.shortage_price),
+            params,
+            settings,
+            warm_start if params.warm else None,
+            params.opening_rounds,
         )
         self.outcome: Outcome | None = None
         self.provisional: Outcome | None = None
@@ -46,10 +38,11 @@ class Solver:
         self.superseded = False
         """The root has ended this solve so that new data can be read. There may be an outcome, too."""
         self._asked = False
+        self._proof: Proof | None = None
         if params.termination or self.round >= params.max_rounds:
             self.outcome = self._outcome(params.termination or self._out_of_rounds())
         else:
-            self._begin(params.stage)
+            self._begin(Decision(stage=params.stage))
 
     @property
     def round(self) -> int:
@@ -81,7 +74,9 @@ class Solver:
         decision = decision or Decision()
         self.state.progress = decision.progress or self.state.progress
         if decision.keep is not None:
-            self._stage.keep(decision.keep)
+            self._stage.keep(decision)
+        if decision.proof:
+            self._proof = Proof(decision.proof, self._stage.cut(decision.proof))
         self.superseded = bool(decision.revise)
         if decision.publish:
             self.provisional = self._outcome(Termination("provisional"))
@@ -90,7 +85,7 @@ class Solver:
         elif decision.revise:
             return None
         elif decision.stage:
-            self._begin(decision.stage)
+            self._begin(decision)
         else:
             self._asked, self._check_at = True, self.round + self.params.period
             return self._stage.check(decision)
@@ -99,46 +94,39 @@ class Solver:
     def warm_start(self) -> WarmStart | None:
         """What to carry into the next solve. Where there was no solution, prices have run away."""
         state = self.state
-        if self.outcome and self.outcome.termination.status == "infeasible":
+        if self.outcome and self.outcome.termination.status == "infeasible" and not self.outcome.usable:
             return None
         if not (state.method and state.priced):
             return state.warm_start
         interrupted = not (self.outcome or self.superseded or self.provisional)
         iterations = self.params.iterations + self.round - self.params.opening_rounds
-        return replace(state.method.warm_start(), iterations=iterations * interrupted)
+        return replace(
+            state.method.warm_start(),
+            iterations=iterations * interrupted,
+            shortage_price=state.params.shortage_price,
+        )
 
     @property
     def _checking(self) -> bool:
         return self.state.round in (self._check_at, self.params.max_rounds)
 
-    def _begin(self, name: StageName) -> None:
+    def _begin(self, decision: Decision) -> None:
+        assert decision.stage is not None
+        if decision.opening:
+            self._reopen(decision.opening)
         self._asked, self._check_at = False, self.round + 1
-        self._stage = STAGES[name](self.state)
+        self._stage = STAGES[decision.stage](self.state, decision)
+
+    def _reopen(self, opening: Opening) -> None:
+        state = self.state
+        state.warm_start = state.method.warm_start() if state.method and opening.warm else None
+        state.params = state.params.reopened(opening)
+        state.local = self.local.with_slacks(state.params.slack_side, opening.shortage_price)
+        state.method = state.best = None
+
+    def _outcome(self, termination: Termination) -> Outcome:
+        return outcome_of(self.state, termination, self._proof)
 
     def _out_of_rounds(self) -> Termination:
         hint = "; the nodes' own limits may rule out every plan" if self.params.limited else ""
         return Termination("unfinished", f"stopped at the limit of {self.params.max_rounds} rounds{hint}")
-
-    def _outcome(self, termination: Termination) -> Outcome:
-        state, local, count = self.state, self.local, len(self.local.ids)
-        plan = state.best
-        if plan is None and state.latest:
-            plan = KeptPlan(state.latest.flows, state.latest.prices, Progress())
-        if plan and not (np.abs(plan.flows).max(initial=0) < HUGE**0.5 and np.isfinite(plan.prices).all()):
-            plan, termination = None, OVERFLOWED
-        plan = plan or KeptPlan(np.clip(0.0, local.lower, local.upper), np.zeros(count), Progress())
-        in_cut = np.zeros(count, bool)
-        if termination.side and termination.price is None:
-            in_cut = cuts.lone_shortfalls(local, termination.side) > 0
-        elif termination.side and termination.price is not None and state.searched:
-            in_cut = cuts.beyond(state.searched.prices, termination.side, termination.price)
-        predecessors = state.predecessors if termination.status == "unbounded" else None
-        return Outcome(
-            termination,
-            self.round,
-            plan.progress,
-            plan.flows + 0.0,
-            plan.prices + 0.0,
-            in_cut.tolist(),
-            predecessors or [None] * count,
-        )

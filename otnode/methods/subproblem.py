@@ -21,7 +21,7 @@ Blocks = list[Floats]
 """What is sent in a round. A vector has an entry per end; a matrix has a row per link."""
 
 SLACK = -1
-"""In place of an arc's index: the end that holds what a node leaves unshipped under `partial`."""
+"""In place of an arc's index: the end that holds what a node leaves unshipped."""
 
 
 @dataclass(frozen=True)
@@ -98,15 +98,38 @@ class Subproblem:
     def without_costs(self) -> "Subproblem":
         return replace(self, cost=np.zeros_like(self.cost), quadratic=np.zeros_like(self.cost))
 
+    def with_slacks(self, side: int, cost: float = 0.0) -> "Subproblem":
+        """Nodes whose supply has the sign of `side` may leave some unshipped. With a cost, all nodes may."""
+        nodes = np.flatnonzero(self.supply if cost else self.supply * side > 0)
+        if not len(nodes):
+            return self
+        last, supply = self.starts[nodes + 1], self.supply[nodes]
+        keys = [*self.keys, *((self.ids[node], self.ids[node], SLACK) for node in nodes.tolist())]
+        order = np.insert(np.arange(len(self.keys)), last, np.arange(len(self.keys), len(keys)))
+        limits = {
+            node: LimitRows(np.pad(limit.rows, ((0, 0), (0, int(node in nodes)))), limit.bounds)
+            for node, limit in self.limits.items()
+        }
+        return replace(
+            self,
+            keys=[keys[end] for end in order.tolist()],
+            node=np.insert(self.node, last, nodes),
+            sign=np.insert(self.sign, last, np.sign(supply)),
+            share=np.insert(self.share, last, 1.0),
+            cost=np.insert(self.cost, last, cost),
+            quadratic=np.insert(self.quadratic, last, 0.0),
+            lower=np.insert(self.lower, last, 0.0),
+            upper=np.insert(self.upper, last, np.abs(supply)),
+            limits=limits,
+        )
+
 
 def build_subproblem(
     nodes: Sequence[NodeSpec],
     arcs: Iterable[tuple[ArcKey, Arc]],
     links: Sequence[tuple[int, str]],
     supplies: Sequence[float] | None = None,
-    slack_side: int = 0,
 ) -> Subproblem:
-    """With a `slack_side` of ±1, nodes whose supply has that sign may keep some."""
     place = {node.id: index for index, node in enumerate(nodes)}
     supplies = [node.supply for node in nodes] if supplies is None else supplies
     ends: list[tuple[int, bool, str, ArcKey, tuple[float, ...]]] = []
@@ -119,9 +142,6 @@ def build_subproblem(
             ends.append((place[arc.tail], False, arc.head, key, (1, 0.5, *terms)))
         if arc.head in place:
             ends.append((place[arc.head], False, arc.tail, key, (-1, 0.5, *terms)))
-    for index, (node, supply) in enumerate(zip(nodes, supplies, strict=True)):
-        if supply * slack_side > 0:
-            ends.append((index, True, "", (node.id, node.id, SLACK), (slack_side, 1, 0, 0, 0, abs(supply))))
     ends.sort()
     sign, share, cost, quadratic, lower, upper = np.array([e[4] for e in ends], float).reshape(-1, 6).T.copy()
     local = Subproblem(
@@ -151,10 +171,7 @@ def _limit_rows(node: NodeSpec, keys: Sequence[ArcKey]) -> LimitRows:
         rows.append([float(tail != node.id) for tail, _, _ in keys])
         bounds.append(node.throughput)
     for limit in node.limits:
-        row = [
-            math.fsum(term.weight for term in limit.arcs if key[2] != SLACK and term.counts(node.id, key))
-            for key in keys
-        ]
+        row = [math.fsum(term.weight for term in limit.arcs if term.counts(node.id, key)) for key in keys]
         # In units of flow, so that an overrun can be held to the same tolerance as an imbalance.
         unit = max(map(abs, row), default=0.0) or 1.0
         for side, bound in ((1, limit.max), (-1, limit.min)):

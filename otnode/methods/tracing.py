@@ -19,9 +19,9 @@ class Trace:
     def record(self, epoch: int, solver: Solver) -> None:
         if (method := solver.iterating) is None:
             return
-        local = solver.local
+        local = solver.state.local
         norms = dict(zip(local.ids, method.norms().tolist(), strict=True)) if self._with_norms else {}
-        cost = float((local.share * local.cost) @ method.flows)
+        cost = float((local.on_arc * local.share * local.cost) @ method.flows)
         self._add(epoch, solver.round, float(method.errors().sum()), cost, norms)
 
     def merge(self, points: Iterable[TracePoint]) -> None:

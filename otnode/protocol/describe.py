@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from otnode.methods.answers import flow_on
 from otnode.methods.messages import finite
 from otnode.protocol.epochs.epoch import Epoch
 from otnode.protocol.epochs.lifecycle import Lifecycle
@@ -13,7 +12,7 @@ from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import MAX_WORDS, Ask, Share
 from otnode.protocol.states import AgentState, EpochState
 from otnode.protocol.views import LinkState, LinkView, NodeView, Phase
-from otnode.result import Plan
+from otnode.result import Plan, flow_on_arc
 from otnode.wording import some_of
 
 LEFT = "it left"
@@ -219,6 +218,8 @@ def _epoch_fields(epoch: Epoch) -> dict[str, Any]:
         if state.latest and not revision.over:
             arcs, flows = revision.reading.arcs, finite(state.latest.flows.tolist())
             carried = zip(state.local.keys, flows, strict=True)
-            fields["flows"] = tuple(flow_on(key, arcs[key], flow) for key, flow in carried if key in arcs)
+            fields["flows"] = tuple(
+                flow_on_arc(arcs[key], flow, key[2]) for key, flow in carried if key in arcs
+            )
             fields |= {"assigned": assigned, "price": finite(state.latest.prices.tolist())[0]}
     return fields

@@ -49,9 +49,9 @@ class Nodes:
         self.arcs = dict(zip(arc_keys(problem.arcs), problem.arcs, strict=True))
         self._balance = balanced = balance({node.id: node.supply for node in problem.nodes}, self.settings)
 
-        def local(node, *supplies_and_slack):
+        def local(node, *supplies):
             own = [(key, arc) for key, arc in self.arcs.items() if node.id in key[:2]]
-            return build_subproblem([node], own, [(0, other) for other in near[node.id]], *supplies_and_slack)
+            return build_subproblem([node], own, [(0, other) for other in near[node.id]], *supplies)
 
         census = self._total([survey(local(node), memories.get(node.id)) for node in problem.nodes])
         shares = METHODS[self.settings.method].shares_arcs
@@ -62,7 +62,7 @@ class Nodes:
         )
         self.solvers, self._decision = {}, None
         for node in problem.nodes:
-            own = local(node, [trimmed(balanced.assigned[node.id], balanced.trim)], balanced.slack_side)
+            own = local(node, [trimmed(balanced.assigned[node.id], balanced.trim)])
             self.solvers[node.id] = Solver(own, self.coordinator.params, self.settings, memories.get(node.id))
         self._ends = {id_: self._ends_by_neighbour(solver) for id_, solver in self.solvers.items()}
 

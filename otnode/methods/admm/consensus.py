@@ -149,7 +149,7 @@ class Consensus(Method):
         """Work out all that depends on δ. Returns the weights of the local step."""
         local = self._local
         self._weight = self._degree + self._gamma_share / self._delta
-        self._cost = np.where(local.sign >= 0, local.cost, 0.0) / self._delta
+        self._cost = np.where((local.sign >= 0) | ~self._on_arc, local.cost, 0.0) / self._delta
         weight = np.where(self._on_arc, self._weight[local.node, 0], 1.0)
         weight += np.where(local.sign >= 0, local.quadratic, 0.0) / self._delta
         return np.insert(weight, self._last_ends, 1.0)

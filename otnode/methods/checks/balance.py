@@ -57,9 +57,11 @@ def balance(supplies: Mapping[str, float], settings: Settings, others: SupplyTot
     round_off = mismatch <= ROUND_OFF * max(supply, demand) and not (settings.integer and mismatch > 0.5)
     if not round_off and settings.balance == "strict":
         return Balance(dict(supplies), declared, complaint=unbalanced(supply, demand))
-    if not round_off and settings.balance == "partial":
+    if settings.balance == "most" or (settings.balance == "partial" and not round_off):
         kept = _in_whole_units(supplies, round(supply), round(demand)) if settings.integer else dict(supplies)
         kept_totals = SupplyTotals.of(kept) if settings.integer else declared
+        if settings.balance == "most":
+            return Balance(kept, kept_totals)
         return Balance(kept, kept_totals, slack_side=1 if supply > demand else -1)
     if settings.integer:
         whole = _in_whole_units(supplies, round(smaller), round(smaller))

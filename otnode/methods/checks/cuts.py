@@ -6,7 +6,7 @@ When there is no plan, prices drift apart across the bottleneck, so the nodes ab
 import numpy as np
 from numpy.typing import NDArray
 
-from otnode.methods.messages import Side
+from otnode.methods.messages import Side, Termination
 from otnode.methods.subproblem import Floats, Subproblem
 
 THRESHOLDS = 16
@@ -23,6 +23,15 @@ def thresholds(lowest: float, highest: float) -> Floats:
 
 def beyond(prices: Floats, side: Side, threshold: float | Floats) -> NDArray[np.bool_]:
     return prices > threshold if side == "send" else prices <= threshold
+
+
+def members(local: Subproblem, proof: Termination, prices: Floats | None) -> NDArray[np.bool_]:
+    """Which of these nodes are in the proof's cut. `prices` are those in which it was found."""
+    if proof.side and proof.price is None:
+        return lone_shortfalls(local, proof.side) > 0
+    if proof.side and proof.price is not None and prices is not None:
+        return beyond(prices, proof.side, proof.price)
+    return np.zeros(len(local.ids), bool)
 
 
 def shortfalls(local: Subproblem, side: Side, prices: Floats, mates: Floats, levels: Floats) -> Floats:

@@ -37,6 +37,12 @@ class Snapshot:
     """What the limits at both ends add to each arc's cost."""
     multipliers: dict[int, Floats]
 
+    def reduced_costs(self, local: Subproblem, gamma: float) -> Floats:
+        """The same at both ends of an arc, bit for bit."""
+        rise = local.sign * (self.prices[local.node] - local.shared * self.mates_prices)
+        reduced: Floats = local.cost + local.curvature(gamma) * self.flows + self.tolls - rise
+        return reduced
+
 
 @dataclass(frozen=True)
 class Residuals(Aggregate):
@@ -53,6 +59,8 @@ class Residuals(Aggregate):
     largest_flow: Max
     highest_price: SignedMax
     lowest_price: SignedMin
+    unshipped: Sum
+    """What the sources leave in their slacks."""
 
     @property
     def mean_price(self) -> float:
@@ -75,20 +83,22 @@ def measure(local: Subproblem, plan: Snapshot, gamma: float, params: SolveParams
     imbalance = np.abs(excess) + local.overrun(x)
     curvature = local.curvature(gamma)
     here, there = y[local.node], local.shared * plan.mates_prices
-    reduced = local.cost + curvature * x + plan.tolls - local.sign * (here - there)
+    reduced = plan.reduced_costs(local, gamma)
     room = np.where(reduced > 0, x - local.lower, np.minimum(local.upper - x, np.maximum(scale, x)))
     noise = np.minimum(PRICE_ROUND_OFF * (np.abs(here) + np.abs(there)), params.price_noise)
     slackness = local.share.dot(np.maximum(np.abs(reduced) - noise, 0.0) * room)
     for node, multipliers in plan.multipliers.items():
         limit = local.limits[node]
         slackness += multipliers @ np.abs(limit.bounds - limit.rows @ x[local.ends_of(node)])
-    costs = local.cost * x
+    costs = local.on_arc * local.cost * x
     traffic = local.by_node(local.shared * np.abs(x))
+    # Across a bottleneck an excess changes what is shipped, which the imbalance answers for, not the cost.
+    worth = y - params.shortage_price * np.sign(y) * (np.abs(y) > params.shortage_price / 2)
     return Residuals(
         imbalance=imbalance.sum(),
         worst_imbalance=imbalance.max(),
         excess=excess.sum(),
-        priced_excess=y.dot(excess),
+        priced_excess=worth.dot(excess),
         traffic=traffic.sum(),
         priced_traffic=y.dot(traffic),
         slackness=slackness,
@@ -97,6 +107,7 @@ def measure(local: Subproblem, plan: Snapshot, gamma: float, params: SolveParams
         largest_flow=np.abs(x * local.on_arc).max(initial=0),
         highest_price=y.max(),
         lowest_price=y.min(),
+        unshipped=x.dot(~local.on_arc & (local.sign > 0)),
     )
 
 
@@ -111,6 +122,7 @@ class ConvergenceInfo:
     size: float
     slackness: float
     """The part of the gap that comes from flows on arcs that the prices speak against. Not relative."""
+    unshipped: float
 
     @classmethod
     def of(
@@ -118,8 +130,7 @@ class ConvergenceInfo:
     ) -> "ConvergenceInfo":
         # The floor lets flows that are dying away to zero count as balanced.
         flow_scale = max(scales.total_supply or FLOOR * scales.least_flow, found.largest_flow) or 1 / HUGE
-        # A slack pins the prices. Without one they are free up to a constant.
-        mean_price = 0.0 if params.slack_side else found.mean_price
+        mean_price = 0.0 if params.pinned else found.mean_price
         slackness = found.slackness * max(flow_scale / scale_used, 1.0)
         gap = slackness + abs(found.priced_excess - mean_price * found.excess)
         size = found.size + FLOOR * max(flow_scale, scales.least_flow) * scales.least_cost or 1 / HUGE
@@ -127,7 +138,7 @@ class ConvergenceInfo:
         shipped = scales.total_supply or scales.least_forced or flow_scale
         worst = max(found.worst_imbalance - FLOW_ROUND_OFF * flow_scale, 0.0) / shipped
         progress = Progress(_capped(found.imbalance / flow_scale), _capped(gap / size), found.cost)
-        return cls(progress, flow_scale, worst, size, slackness)
+        return cls(progress, flow_scale, worst, size, slackness, found.unshipped)
 
     def balanced(self, tol: float) -> bool:
         return self.progress.imbalance <= tol and self.worst_node <= tol

@@ -23,6 +23,7 @@ class WarmStartSizes:
     flow: float
     iterations: int = field(default=0, kw_only=True)
     """How far a solve had got that was interrupted."""
+    shortage_price: float = field(default=0.0, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Survey(Aggregate):
     costly_nodes: Sum
     log_cheapest: SignedSum
     """Of the cheapest costly arc at each node."""
+    dearest_path: Sum
+    """The dearest arc at each node, which together cost more than any path."""
     forced_arcs: Sum
     """Those whose bounds rule out a flow of zero."""
     forced_flow: Sum
@@ -55,6 +58,7 @@ class Survey(Aggregate):
     warm_price: Max
     warm_flow: Max
     warm_iterations: Max
+    warm_shortage_price: Max
 
 
 def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
@@ -63,6 +67,8 @@ def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
     cheapest = np.full(len(local.ids), math.inf)
     np.minimum.at(cheapest, local.node[costly], costs)
     cheapest = cheapest[np.isfinite(cheapest)]
+    dearest = np.zeros(len(local.ids))
+    np.maximum.at(dearest, local.node[costly], costs)
     capped = np.isfinite(local.upper)
     # How far each arc's cost would take it from zero.
     paying = np.where(local.cost < 0, np.where(capped, local.upper, 0.0), -local.lower * costly).clip(0)
@@ -77,6 +83,7 @@ def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
         greatest_cost=costs.max(initial=0),
         costly_nodes=len(cheapest),
         log_cheapest=np.log(cheapest).sum(),
+        dearest_path=dearest.sum(),
         forced_arcs=local.share.dot(forced > 0),
         forced_flow=local.share.dot(forced),
         least_forced=forced[forced > 0].min(initial=HUGE),
@@ -90,6 +97,7 @@ def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
         warm_price=warm.price if warm else 0.0,
         warm_flow=warm.flow if warm else 0.0,
         warm_iterations=warm.iterations if warm else 0,
+        warm_shortage_price=warm.shortage_price if warm else 0.0,
     ).merged()
 
 
@@ -115,6 +123,7 @@ class Scales:
     """The geometric mean of each node's cheapest nonzero cost, which forbidden arcs do not inflate."""
     least_cost: float
     greatest_cost: float
+    dearest_path: float
     mean_quadratic: float
     total_supply: float
     mean_flow: float
@@ -144,6 +153,7 @@ class Scales:
             cheap_cost=_geometric_mean(found.log_cheapest, found.costly_nodes),
             least_cost=least_cost,
             greatest_cost=found.greatest_cost,
+            dearest_path=found.dearest_path,
             mean_quadratic=_mean(found.quadratic, found.arcs, 0.0),
             total_supply=shipped,
             mean_flow=mean_flow,
@@ -156,6 +166,7 @@ class Scales:
                 found.warm_price,
                 found.warm_flow,
                 iterations=int(min(found.warm_iterations, MOST_ITERATIONS)),
+                shortage_price=found.warm_shortage_price,
             )
             if found.warm_nodes
             else None,

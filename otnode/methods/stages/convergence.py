@@ -1,14 +1,30 @@
 """The root's half of the iteration: when to stop, when to restart, and when to look for a cut."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from otnode.methods.admm.limits import STUCK
 from otnode.methods.aggregate import Aggregate, SignedSums, Sum
 from otnode.methods.checks import cuts
+from otnode.methods.checks.grid import DecimalPlaces, SnappedResiduals
 from otnode.methods.checks.stopping import ConvergenceInfo, Residuals
-from otnode.methods.messages import OVERFLOWED, Decision, Restart, Side, SolveParams, Termination, five_digits
-from otnode.methods.stages.stage import Judge, RootState, is_curved, iteration_stage
+from otnode.methods.checks.survey import Scales
+from otnode.methods.messages import (
+    OVERFLOWED,
+    Decision,
+    Grid,
+    Opening,
+    Restart,
+    Side,
+    SolveParams,
+    Termination,
+    five_digits,
+)
+from otnode.methods.settings import Settings
+from otnode.methods.stages.shortage_price import first_price
+from otnode.methods.stages.stage import Judge, RootState, is_costless, is_curved
+from otnode.methods.stages.vertex import face_of
 
 GAP_WEIGHT = 1e-3
 """In choosing the best plan so far. One that balances is worth more than one that is cheap."""
@@ -28,6 +44,13 @@ DWARFING_PRICES = 1e9
 GAP_ROUND_OFF = 1e-13
 """Of the prices' worth: the gap that their round-off alone leaves."""
 
+NEAR_GRID_IMBALANCE, NEAR_GRID_STEPS = 1e-2, 30.0
+"""Snapping is tried once the imbalance is this small: relative, and in grid steps at the worst node."""
+NO_GAP = 1e-13
+"""What round-off leaves of the gap of an exact optimum."""
+
+EXACT_TOL, FINEST_EXACT = 1e-11, 1e-14
+"""For the plan that `exact` starts from: a tenth of what it promises, and the least worth asking for."""
 WHOLE_TOL = 1e-8
 """Rounding boxes each flow in, so it needs a plan well inside the usual tolerance."""
 TIGHTER_AFTER_FAILURE = 0.01
@@ -38,17 +61,18 @@ FINEST_LINEAR, FINEST_CURVED = 1e-15, 1e-12
 
 
 @dataclass(frozen=True)
-class NoFaults(Aggregate):
-    """Stands for `LoneFaults` after the first check, and takes no room."""
+class Nothing(Aggregate):
+    """Stands for a part that this check does not have, and takes no room."""
 
 
 @dataclass(frozen=True)
-class LoneFaults(Aggregate):
-    """What nodes can see is impossible by themselves."""
+class FirstLook(Aggregate):
+    """What nodes can see by themselves: what is impossible, and what grid their data is on."""
 
     cannot_send: Sum
     cannot_receive: Sum
     stuck_nodes: Sum
+    places: DecimalPlaces
 
 
 @dataclass(frozen=True)
@@ -56,16 +80,25 @@ class IterationCheck(Aggregate):
     residuals: Residuals
     error: Sum
     """The paper's Error, under `stop = "residual"`."""
-    lone: LoneFaults | NoFaults
+    first: FirstLook | Nothing
+    snapped: SnappedResiduals | Nothing
+    """If the last decision asked for it."""
     shortfalls: SignedSums
     """By side and price level, if the last decision asked for a cut search."""
     motion: Aggregate
     """For the method's tuner."""
+    bottlenecks: SignedSums = ()
+    """Under a shortage price: by price level, the shortfall if everything had to be shipped."""
+
+
+def can_snap(scales: Scales, settings: Settings) -> bool:
+    """The paper's stopping rule is about the iterate, and says nothing of another plan."""
+    return not is_curved(scales, settings) and (settings.stop == "gap" or settings.exact)
 
 
 def sides_to_search(params: SolveParams) -> tuple[Side, ...]:
     """With no slack, what one side cannot send is just what the other cannot receive."""
-    return ("send", "receive") if params.slack_side else ("send",)
+    return ("send", "receive") if params.pinned else ("send",)
 
 
 class ConvergenceJudge(Judge[IterationCheck]):
@@ -74,24 +107,34 @@ class ConvergenceJudge(Judge[IterationCheck]):
         state.iterations += 1
         self._flow_scale = state.params.flow_scale
         self._levels: list[float] = []
+        self._grid: Grid | None = None
 
     def decide(self, check: IterationCheck, age: int) -> Decision:
         state, found = self.state, check.residuals
         if found.overflowed:
             return Decision(termination=OVERFLOWED)
-        info = self._judged(ConvergenceInfo.of(found, state.scales, state.params, self._flow_scale))
+        info = self._info(found)
         decision = Decision(info.progress)
-        if proof := self._lone_fault(check.lone) or self._cut(check.shortfalls):
-            return replace(decision, termination=proof)
+        if proof := self._lone_fault(check.first) or self._cut(check.shortfalls):
+            return self._refute(decision, proof)
+        if isinstance(check.first, FirstLook) and can_snap(state.scales, state.settings):
+            self._grid = check.first.places.grid(state.params.flow_scale)
 
         passed = self._passes(info, check.error, age)
+        base_price = 0.0 if state.params.pinned else found.lowest_price
+        if clean := self._snapped(check, age, raw_passed=passed):
+            info, grid = clean
+            return self._accept(Decision(info.progress, base_price, keep_on=grid), info)
         merit = info.progress.imbalance + GAP_WEIGHT * info.progress.gap
         provisional = self._provisional(info)
         if passed or provisional or merit < state.best_merit:
             state.best_merit = merit
-            decision = replace(decision, keep=0.0 if state.params.slack_side else found.lowest_price)
-        if passed:
-            return self._accept(decision)
+            decision = replace(decision, keep=base_price)
+        # A plan that passes before it was tried on the grid waits one more check for its clean numbers.
+        if passed and not (self._grid and isinstance(check.snapped, Nothing) and self._has_time):
+            return self._accept(decision, info)
+        if not (passed or provisional) and (change := self._change_course(info)):
+            return change
         if provisional and state.data_waiting:
             return replace(decision, termination=Termination("provisional"))
         if provisional:
@@ -107,18 +150,62 @@ class ConvergenceJudge(Judge[IterationCheck]):
             flow_scale=self._new_flow_scale(info),
             restart=self._restart(check, info, now),
             cut_search=self._cut_search(found, info, now),
+            try_on=self._grid if passed or self._near_grid(found, info) else None,
         )
+
+    def _info(self, found: Residuals) -> ConvergenceInfo:
+        return self._judged(ConvergenceInfo.of(found, self.state.scales, self.state.params, self._flow_scale))
+
+    @property
+    def _has_time(self) -> bool:
+        """A limit that the user set must not cost a plan that has passed."""
+        return not (self.state.settings.max_rounds or self.state.settings.timeout_s)
+
+    def _near_grid(self, found: Residuals, info: ConvergenceInfo) -> bool:
+        steps = found.worst_imbalance / self._grid.flow_step if self._grid else math.inf
+        return info.progress.imbalance <= NEAR_GRID_IMBALANCE and steps <= NEAR_GRID_STEPS
+
+    def _snapped(
+        self, check: IterationCheck, age: int, *, raw_passed: bool
+    ) -> tuple[ConvergenceInfo, Grid] | None:
+        """The snapped plan, if it passes. It ends a solve early only if its gap is gone altogether."""
+        snapped, grid = check.snapped, self._grid
+        if isinstance(snapped, Nothing) or grid is None or not snapped.balances(grid):
+            return None
+        for candidate in (grid, grid._replace(prices=None)):
+            info = self._info(snapped.residuals(check.residuals, candidate))
+            if self._passes(info, check.error, age) and (raw_passed or info.progress.gap <= NO_GAP):
+                return info, candidate
+        return None
+
+    def _change_course(self, info: ConvergenceInfo) -> Decision | None:
+        return None
+
+    def _refute(self, decision: Decision, proof: Termination) -> Decision:
+        """Not everything can be shipped, so go on to ship what can."""
+        state = self.state
+        if proof.status != "infeasible":
+            return replace(decision, termination=proof)
+        state.proven = True
+        price = first_price(state.scales, state.settings, state.params.height)
+        return Decision(stage="most", proof=proof, opening=Opening(state.first_penalty, False, price))
 
     def _judged(self, info: ConvergenceInfo) -> ConvergenceInfo:
         return info
 
-    def _accept(self, decision: Decision) -> Decision:
+    def _accept(self, decision: Decision, info: ConvergenceInfo) -> Decision:
+        if self.state.settings.exact:
+            self.state.face = face_of(info, self._flow_tol(info), self._grid)
+            return replace(decision, stage="vertex", face=self.state.face)
         if self.state.settings.integer:
             return replace(decision, stage="rounding")
         return replace(decision, termination=Termination("optimal"))
 
     def _passes(self, info: ConvergenceInfo, error: float, age: int) -> bool:
         settings = self.state.settings
+        if settings.exact:
+            tol = self._flow_tol(info)
+            return info.balanced(tol) and info.progress.gap <= max(tol, FINEST_CURVED)
         if settings.integer:
             return self._can_be_rounded(info)
         if settings.stop == "residual":
@@ -132,18 +219,28 @@ class ConvergenceJudge(Judge[IterationCheck]):
             return False
         return info.balanced(track) and info.progress.gap <= track
 
+    def _flow_tol(self, info: ConvergenceInfo) -> float:
+        """How near the flows must come: the tolerance, or what the stage that finishes the plan needs."""
+        settings, tighter = self.state.settings, TIGHTER_AFTER_FAILURE**self.state.failed_finishes
+        if settings.exact:
+            return max(EXACT_TOL * tighter, FINEST_EXACT)
+        if settings.integer:
+            return max(
+                min(min(settings.tol, WHOLE_TOL) * tighter, PART_OF_A_UNIT / info.flow_scale), FINEST_LINEAR
+            )
+        return settings.tol
+
     def _can_be_rounded(self, info: ConvergenceInfo) -> bool:
         """Flows must come within a small part of a unit, and so must what any wrong arc could carry."""
         state = self.state
-        tol = min(state.settings.tol, WHOLE_TOL) * TIGHTER_AFTER_FAILURE**state.failed_roundings
-        flow_tol = max(min(tol, PART_OF_A_UNIT / info.flow_scale), FINEST_LINEAR)
+        tol = min(state.settings.tol, WHOLE_TOL) * TIGHTER_AFTER_FAILURE**state.failed_finishes
         finest = FINEST_CURVED if is_curved(state.scales, state.settings) else FINEST_LINEAR
         wasted = max(PART_OF_A_UNIT * min(state.scales.least_cost, 1.0), finest * info.size)
         near_optimal = info.progress.gap <= max(tol, FINEST_CURVED) and info.slackness <= wasted
-        return info.balanced(flow_tol) and near_optimal
+        return info.balanced(self._flow_tol(info)) and near_optimal
 
-    def _lone_fault(self, lone: LoneFaults | NoFaults) -> Termination | None:
-        if isinstance(lone, NoFaults):
+    def _lone_fault(self, lone: FirstLook | Nothing) -> Termination | None:
+        if isinstance(lone, Nothing):
             return None
         if max(lone.cannot_send, lone.cannot_receive) > self.state.absorbed:
             receiving = five_digits(lone.cannot_receive) > five_digits(lone.cannot_send)
@@ -181,7 +278,7 @@ class ConvergenceJudge(Judge[IterationCheck]):
             if restart := state.tuner.start_over(penalty, now):
                 return restart
         restart = state.tuner.restart(check.motion, now, now + state.params.period)
-        if restart is None or state.params.slack_side:
+        if restart is None or state.params.pinned:
             return restart
         return replace(restart, shift=five_digits(check.residuals.mean_price))
 
@@ -204,14 +301,18 @@ class FeasibilityJudge(ConvergenceJudge):
 
     @property
     def _costless(self) -> bool:
-        return iteration_stage(self.state.scales, self.state.settings) == "feasible"
+        return is_costless(self.state.scales, self.state.settings)
 
     def _provisional(self, info: ConvergenceInfo) -> bool:
         return self._costless and super()._provisional(info)
 
-    def _accept(self, decision: Decision) -> Decision:
+    def _refute(self, decision: Decision, proof: Termination) -> Decision:
+        """With a negative cycle, no plan that ships the most is the cheapest either."""
+        return super()._refute(decision, proof) if self._costless else replace(decision, termination=proof)
+
+    def _accept(self, decision: Decision, info: ConvergenceInfo) -> Decision:
         if self._costless:
-            return super()._accept(decision)
+            return super()._accept(decision, info)
         # A problem with costs gets here only by way of a negative cycle.
         return replace(decision, termination=Termination("unbounded"))
 

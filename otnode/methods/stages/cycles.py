@@ -28,7 +28,7 @@ class CycleCheck(Aggregate):
 class CycleJudge(Judge[CycleCheck]):
     def decide(self, check: CycleCheck, age: int) -> Decision:
         if not check.falling:
-            return Decision(stage="iterate")
+            return Decision(stage=self.state.main_stage)
         # A negative cycle makes the cost unbounded only if there is a plan at all.
         return Decision(stage="feasible") if age > self.state.params.members else Decision()
 
@@ -36,8 +36,8 @@ class CycleJudge(Judge[CycleCheck]):
 class CycleSearch(Stage):
     judge = CycleJudge
 
-    def __init__(self, state: NodeState) -> None:
-        super().__init__(state)
+    def __init__(self, state: NodeState, opening: Decision) -> None:
+        super().__init__(state, opening)
         self._local = local = state.local
         self._open = np.isinf(local.upper) & (local.quadratic == 0)
         for node, limit in local.limits.items():

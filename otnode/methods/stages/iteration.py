@@ -5,14 +5,15 @@ import numpy as np
 from otnode.methods.admm.limits import stuck_nodes
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.checks import cuts
+from otnode.methods.checks.grid import DecimalPlaces, measure_snapped
 from otnode.methods.checks.stopping import Snapshot, measure
-from otnode.methods.messages import Decision, Progress
+from otnode.methods.messages import Decision
 from otnode.methods.stages.convergence import (
     ConvergenceJudge,
     FeasibilityJudge,
+    FirstLook,
     IterationCheck,
-    LoneFaults,
-    NoFaults,
+    Nothing,
     sides_to_search,
 )
 from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
@@ -23,8 +24,8 @@ class Iteration(Stage):
     judge = ConvergenceJudge
     priced = True
 
-    def __init__(self, state: NodeState) -> None:
-        super().__init__(state)
+    def __init__(self, state: NodeState, opening: Decision) -> None:
+        super().__init__(state, opening)
         self._local = local = state.local if self.priced else state.local.without_costs()
         if state.method is None:
             state.method = METHODS[state.settings.method](
@@ -55,10 +56,9 @@ class Iteration(Stage):
         self.state.latest = Snapshot(flows, prices, mates_prices, tolls, multipliers)
         self._motion = self._method.motion(mates_flows)
 
-    def keep(self, base_price: float) -> None:
-        if plan := self._judged:
-            prices = (plan.prices - base_price) * self.priced
-            self.state.best = KeptPlan(plan.flows, prices, self.state.progress or Progress())
+    def keep(self, decision: Decision) -> None:
+        if self._judged:
+            self.state.best = KeptPlan.of(self.state, self._judged, decision)
 
     def check(self, decision: Decision) -> IterationCheck:
         state, settings = self.state, self.state.settings
@@ -67,7 +67,12 @@ class Iteration(Stage):
         check = IterationCheck(
             residuals=measure(self._local, state.latest, settings.gamma, state.params, self._flow_scale),
             error=self._method.errors().sum() if settings.stop == "residual" else 0.0,
-            lone=NoFaults() if self._judged else self._lone_faults(),
+            first=Nothing() if self._judged else self._first_look(),
+            snapped=measure_snapped(
+                self._local, state.latest, decision.try_on, state.params, self._flow_scale
+            )
+            if decision.try_on
+            else Nothing(),
             shortfalls=self._shortfalls(*decision.cut_search) if decision.cut_search else [],
             motion=self._motion,
         )
@@ -76,11 +81,12 @@ class Iteration(Stage):
             self._method.restart(decision.restart)
         return check
 
-    def _lone_faults(self) -> LoneFaults:
-        return LoneFaults(
+    def _first_look(self) -> FirstLook:
+        return FirstLook(
             cannot_send=cuts.lone_shortfalls(self._local, "send").sum(),
             cannot_receive=cuts.lone_shortfalls(self._local, "receive").sum(),
             stuck_nodes=len(stuck_nodes(self._local)),
+            places=DecimalPlaces.of(self._local),
         )
 
     def _shortfalls(self, lowest: float, highest: float) -> list[float]:

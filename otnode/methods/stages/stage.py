@@ -1,19 +1,27 @@
 """A stage is a stretch of rounds with one purpose. Every node runs a `Stage`, and the root also its `judge`.
 
-cycles ──▶ iterate ──▶ rounding        Stages hand on their work in a `NodeState` at each node and a
-   └─────▶ feasible ──────┘            `RootState` at the root. A new one is a line in `registry`.
+cycles ──▶ iterate ◀──▶ most       Each of the three in the middle is an iteration, and can go on to
+   └─────▶ feasible ◀────┘         rounding, or to vertex ◀──▶ tie_break. Those come back if they fail.
+
+Stages hand on their work in a `NodeState` at each node and a `RootState` at the root. A new one is a line in
+`registry`.
 """
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from otnode.methods.admm.method import Method, Tuner, WarmStart
 from otnode.methods.aggregate import Aggregate
+from otnode.methods.checks import cuts
+from otnode.methods.checks.grid import nearest, snapped, snapped_prices
 from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.checks.survey import Scales
-from otnode.methods.messages import Decision, Progress, SolveParams, StageName
+from otnode.methods.messages import Decision, Face, Grid, Progress, SolveParams, StageName, Termination
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Blocks, Floats, Subproblem
 
@@ -22,14 +30,30 @@ Check = TypeVar("Check", bound=Aggregate)
 
 @dataclass(frozen=True)
 class KeptPlan:
-    flows: Floats
-    prices: Floats
+    snapshot: Snapshot
     progress: Progress
+    grid: Grid | None = None
+
+    @classmethod
+    def of(cls, state: "NodeState", checked: Snapshot, decision: Decision) -> "KeptPlan":
+        """The plan that `decision` says to keep, with its prices measured from the one that it names."""
+        grid, base = decision.keep_on, decision.keep or 0.0
+        plan = snapped(state.local, checked, grid) if grid else checked
+        prices, mates = ((p - base) * state.priced for p in (plan.prices, plan.mates_prices))
+        if grid and grid.prices is not None:
+            base = float(snapped_prices(np.array(base), grid.prices))
+            prices, mates = (nearest(p - base, grid.prices) for p in (plan.prices, plan.mates_prices))
+        plan = replace(plan, prices=prices, mates_prices=mates, tolls=plan.tolls * state.priced)
+        return cls(plan, state.progress or Progress(), grid)
+
+    def with_flows(self, flows: Floats) -> "KeptPlan":
+        return replace(self, snapshot=replace(self.snapshot, flows=flows))
 
 
 @dataclass
 class NodeState:
     local: Subproblem
+    """With the slacks of the stage in hand."""
     params: SolveParams
     settings: Settings
     warm_start: WarmStart | None
@@ -54,10 +78,19 @@ class RootState:
     scales: Scales
     absorbed: float
     """The mismatch of supply and demand that was put down to round-off."""
+    surplus: float
+    """Of all that is to be shipped, supply less demand."""
+    first_penalty: float
     tuner: Tuner
     iterations: int = 0
     """Of the method, over all stages. Restarts are spaced by this count."""
-    failed_roundings: int = 0
+    failed_finishes: int = 0
+    """How often `rounding` or `vertex` found the iteration's plan not near enough."""
+    tie_breaks: int = 0
+    face: Face | None = None
+    price_raises: int = 0
+    proven: bool = False
+    """The nodes hold a cut that shows that not everything can be shipped."""
     best_merit: float = math.inf
     last_imbalance: float = math.inf
     searched_at: int = 0
@@ -66,14 +99,28 @@ class RootState:
     published: bool = False
     """A provisional plan has gone out."""
 
+    @property
+    def main_stage(self) -> StageName:
+        return "most" if self.params.shortage_price else iteration_stage(self.scales, self.settings)
+
+    def iterate_further(self) -> Decision:
+        self.failed_finishes += 1
+        self.tie_breaks = 0
+        self.iterations += self.params.period
+        return Decision(stage=self.main_stage)
+
 
 def is_curved(scales: Scales, settings: Settings) -> bool:
     return bool(scales.mean_quadratic or settings.gamma)
 
 
+def is_costless(scales: Scales, settings: Settings) -> bool:
+    return not (scales.greatest_cost or is_curved(scales, settings))
+
+
 def iteration_stage(scales: Scales, settings: Settings) -> StageName:
     """With no costs at all, any plan that balances is optimal."""
-    return "iterate" if scales.greatest_cost or is_curved(scales, settings) else "feasible"
+    return "feasible" if is_costless(scales, settings) else "iterate"
 
 
 class Judge(ABC, Generic[Check]):
@@ -92,7 +139,8 @@ class Stage(ABC):
 
     judge: ClassVar[type[Judge[Any]]]
 
-    def __init__(self, state: NodeState) -> None:
+    def __init__(self, state: NodeState, opening: Decision) -> None:
+        """`opening` is the decision that began the stage."""
         self.state = state
 
     @abstractmethod
@@ -110,9 +158,14 @@ class Stage(ABC):
         """Take in the mates' snapshots."""
         return
 
-    def keep(self, base_price: float) -> None:
+    def keep(self, decision: Decision) -> None:
         """Make the plan of the previous check the state's best."""
         return
+
+    def cut(self, proof: Termination) -> NDArray[np.bool_]:
+        """Which nodes are in the cut of a `Decision.proof`."""
+        searched = self.state.searched
+        return cuts.members(self.state.local, proof, searched.prices if searched else None)
 
     @abstractmethod
     def check(self, decision: Decision) -> Aggregate:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from otnode.errors import InputError
 from otnode.methods.admm.registry import METHODS
-from otnode.methods.answers import assemble, flow_on
+from otnode.methods.answers import assemble
 from otnode.methods.checks.balance import ROUND_OFF, balance, totals
+from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.coordinator import MAX_CONSENSUS_ARCS, too_large_to_share
 from otnode.methods.settings import Settings
-from otnode.methods.stages.rounding import why_not_whole
 from otnode.problem import Problem, arc_keys
-from otnode.result import Plan, Result
+from otnode.result import Plan, Result, flow_on_arc
 
 # About 2 GB: each of these numbers is held some five times over.
 MAX_CONSENSUS_COPIES = 50_000_000
@@ -51,8 +51,10 @@ def connected_parts(near: dict[str, list[str]]) -> list[Part]:
 
 
 def check_usable(problem: Problem, settings: Settings) -> None:
-    if settings.integer and (reason := why_not_whole(list(problem.nodes), list(problem.arcs))):
+    if settings.integer and (reason := why_not_whole(problem.nodes, problem.arcs)):
         raise InputError(f"--integer needs whole data, but {reason}")
+    if settings.exact and (reason := why_no_vertex(problem.nodes, problem.arcs)):
+        raise InputError(f"--exact cannot be used: {NEEDED_FOR_EXACT}, but {reason}")
     if METHODS[settings.method].shares_arcs:
         arcs, links = len(problem.arcs), sum(map(len, neighbours(problem).values()))
         if arcs > MAX_CONSENSUS_ARCS or arcs * links > MAX_CONSENSUS_COPIES:
@@ -77,8 +79,19 @@ def strict_refusal(problem: Problem, settings: Settings) -> Result | None:
     return None
 
 
-def after_strict(settings: Settings) -> Settings:
-    """Settings for the parts of a problem that passed `strict`, where any mismatch left is round-off."""
+def with_best_effort(refusal: Result | None, solved: Result) -> Result:
+    """The result for a problem that was solved with the settings from `after_strict`."""
+    if refusal is None or refusal.cut is None:
+        return solved
+    if not solved.usable:
+        return refusal
+    return solved.model_copy(update={"status": "infeasible", "message": refusal.message, "cut": refusal.cut})
+
+
+def after_strict(settings: Settings, refusal: Result | None = None) -> Settings:
+    """Settings for the parts. If they passed `strict`, any mismatch left is round-off."""
+    if refusal:
+        return settings.model_copy(update={"balance": "most"})
     return settings.model_copy(update={"balance": "scale"}) if settings.balance == "strict" else settings
 
 
@@ -86,13 +99,11 @@ def _without_flows(
     problem: Problem, settings: Settings, termination: dict[str, str], cut: set[str]
 ) -> Result:
     keys = arc_keys(problem.arcs)
-    flows = [
-        flow_on(k, arc, min(max(0.0, arc.lower), arc.upper))
-        for k, arc in zip(keys, problem.arcs, strict=True)
-    ]
+    flows = [flow_on_arc(arc, 0.0, k[2]) for k, arc in zip(keys, problem.arcs, strict=True)]
     plans = [
         Plan.model_validate(
             {"id": node.id, "supply": node.supply, "assigned": node.supply, "price": 0.0, "gap": 1.0}
+            | {"unmet": abs(node.supply)}
             | termination
             | ({} if node.id in cut else {"cut_side": None})
             | ({} if place else {"flows": flows})

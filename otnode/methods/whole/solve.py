@@ -22,6 +22,7 @@ from otnode.methods.whole.parts import (
     connected_parts,
     neighbours,
     strict_refusal,
+    with_best_effort,
 )
 from otnode.problem import Arc, ArcKey, NodeSpec, Problem, arc_keys
 from otnode.result import Plan, Result
@@ -38,10 +39,11 @@ class Watch:
 
 def solve_whole(problem: Problem, settings: Settings, watch: Watch | None = None) -> Result:
     check_usable(problem, settings)
-    if refusal := strict_refusal(problem, settings):
+    refusal = strict_refusal(problem, settings)
+    if refusal and refusal.status == "unbalanced":
         return refusal
     # The data cannot move here, so there is nothing to track.
-    settings, watch = after_strict(settings).model_copy(update={"track": None}), watch or Watch()
+    settings, watch = after_strict(settings, refusal).model_copy(update={"track": None}), watch or Watch()
     near, keys = neighbours(problem), arc_keys(problem.arcs)
     specs = {node.id: node for node in problem.nodes}
     leaving: dict[str, list[tuple[ArcKey, Arc]]] = {node: [] for node in specs}
@@ -53,7 +55,7 @@ def solve_whole(problem: Problem, settings: Settings, watch: Watch | None = None
         links = [(place, other) for place, node in enumerate(part.ids) for other in near[node]]
         solved = _solve_part(part, [specs[node] for node in part.ids], arcs, links, settings, watch)
         found.update((plan.id, plan) for plan in solved)
-    result = assemble([found[node] for node in specs], settings, keys)
+    result = with_best_effort(refusal, assemble([found[node] for node in specs], settings, keys))
     return result.model_copy(update={"trace": watch.trace.points()}) if watch.trace else result
 
 
@@ -73,15 +75,14 @@ def _solve_part(
     coordinator = Coordinator(
         settings, balanced, survey(local), TreeShape.after_election(len(nodes), part.height), bounds
     )
-    if balanced.slack_side:
-        local = build_subproblem(nodes, arcs.items(), links, supplies, balanced.slack_side)
-    else:
-        local = replace(local, supply=np.array(supplies))
+    local = replace(local, supply=np.array(supplies))
 
     solver = Solver(local, coordinator.params, settings)
-    mates = {1: _mates(local), 2: _mirrored_links(local)}
+    mates = {1: _mates(solver.state.local), 2: _mirrored_links(local)}
     decision: Decision | None = None
     while solver.outcome is None:
+        if len(mates[1]) != len(solver.state.local.keys):
+            mates[1] = _mates(solver.state.local)
         blocks = [block[mates[block.ndim]] for block in solver.send()]
         aggregate = solver.receive(blocks, decision if solver.needs_decision else None)
         if watch.trace:

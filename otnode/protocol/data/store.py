@@ -4,8 +4,8 @@ import copy
 from collections.abc import Collection, Iterable
 
 from otnode.errors import InputError, did_you_mean
+from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.messages import Count
-from otnode.methods.stages.rounding import why_not_whole
 from otnode.problem import FORMAT, Format, Model, NodeId, NodeSpec, Number
 from otnode.protocol.data import arcs
 from otnode.protocol.data.changes import Change, Forget, SetArc, SetSupply, Unlink
@@ -129,10 +129,13 @@ class NodeStore:
             after._unlink(change, known)
         else:
             after._forget(change, counter, present)
-        if self._setup.settings.integer:
+        settings = self._setup.settings
+        if settings.integer or settings.exact:
             edited = [arc for bundles in after._edits.values() for arc in arcs.keyed(bundles).values()]
-            if reason := why_not_whole([after.node], edited):
+            if settings.integer and (reason := why_not_whole([after.node], edited)):
                 raise InputError(f"this network plans in whole units, but {reason}")
+            if settings.exact and (reason := why_no_vertex([after.node], edited)):
+                raise InputError(f"this network plans exactly, and {NEEDED_FOR_EXACT}, but {reason}")
         return after
 
     def state(self, counter: int, plan: Plan | None, last_usable: Plan | None) -> State:

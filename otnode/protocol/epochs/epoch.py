@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from otnode.methods.messages import Progress
+from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
-from otnode.methods.solver import Outcome, Solver
+from otnode.methods.solver import Solver
 from otnode.protocol.epochs.barrier import MOST_WAITING, OutOfStep, StrictBarrier
 from otnode.protocol.epochs.election import Election
 from otnode.protocol.epochs.hooks import HarnessHooks

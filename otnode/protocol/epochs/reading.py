@@ -36,9 +36,9 @@ class Reading:
         for peer, offer in theirs.items():
             self.arcs |= arcs.keyed(arcs.agree(own.offers[peer], offer))
 
-    def subproblem(self, supply: float, slack_side: int = 0) -> Subproblem:
+    def subproblem(self, supply: float) -> Subproblem:
         links = [(0, peer) for peer in self.neighbours]
-        return build_subproblem([self.own.node], self.arcs.items(), links, [supply], slack_side)
+        return build_subproblem([self.own.node], self.arcs.items(), links, [supply])
 
     def summary(self, settings: Settings, warm: WarmStartSizes | None, *, listed: bool) -> "SubtreeData":
         node = self.own.node

@@ -9,8 +9,9 @@ from otnode.methods.aggregate import Aggregate
 from otnode.methods.answers import plans
 from otnode.methods.checks.balance import trimmed
 from otnode.methods.messages import Decision, Inconsistent, Progress
+from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
-from otnode.methods.solver import Outcome, Solver
+from otnode.methods.solver import Solver
 from otnode.protocol.epochs.barrier import StrictBarrier
 from otnode.protocol.epochs.packing import Packing
 from otnode.protocol.epochs.reading import Reading
@@ -43,7 +44,7 @@ class Revision(ABC):
         node, params = given.reading.own.node, given.config.params
         unlisted = Assignment(trimmed(node.supply, given.config.scale), {})
         self.assignment = given.config.assignments.get(node.id, unlisted)
-        local = given.reading.subproblem(trimmed(self.assignment.supply, params.trim), params.slack_side)
+        local = given.reading.subproblem(trimmed(self.assignment.supply, params.trim))
         self.solver = Solver(local, params, given.settings, given.warm_start)
         self._packing = Packing(local)
         self._own: Aggregate | None = None

@@ -1,0 +1,42 @@
+"""What a unit left unshipped costs while the nodes ship as much as fits: the M of `best_effort`."""
+
+import math
+
+from otnode.methods.checks.survey import Scales
+from otnode.methods.messages import GREATEST_PENALTY
+from otnode.methods.settings import Settings
+from otnode.methods.stages.stage import RootState
+
+BIG_M = 100.0
+"""Costs this far above the cheap ones mark arcs of last resort, which the first price need not pay for."""
+RAISE = 8.0
+"""The first raise is by this factor, the second by its square, and so on, so that any cost is soon met."""
+LIMITS_HEADROOM = 1e3
+"""Under nodes' own limits, one more unit shipped can take many units moved elsewhere."""
+
+
+def first_price(scales: Scales, settings: Settings, height: int) -> float:
+    """Twice what a typical path across the network costs."""
+    arc = min(scales.typical_cost, BIG_M * scales.cheap_cost)
+    curvature = settings.gamma + scales.mean_quadratic
+    return _one_digit(2 * (height + 1) * (arc + curvature * scales.mean_flow))
+
+
+def sufficient_price(state: RootState, flow_scale: float) -> float:
+    """More than any path can cost, at flows up to `flow_scale`."""
+    scales = state.scales
+    curvature = state.settings.gamma * state.params.members + scales.mean_quadratic * scales.arcs
+    dearest_path = scales.dearest_path + curvature * flow_scale
+    return min(dearest_path * (LIMITS_HEADROOM if scales.limited else 1.0), GREATEST_PENALTY)
+
+
+def raised_price(state: RootState, flow_scale: float) -> float:
+    raised = state.params.shortage_price * RAISE ** (state.price_raises + 1)
+    return _one_digit(min(raised, sufficient_price(state, flow_scale)))
+
+
+def _one_digit(price: float) -> float:
+    """Rounded up, so that it lies on the costs' grid and the order of a tree's sums does not reach it."""
+    price = min(max(price, 1 / GREATEST_PENALTY), GREATEST_PENALTY)
+    digit, exponent = f"{price:.5e}".split("e")
+    return float(f"{math.floor(float(digit)) + 1}e{exponent}")

@@ -1,0 +1,87 @@
+"""One plan out of many that tie. The open arcs get random costs, whose only optimum is a vertex.
+
+The other arcs stay at their bounds, so every plan on the way costs the same. This always uses `edge`.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from otnode.methods.admm.edge import FIRST_PENALTY, Edge
+from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
+from otnode.methods.messages import Decision, Face, Inconsistent, safe_penalty
+from otnode.methods.settings import Settings
+from otnode.methods.stages.rounding import random_costs
+from otnode.methods.stages.stage import Judge, NodeState, RootState, Stage
+from otnode.methods.stages.vertex import MARGIN, fixed_at_bounds
+from otnode.methods.subproblem import Blocks
+
+BASE_ROUNDS, ROUNDS_PER_HOP = 5_000, 500
+"""Far more than a choice among ties takes. After these the plan is tried as it is."""
+TYPICAL_FLOW = 0.1
+"""Of the flows' scale. It only sets the first penalty."""
+
+
+def _first_penalty(face: Face) -> float:
+    return safe_penalty(FIRST_PENALTY / (TYPICAL_FLOW * face.flow_scale))
+
+
+class TieBreakJudge(Judge[EdgeMotion]):
+    def __init__(self, state: RootState) -> None:
+        super().__init__(state)
+        assert state.face is not None
+        self._face = state.face
+        self._tuner = EdgeTuner(_first_penalty(state.face), 2 * state.scales.arcs)
+
+    def decide(self, check: EdgeMotion, age: int) -> Decision:
+        params = self.state.params
+        at_rest = math.sqrt(check.disagreement + check.flow_speed) <= self._face.margin / MARGIN
+        if at_rest or age > BASE_ROUNDS + ROUNDS_PER_HOP * params.height:
+            return Decision(keep=0.0, stage="vertex", face=self._face)
+        return Decision(restart=self._tuner.restart(check, age, age + params.period))
+
+
+class TieBreak(Stage):
+    judge = TieBreakJudge
+
+    def __init__(self, state: NodeState, opening: Decision) -> None:
+        super().__init__(state, opening)
+        if state.best is None or opening.face is None:
+            raise Inconsistent("there is no tie to break")
+        local, self._plan = state.local, state.best
+        self._start, is_open = fixed_at_bounds(state, opening.face)
+        # In terms of moves from the plan in hand, so that no move at all balances exactly.
+        self._moves = replace(
+            local,
+            supply=np.zeros_like(local.supply),
+            cost=random_costs(local, state.round) * is_open,
+            lower=np.where(is_open, local.lower - self._start, 0.0),
+            upper=np.where(is_open, local.upper - self._start, 0.0),
+        )
+        params = replace(state.params, penalty=_first_penalty(opening.face), warm=False)
+        self._method = Edge(self._moves, params, Settings(), None)
+        self._judged = self._start
+
+    def send(self) -> Blocks:
+        return self._method.send()
+
+    def receive(self, blocks: Blocks) -> None:
+        self._method.receive(blocks)
+
+    def snapshot(self) -> Blocks:
+        return [self._method.flows]
+
+    def compare(self, mates: Blocks) -> None:
+        (self._mates,) = mates
+
+    def keep(self, decision: Decision) -> None:
+        self.state.best = self._plan.with_flows(self._judged)
+
+    def check(self, decision: Decision) -> EdgeMotion:
+        local = self.state.local
+        self._judged = np.clip(self._start + (self._method.flows + self._mates) / 2, local.lower, local.upper)
+        motion = self._method.motion(self._mates)
+        if decision.restart:
+            self._method.restart(decision.restart)
+        return motion
