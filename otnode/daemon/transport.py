@@ -30,7 +30,6 @@ PASSES_AT_ONCE = 50
 FAREWELL_MS = 200
 HANDSHAKE_SILENCES = 3
 """A new connection is first answered after about five round trips, and a silence must be over two."""
-LINK_KINDS = (wire.ROUND, wire.CONTROL, wire.BEAT)
 
 
 @dataclass(eq=False)
@@ -53,7 +52,7 @@ class Channel:
         if self.connecting:
             return HANDSHAKE_SILENCES * silence_s
         # A link that is up watches its own silence, which may be a metered one. Going down, it says hello.
-        return silence_s + 2 * METERED_BEAT_S if self.sent_kind in LINK_KINDS else silence_s
+        return silence_s + 2 * METERED_BEAT_S if self.sent_kind in wire.LINK_KINDS else silence_s
 
 
 class Outage(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from otnode.methods.admm.limits import STUCK
 from otnode.methods.admm.method import Tuner
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.aggregate import Aggregate
@@ -21,6 +22,7 @@ from otnode.methods.messages import (
     safe_penalty,
 )
 from otnode.methods.settings import Settings
+from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.registry import STAGES
 from otnode.methods.stages.shortage_price import first_price
 from otnode.methods.stages.stage import RootState, iteration_stage
@@ -33,6 +35,8 @@ PRICE_NOISE = 1e-9
 """Of a cheap arc's cost. Round-off may excuse no more of a reduced cost, however large the prices."""
 IMPROVEMENT = 0.5
 """Checks have improved when the error has halved. Anything less can be creep that leads nowhere."""
+STUCK_ROUNDS, STUCK_CHECKS = 300, 40
+"""Rounds, and checks on top. Healthy solves have plateaus too, but few as long as this."""
 WARM_HEADROOM = 1e3
 """Remembered flows and prices this far beyond anything the data could need have run away."""
 WARM_PENALTY_RANGE = 1e4
@@ -63,6 +67,7 @@ class Coordinator:
         survey: Survey,
         tree: TreeShape,
         arcs: Sequence[ArcBounds] = (),
+        loose: bool = False,
     ) -> None:
         scales = Scales.of(survey, balance.totals, settings.gamma)
         method, (members, height, opening_rounds) = METHODS[settings.method], tree
@@ -92,6 +97,7 @@ class Coordinator:
             arcs=() if termination else tuple(sorted(arcs, key=lambda arc: arc[:3])),
             termination=termination,
             shortage_price=shortage_price,
+            loose=loose and members > 1,
         )
         self._state = RootState(
             settings,
@@ -114,6 +120,8 @@ class Coordinator:
         self._state.data_waiting = data_waiting
         decision = self._judge.decide(check, self._age)
         self._note_progress(decision)
+        if self.loose:
+            decision = self._for_loose_barrier(decision)
         if out_of_time and not decision.termination:
             reason = f"stopped at the time limit of {self._state.settings.timeout_s:g} s"
             return replace(decision, termination=Termination("unfinished", reason))
@@ -125,6 +133,34 @@ class Coordinator:
         if decision.stage:
             self._enter(decision.stage)
         return decision
+
+    @property
+    def loose(self) -> bool:
+        """Whether the check in flight was taken under the loose barrier."""
+        return self._state.params.loose and issubclass(STAGES[self._stage], Iteration)
+
+    @property
+    def fell_back(self) -> bool:
+        return self.params.loose and not self._state.params.loose
+
+    @property
+    def stuck_rounds(self) -> int:
+        """A solve whose checks have not improved for this long is taken to be stuck."""
+        return (STUCK_ROUNDS + STUCK_CHECKS * self.params.period) * METHODS[
+            self._state.settings.method
+        ].patience
+
+    def _for_loose_barrier(self, decision: Decision) -> Decision:
+        """Nothing proves that loose rounds converge, so any sign that they do not brings the strict ones."""
+        state, ending, restart = self._state, decision.termination, decision.restart
+        diverged = bool(ending and ending.status == "unfinished" and ending.reason != STUCK)
+        stuck = self.idle_rounds > self.stuck_rounds and not (ending or decision.stage or decision.publish)
+        if diverged or stuck or (restart and restart.forget):
+            penalty = state.first_penalty if diverged else state.tuner.penalty
+            opening = Opening(penalty, not diverged, state.params.shortage_price, strict=True)
+            return Decision(decision.progress, stage=self._stage, opening=opening)
+        # Prices that were shifted at different times would pull against each other.
+        return replace(decision, restart=replace(restart, shift=0.0)) if restart else decision
 
     def _note_progress(self, decision: Decision) -> None:
         error = max(decision.progress.imbalance, decision.progress.gap) if decision.progress else 0.0
@@ -140,7 +176,7 @@ class Coordinator:
         state.best_merit = state.last_imbalance = self._least_error = math.inf
 
     def _enter(self, stage: StageName) -> None:
-        self._judge, self._age = STAGES[stage].judge(self._state), 1
+        self._stage, self._judge, self._age = stage, STAGES[stage].judge(self._state), 1
 
 
 def _shortage_price(scales: Scales, settings: Settings, height: int, *, warm: bool) -> float:

@@ -88,11 +88,13 @@ class Face(NamedTuple):
 
 @dataclass(frozen=True)
 class Opening:
-    """The method starts again, on a problem with other slacks."""
+    """The method starts again, with other slacks or under another barrier."""
 
     penalty: Penalty
     warm: bool
     shortage_price: NonNegative = 0.0
+    strict: bool = False
+    """Give up the loose barrier."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,8 @@ class Decision:
     """Not everything can be shipped. Whatever plan the solve goes on to find is published with this cut."""
     opening: Opening | None = None
     face: Face | None = None
+    round: Count | None = None
+    """Under the loose barrier, the root's. A node that stops stepping loosely takes it for its own."""
 
 
 class ArcBounds(NamedTuple):
@@ -161,6 +165,8 @@ class SolveParams:
     """Set when the survey alone shows that there is no plan."""
     shortage_price: NonNegative = 0.0
     """If not 0, any source or sink may fall short, at this cost a unit."""
+    loose: bool = False
+    """Iterations run under the loose barrier. The other stages always need the strict one."""
 
     @property
     def pinned(self) -> bool:
@@ -169,7 +175,11 @@ class SolveParams:
 
     def reopened(self, opening: Opening) -> "SolveParams":
         return replace(
-            self, penalty=opening.penalty, warm=opening.warm, shortage_price=opening.shortage_price
+            self,
+            penalty=opening.penalty,
+            warm=opening.warm,
+            shortage_price=opening.shortage_price,
+            loose=self.loose and not opening.strict,
         )
 
     @property

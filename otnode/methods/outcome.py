@@ -37,7 +37,7 @@ class Outcome:
     predecessors: list[str | None]
 
 
-def outcome_of(state: NodeState, termination: Termination, proof: Proof | None) -> Outcome:
+def outcome_of(state: NodeState, termination: Termination, proof: Proof | None, rounds: int) -> Outcome:
     """`proof` is the cut that the solve found before it went on to ship what it could."""
     local, count = state.local, len(state.local.ids)
     plan = state.best or (KeptPlan(state.latest, Progress()) if state.latest else None)
@@ -62,7 +62,7 @@ def outcome_of(state: NodeState, termination: Termination, proof: Proof | None) 
     return Outcome(
         termination=termination,
         usable=usable,
-        rounds=state.round,
+        rounds=rounds,
         progress=plan.progress if plan else Progress(),
         flows=flows[local.on_arc] + 0.0,
         reduced_costs=_reduced_costs(state, plan)[local.on_arc] + 0.0 if plan and usable else None,

@@ -40,13 +40,23 @@ class Solver:
         self._asked = False
         self._proof: Proof | None = None
         if params.termination or self.round >= params.max_rounds:
-            self.outcome = self._outcome(params.termination or self._out_of_rounds())
+            self.outcome = self._outcome(params.termination or self._out_of_rounds(), self.round)
         else:
             self._begin(Decision(stage=params.stage))
 
     @property
     def round(self) -> int:
         return self.state.round
+
+    @property
+    def over(self) -> bool:
+        return self.outcome is not None or self.superseded
+
+    @property
+    def loose(self) -> Iteration | None:
+        """The stage in hand, if it runs under the loose barrier. Its caller then steps it, and calls `obey`."""
+        running = self.state.params.loose and not self.over
+        return self._stage if running and isinstance(self._stage, Iteration) else None
 
     @property
     def needs_decision(self) -> bool:
@@ -72,24 +82,32 @@ class Solver:
         self._stage.receive(blocks[: self._step_blocks])
         self._stage.compare(blocks[self._step_blocks :])
         decision = decision or Decision()
-        self.state.progress = decision.progress or self.state.progress
+        if not self.obey(decision):
+            return None
+        self._asked, self._check_at = True, self.round + self.params.period
+        return self._stage.check(decision)
+
+    def obey(self, decision: Decision) -> bool:
+        """Take the root's answer to the last check. Returns whether the stage goes on to another."""
+        state, was_loose = self.state, bool(self.loose)
+        state.progress = decision.progress or state.progress
         if decision.keep is not None:
             self._stage.keep(decision)
         if decision.proof:
             self._proof = Proof(decision.proof, self._stage.cut(decision.proof))
         self.superseded = bool(decision.revise)
+        # Loose nodes are at different rounds, so all go by the root's.
+        agreed_round = (decision.round or 0) if was_loose else self.round
         if decision.publish:
-            self.provisional = self._outcome(Termination("provisional"))
-        if decision.termination or self.round >= self.params.max_rounds:
-            self.outcome = self._outcome(decision.termination or self._out_of_rounds())
-        elif decision.revise:
-            return None
-        elif decision.stage:
+            self.provisional = self._outcome(Termination("provisional"), agreed_round)
+        if decision.termination or agreed_round >= self.params.max_rounds:
+            state.round = agreed_round
+            self.outcome = self._outcome(decision.termination or self._out_of_rounds(), agreed_round)
+        elif decision.stage and not decision.revise:
             self._begin(decision)
-        else:
-            self._asked, self._check_at = True, self.round + self.params.period
-            return self._stage.check(decision)
-        return None
+            if not self.loose:
+                state.round, self._check_at = agreed_round, agreed_round + 1
+        return not (self.over or decision.stage)
 
     def warm_start(self) -> WarmStart | None:
         """What to carry into the next solve. Where there was no solution, prices have run away."""
@@ -99,7 +117,7 @@ class Solver:
         if not (state.method and state.priced):
             return state.warm_start
         interrupted = not (self.outcome or self.superseded or self.provisional)
-        iterations = self.params.iterations + self.round - self.params.opening_rounds
+        iterations = self.params.iterations + max(self.round - self.params.opening_rounds, 0)
         return replace(
             state.method.warm_start(),
             iterations=iterations * interrupted,
@@ -124,8 +142,8 @@ class Solver:
         state.local = self.local.with_slacks(state.params.slack_side, opening.shortage_price)
         state.method = state.best = None
 
-    def _outcome(self, termination: Termination) -> Outcome:
-        return outcome_of(self.state, termination, self._proof)
+    def _outcome(self, termination: Termination, rounds: int) -> Outcome:
+        return outcome_of(self.state, termination, self._proof, rounds)
 
     def _out_of_rounds(self) -> Termination:
         hint = "; the nodes' own limits may rule out every plan" if self.params.limited else ""

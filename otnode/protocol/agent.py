@@ -73,7 +73,8 @@ class Agent:
     def deadline(self) -> float:
         if self._life.state in (AgentState.STARTING, AgentState.LEAVING):
             return self._next_tick
-        return min(self._next_tick, self._life.pacer.due_at)
+        epoch = self._life.epoch
+        return min(self._next_tick, self._life.pacer.due_at, epoch.wake_at if epoch else math.inf)
 
     @property
     def store(self) -> NodeStore:

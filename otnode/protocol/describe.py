@@ -202,6 +202,7 @@ def _epoch_fields(epoch: Epoch) -> dict[str, Any]:
         # A revision skips the rounds of an election, so it can meet its pause at a later round.
         "round": epoch.round if paused_at is None else min(epoch.round, max(paused_at, 1)),
         "paused": paused_at is not None,
+        "barrier": epoch.barrier,
     }
     if config:
         fields["members"] = config.first.params.members

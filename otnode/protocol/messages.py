@@ -246,6 +246,12 @@ class Piggyback:
     claim: Claim | None = None
     census: Census | None = None
     config: EpochConfig | None = None
+    snapshot: list[Finite] | None = None
+    """Under the loose barrier: the sender's flows and price for the check in flight."""
+
+    @property
+    def is_of_election(self) -> bool:
+        return bool(self.claim or self.census or self.config)
 
     @property
     def records(self) -> list[Record]:
@@ -256,3 +262,5 @@ class Round(NamedTuple):
     number: int
     values: list[float]
     piggyback: Piggyback | None
+    loose: bool = False
+    """A loose round has values or a piggyback, and not both."""

@@ -2,6 +2,7 @@
 
     ROUND    tag, seq, ack, round, values, piggyback    the frames of a link that is up; the tag stands for
     CONTROL  tag, seq, ack, message                     its pair of sessions
+    LOOSE    as ROUND, under the loose barrier
     BEAT     tag, ack, stamp, echo, held, urgent
     LOST     tag                                        "I know no such link"
     HELLO, REFUSAL, REQUEST, REPLY, REPORT              version, body
@@ -37,6 +38,8 @@ REFUSAL: Final = 5
 REQUEST: Final = 6
 REPLY: Final = 7
 REPORT: Final = 8
+LOOSE: Final = 9
+LINK_KINDS = (ROUND, LOOSE, CONTROL, BEAT)
 
 
 class Beat(NamedTuple):
@@ -57,6 +60,7 @@ Body = TypeVar("Body", bound=BaseModel)
 _Values = Annotated[list[Annotated[float, Field(allow_inf_nan=False, strict=True)]], Field(fail_fast=True)]
 _LINK_FRAMES: dict[int, Any] = {
     ROUND: tuple[Literal[0], Count, Count, Count, Count, _Values, Piggyback | None],
+    LOOSE: tuple[Literal[9], Count, Count, Count, Count, _Values, Piggyback | None],
     CONTROL: tuple[Literal[1], Count, Count, Count, ControlMessage],
     BEAT: Beat,
     LOST: tuple[Literal[3], Count],

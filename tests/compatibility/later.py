@@ -30,7 +30,7 @@ def with_additions(data):
     kind, frame = wire.kind_of(data), msgpack.unpackb(data)
     if kind > wire.REFUSAL:
         return data
-    return msgpack.packb([*(frame if kind == wire.ROUND else with_extra_keys(frame)), "a later item"])
+    return msgpack.packb([*(frame if kind in (wire.ROUND, wire.LOOSE) else with_extra_keys(frame)), "a later item"])
 
 
 if __name__ == "__main__":

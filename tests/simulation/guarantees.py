@@ -15,6 +15,10 @@ from tests import oracle
 EVERYDAY_DROPS = {"repeated", "stale"}
 
 
+MOST_VALUES_WAITING = 8
+"""A strict neighbour is at most a round ahead, and loose values replace one another."""
+
+
 class Published(NamedTuple):
     """A plan, and what its node says that it was made from."""
 
@@ -44,7 +48,7 @@ class Inspector:
             assert agent.deadline <= now, f"a change at {agent.id} waits for a timer"
         for link in agent.link_manager.links.values():
             if stream := link.stream:
-                assert len(link.rounds) <= 2, f"{agent.id} hoards rounds from {link.id}"
+                assert sum(not r.piggyback or not r.loose for r in link.rounds) <= MOST_VALUES_WAITING, f"{agent.id} hoards rounds from {link.id}"
                 assert len(stream.unacknowledged) <= 2 * WINDOW, f"{agent.id} hoards frames for {link.id}"
         assert len(agent.gather.waves) <= MAX_OPEN, f"{agent.id} hoards status waves"
 

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otnode.methods.admm.local_step import LocalStep
 from otnode.methods.admm.method import Method, WarmStart
@@ -79,7 +80,9 @@ class Edge(Method):
         return [self._sent] if self._agreed else [flows, self._r * (self._v - flows), self._factors]
 
     def receive(self, blocks: Blocks) -> None:
-        arrived = blocks[0] if self._agreed else self._agree(*blocks)
+        self._advance(blocks[0] if self._agreed else self._agree(*blocks))
+
+    def _advance(self, arrived: Floats) -> None:
         self._before, self._arrived = self._v, arrived
         self._j += 1
         ahead = (self._arrived - self._anchor) / (self._j + ANCHOR_DELAY)
@@ -96,6 +99,9 @@ class Edge(Method):
         return np.sqrt(self._local.by_node(self.flows**2))
 
     def motion(self, mates: Floats) -> EdgeMotion:
+        return self._measure_motion(mates)
+
+    def _measure_motion(self, mates: Floats, counted: NDArray[np.bool_] | slice = slice(None)) -> EdgeMotion:
         # Only numbers that both ends hold are used, so that both reach the same penalty, bit for bit.
         here, there = self._sent - self.flows, self._arrived - mates
         self._z, self._dual = (self.flows + mates) / 2, self._r * (here - there) / 2
@@ -103,7 +109,8 @@ class Edge(Method):
         changes = (self.flows - mates, here + there, self._z - z, (self._dual - dual) / self._r)
         self._motion = ArcMotion(*(self._factors * change * change for change in changes))
         prices = np.maximum(np.abs(self._dual), np.abs(self._step.t[self._local.node])) / self._r
-        return self._motion.sums(self._factors.dot(self._z**2), self._factors.dot(prices**2))
+        motion = ArcMotion(*(part[counted] for part in self._motion))
+        return motion.sums(self._factors.dot(self._z**2), self._factors.dot(prices**2))
 
     def restart(self, restart: Restart) -> None:
         self._exponents = adapted_exponents(self._exponents, self._motion, restart)

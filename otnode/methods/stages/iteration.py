@@ -1,8 +1,10 @@
 """A node's half of the stage in which a method iterates. The root's half is in `convergence`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otnode.methods.admm.limits import stuck_nodes
+from otnode.methods.admm.loose_edge import LooseEdge
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.checks import cuts
 from otnode.methods.checks.grid import DecimalPlaces, measure_snapped
@@ -28,9 +30,8 @@ class Iteration(Stage):
         super().__init__(state, opening)
         self._local = local = state.local if self.priced else state.local.without_costs()
         if state.method is None:
-            state.method = METHODS[state.settings.method](
-                local, state.params, state.settings, state.warm_start
-            )
+            method = LooseEdge if state.params.loose else METHODS[state.settings.method]
+            state.method = method(local, state.params, state.settings, state.warm_start)
         state.priced, state.latest, state.searched = self.priced, None, None
         self._method, self._flow_scale = state.method, state.params.flow_scale
         self._judged: Snapshot | None = None
@@ -54,7 +55,18 @@ class Iteration(Stage):
             tolls = tolls + local.shared * mates_tolls[0]
         flows = np.clip((self._flows + mates_flows) / 2, local.lower, local.upper)
         self.state.latest = Snapshot(flows, prices, mates_prices, tolls, multipliers)
-        self._motion = self._method.motion(mates_flows)
+        if not self.state.params.loose:
+            self._motion = self._method.motion(mates_flows)
+
+    def freeze(self, decision: Decision, slow: NDArray[np.bool_], held: NDArray[np.bool_]) -> Blocks:
+        """`snapshot` under the loose barrier, where a restart cannot wait for the neighbours' snapshots."""
+        method, blocks = self._method, self.snapshot()
+        assert isinstance(method, LooseEdge)
+        method.slow, method.held = slow, held
+        self._motion = method.motion(method.heard_flows)
+        if decision.restart:
+            method.restart(decision.restart)
+        return blocks
 
     def keep(self, decision: Decision) -> None:
         if self._judged:
@@ -77,7 +89,7 @@ class Iteration(Stage):
             motion=self._motion,
         )
         self._judged = state.latest
-        if decision.restart:
+        if decision.restart and not state.params.loose:
             self._method.restart(decision.restart)
         return check
 

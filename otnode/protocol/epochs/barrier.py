@@ -6,10 +6,12 @@ There is one frame per link and round. The tree's business rides on it as a pigg
 from collections.abc import Sequence
 
 from otnode.protocol.links.link import Link
-from otnode.protocol.messages import PeerError, Piggyback
+from otnode.protocol.messages import PeerError, Piggyback, Round
 
 MOST_WAITING = 2
 """A neighbour can be one round ahead, and no more."""
+MOST_WAITING_LOOSE = 4096
+"""Loose values replace one another, so what waits is the tree's business: at worst a claim for each member."""
 
 
 class OutOfStep(PeerError):
@@ -18,6 +20,19 @@ class OutOfStep(PeerError):
     def __init__(self, link: Link) -> None:
         super().__init__("inconsistent", f"{link.id} sent a round that does not fit the epoch")
         self.link = link
+
+
+def enqueue(link: Link, message: Round) -> None:
+    rounds = link.rounds
+    if len(rounds) > MOST_WAITING and all(
+        m.loose and not m.piggyback for m in (message, rounds[-1], rounds[-2])
+    ):
+        del rounds[-2]
+    rounds.append(message)
+    if len(rounds) > MOST_WAITING and (
+        len(rounds) > MOST_WAITING_LOOSE or sum(not each.loose for each in rounds) > MOST_WAITING
+    ):
+        raise OutOfStep(link)
 
 
 class StrictBarrier:
@@ -32,7 +47,10 @@ class StrictBarrier:
 
     @property
     def ready(self) -> bool:
-        for link in self.links:  # noqa: SIM110 - this runs for every frame, and `all` is slower
+        for link in self.links:
+            # A neighbour steps loosely until the decision to stop reaches it.
+            while link.rounds and link.rounds[0].loose:
+                link.rounds.popleft()
             if not link.rounds:
                 return False
         return True
@@ -48,7 +66,7 @@ class StrictBarrier:
         """The neighbours' values for this round, and their piggybacks."""
         arrived, piggybacks = [], {}
         for link, sent in zip(self.links, self._values, strict=True):
-            number, values, piggyback = link.rounds.popleft()
+            number, values, piggyback, _ = link.rounds.popleft()
             if number != self.round or len(values) != len(sent):
                 raise OutOfStep(link)
             arrived.append(values)

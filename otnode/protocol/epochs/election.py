@@ -4,6 +4,9 @@ The lowest id floods out with its distance, which gives a breadth-first tree of 
 its subtree's census to its parent once all its neighbours name the same root and its children have sent
 theirs. Only the true root can hear from everyone. It does so in round 2h, and its config is everywhere
 by round 3h.
+
+Under the loose barrier the same messages go at once, not in rounds. Each node then takes as its parent the
+neighbour from whom it first hears of the root, so the tree avoids slow links where it can.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,11 +27,16 @@ class Election:
         """`neighbours` has each one's incarnation. Knowing that from the handshake saves a round."""
         self._own, self._data, self._settings, me = own, data, settings, own.members[0]
         self._claims = {node: Claim(node, incarnation, 0, False) for node, incarnation in neighbours.items()}
+        self._unheard = set(neighbours) if settings.barrier == "loose" else set()
         self._root, self._depth = (me.id, me.incarnation), 0
         self._parent: str | None = None
         self._subtrees: dict[str, Census] = {}
         self._echoed = False
         self.result: tuple[EpochConfig, Tree] | None = None
+
+    def announce(self) -> dict[str, Piggyback]:
+        """The first messages of an election without rounds."""
+        return {node: Piggyback(claim=Claim(*self._root, 0, False)) for node in self._claims}
 
     def hear(self, piggybacks: Mapping[str, Piggyback]) -> dict[str, Piggyback]:
         """Take in one round's piggybacks, and return those for the next."""
@@ -37,12 +45,13 @@ class Election:
         for node, piggyback in piggybacks.items():
             if piggyback.claim:
                 self._claims[node] = piggyback.claim
+                self._unheard.discard(node)
             if piggyback.census and self._claims[node][:2] == self._root:
                 self._subtrees[node] = piggyback.census
             if piggyback.config and node == self._parent and self._echoed:
                 return self._adopt(piggyback.config, None)
         outgoing = self._follow_lowest()
-        agreed = all(claim[:2] == self._root for claim in self._claims.values())
+        agreed = not self._unheard and all(claim[:2] == self._root for claim in self._claims.values())
         children = [node for node, claim in self._claims.items() if claim.via_you]
         if self._echoed or not agreed or any(child not in self._subtrees for child in children):
             return outgoing
@@ -56,9 +65,10 @@ class Election:
         return outgoing
 
     def _follow_lowest(self) -> dict[str, Piggyback]:
-        if not self._claims:
+        heard = self._claims.keys() - self._unheard
+        if not heard:
             return {}
-        via = min(self._claims, key=lambda node: (self._claims[node][:3], node))
+        via = min(heard, key=lambda node: (self._claims[node][:3], node))
         best = self._claims[via]
         if best[:2] >= self._root:
             return {}

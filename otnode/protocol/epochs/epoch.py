@@ -4,6 +4,7 @@
 anything. `states.py` lists the moves between them.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,12 +14,13 @@ from otnode.methods.messages import Progress
 from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
-from otnode.protocol.epochs.barrier import MOST_WAITING, OutOfStep, StrictBarrier
+from otnode.protocol.epochs.barrier import StrictBarrier, enqueue
 from otnode.protocol.epochs.election import Election
 from otnode.protocol.epochs.hooks import HarnessHooks
 from otnode.protocol.epochs.intake import Intake
 from otnode.protocol.epochs.reading import OwnData, Reading
-from otnode.protocol.epochs.revision import Revision, RevisionInput, StrictRevision
+from otnode.protocol.epochs.revision import Revision, RevisionInput
+from otnode.protocol.epochs.rounds import Rounds
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.epochs.warm_starts import WarmStarts
 from otnode.protocol.history import Publication, plan_label
@@ -54,6 +56,7 @@ class Host(Protocol):
 
     def read(self, links: Sequence[Link], now: float) -> OwnData: ...
     def counted(self, epoch: "Epoch", config: EpochConfig) -> None: ...
+    def fell_back(self, epoch: "Epoch") -> None: ...
     def publish(self, publication: Publication, now: float) -> None: ...
 
 
@@ -93,6 +96,8 @@ class Epoch:
         """The latest, by round, for a monitor's curve."""
         self.intake = Intake(name, settings)
         self._barrier = StrictBarrier(list(links))
+        self.barrier = settings.barrier
+        """The loose one, until the root gives it up."""
         self._interrupted = False
         """The revision in hand cannot be finished, here or at a neighbour."""
 
@@ -132,7 +137,17 @@ class Epoch:
             return self._barrier.awaited()
         if self.state is EpochState.READING and self.tree:
             return self.intake.awaited(self.links, self.tree)
-        return self.revision.awaited() if self.revision and self.state is EpochState.SOLVING else []
+        return self._rounds.awaited() if self._rounds else []
+
+    @property
+    def wake_at(self) -> float:
+        """When `advance` will have something to do even if nothing arrives."""
+        rounds = self._rounds
+        return rounds.wake_at if rounds and self.barrier == "loose" and self.paused_at is None else math.inf
+
+    @property
+    def _rounds(self) -> Rounds | None:
+        return self.revision.rounds if self.revision and self.state is EpochState.SOLVING else None
 
     def stalled(self, patience_s: float, overslept_s: float, now: float) -> bool:
         """Whether it has gone too long with no round and no plan. Only a forged frame should cause that."""
@@ -153,9 +168,7 @@ class Epoch:
         if self.intake.revision_of(link.id) != revision:
             return
         if revision or (link.opened and link.opened.epoch == self.name):
-            link.rounds.append(message)
-            if len(link.rounds) > MOST_WAITING:
-                raise OutOfStep(link)
+            enqueue(link, message)
 
     def hear(self, link: Link, message: RevisionMessage) -> None:
         refuse_leap(message.revision, self.intake.revision)
@@ -195,10 +208,25 @@ class Epoch:
         census = Census([inputs.member], inputs.records, data.data, 0, inputs.features)
         self._election = Election(census, data, incarnations, self._settings)
         self._machine.fire(EpochEvent.ALL_OPENED)
+        if self._elects_loosely:
+            self._post(self._election.announce(), now)
         self._count({}, now)
         return True
 
+    @property
+    def _elects_loosely(self) -> bool:
+        """Finding a duplicate takes rounds, after an election of either kind."""
+        return self.barrier == "loose" and self.config is None
+
     def _elect(self, now: float) -> bool:
+        if self._elects_loosely:
+            for link in self._barrier.links:
+                # What a neighbour sends once it has its config stays in the queue for the solve.
+                if link.rounds and (piggyback := link.rounds[0].piggyback) and piggyback.is_of_election:
+                    link.rounds.popleft()
+                    self._count({link.id: piggyback}, now)
+                    return True
+            return False
         if not self._barrier.ready or self.paused_at is not None:
             return False
         self._count(self._barrier.take()[1], now)
@@ -209,7 +237,11 @@ class Epoch:
             refuse_leap(
                 max((record.version[0] for record in piggyback.records), default=0), self.name.counter
             )
-        self._barrier.outgoing = self._election.hear(piggybacks)
+        loosely, outgoing = self._elects_loosely, self._election.hear(piggybacks)
+        if loosely:
+            self._post(outgoing, now)
+        else:
+            self._barrier.outgoing = outgoing
         if result := self._election.result:
             config, tree = result
             if self.config is None and not config.doubles:
@@ -218,11 +250,17 @@ class Epoch:
             if config.doubles and self.round > DUPLICATE_HEIGHTS * params.height:
                 self._machine.fire(EpochEvent.DUPLICATE_FOUND)
                 return
-            if not config.doubles and self.round >= params.opening_rounds:
+            if not config.doubles and (loosely or self.round >= params.opening_rounds):
                 self.tree = tree
                 self._begin_solve(self._first_reading, config.first, self._barrier.links, now)
                 return
-        self._barrier.send([[] for _ in self._barrier.links], now)
+        if not self._elects_loosely:
+            self._barrier.send([[] for _ in self._barrier.links], now)
+
+    def _post(self, outgoing: dict[str, Piggyback], now: float) -> None:
+        for link in self._barrier.links:
+            if link.id in outgoing:
+                link.send_loose(outgoing[link.id], now)
 
     def _read(self, now: float) -> bool:
         assert self.tree and self.config
@@ -240,6 +278,8 @@ class Epoch:
         if self._interrupted:
             return self._begin_reading(EpochEvent.LINKS_CHANGED, now)
         if self.paused_at is not None:
+            if revision.rounds:
+                revision.rounds.flush(now)
             return self._change_known() and self._begin_reading(EpochEvent.DATA_CHANGED, now, urgent=True)
         provisional = revision.solver.provisional
         if not revision.step(now):
@@ -279,8 +319,11 @@ class Epoch:
             data_waiting=lambda: self.data_waiting,
             on_check=lambda number, progress: self.checks.append((number, progress)),
             on_round=self._trace,
+            on_fall_back=self._fall_back,
         )
-        self.revision = revision = StrictRevision(given)
+        self.revision = revision = Revision(given)
+        if links:
+            self.barrier = "loose" if config.params.loose else "strict"
         self.checks.clear()
         self._machine.fire(EpochEvent.CONFIGURED)
         if not revision.over:
@@ -298,6 +341,10 @@ class Epoch:
         number, own = self.intake.revision, revision.reading.own
         plan = revision.plan(outcome, plan_label(str(self.name), number, final=final))
         self._host.publish(Publication(plan, 2 * number + final, own.changes, own.read_at, final), now)
+
+    def _fall_back(self) -> None:
+        self.barrier = "strict"
+        self._host.fell_back(self)
 
     def _trace(self, solver: Solver) -> None:
         if self._host.hooks.trace:

@@ -185,6 +185,10 @@ class Lifecycle:
         self._since = min(self._since, epoch.name.counter) if epoch.links else self._since
         self.store.after_census(epoch.inputs.records, config.absent)
 
+    def fell_back(self, epoch: Epoch) -> None:
+        text = "the checks stopped improving under the loose barrier, so it goes on under the strict one"
+        self._outbox.tell("warning", "barrier", f"epoch {epoch.name.counter}: {text}")
+
     def publish(self, publication: Publication, now: float) -> None:
         epoch = self.epoch
         assert epoch and epoch.config

@@ -1,4 +1,4 @@
-"""Between a one-node patch's blocks and the list of numbers that goes over each link."""
+"""Between a one-node subproblem's blocks and the list of numbers that goes over each link."""
 
 import math
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otnode.methods.messages import finite
 from otnode.methods.subproblem import Blocks, Subproblem
@@ -34,6 +35,12 @@ class Packing:
         ]
         lists = [np.concatenate(piece).tolist() for piece in pieces]
         return [values if math.isfinite(sum(values)) else finite(values) for values in lists]
+
+    def by_end(self, by_link: Sequence[bool], ends: int) -> NDArray[np.bool_]:
+        marked = np.zeros(ends, bool)
+        for span, mark in zip(self._spans, by_link, strict=True):
+            marked[span] = mark
+        return marked
 
     def join(self, arrived: Sequence[list[float]]) -> Blocks:
         """The blocks that the mates sent. An end that is its own mate gets its own value back."""

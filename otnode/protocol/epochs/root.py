@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from otnode.methods.admm.registry import METHODS
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.balance import NO_SUPPLIES, SupplyTotals, balance
 from otnode.methods.coordinator import Coordinator, TreeShape
@@ -12,12 +11,6 @@ from otnode.protocol.data.reassignment import absent_records, reassign
 from otnode.protocol.epochs.reading import SubtreeData
 from otnode.protocol.messages import Census, EpochConfig, RevisionConfig
 
-STUCK_ROUNDS, STUCK_CHECKS = 300, 40
-"""A solve with no improvement for this many rounds, and checks on top, gives way to new data.
-
-Healthy solves have plateaus too. So the allowance doubles each time until some revision is published.
-"""
-
 
 class Root:
     def __init__(self, census: Census, data: SubtreeData, settings: Settings) -> None:
@@ -26,6 +19,7 @@ class Root:
         self._members = [seniors[node] for node in sorted(seniors)]
         self._absent = absent_records(self._members, census.records)
         self._settings, self._height, self._given_up = settings, census.height, 0
+        self._loose = settings.barrier == "loose"
         shares = reassign(self._members, self._absent, settings.reassign)
         self._listed = [
             m.id for m in self._members if settings.integer or m.takes_from or shares[m.id].inherited
@@ -43,11 +37,16 @@ class Root:
         tree = TreeShape.after_reading(len(self._members), self._height)
         return self._begin(data, self._listed, data.totals, tree)
 
-    def decide(self, check: Aggregate, elapsed_s: float, data_waiting: bool) -> Decision:
+    def decide(self, check: Aggregate, elapsed_s: float, data_waiting: bool, number: int) -> Decision:
+        """`number` is the root's own round."""
         coordinator, limit_s = self._coordinator, self._settings.timeout_s
+        was_loose = coordinator.loose
         decision = coordinator.decide(check, bool(limit_s and elapsed_s > limit_s), data_waiting)
-        allowance = STUCK_ROUNDS + STUCK_CHECKS * coordinator.params.period
-        allowance *= METHODS[self._settings.method].patience * 2**self._given_up
+        if was_loose:
+            decision = replace(decision, round=number)
+            self._loose = not coordinator.fell_back
+        # A stuck solve gives way to new data, but waits twice as long each time until some plan is published.
+        allowance = coordinator.stuck_rounds * 2**self._given_up
         if decision.termination or decision.publish or decision.revise:
             self._given_up = 0
         elif data_waiting and coordinator.idle_rounds > allowance:
@@ -60,6 +59,8 @@ class Root:
     ) -> RevisionConfig:
         shares = reassign(self._members, self._absent, self._settings.reassign)
         balanced = balance({node: shares[node].supply for node in known}, self._settings, others)
-        self._coordinator = Coordinator(self._settings, balanced, data.survey, tree, data.data.arcs)
+        self._coordinator = Coordinator(
+            self._settings, balanced, data.survey, tree, data.data.arcs, self._loose
+        )
         assignments = {node: shares[node]._replace(supply=balanced.assigned[node]) for node in self._listed}
         return RevisionConfig(self._coordinator.params, balanced.scale, assignments, data.data.topology)

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from otnode.protocol.links.greetings import Hello, Session
 from otnode.protocol.links.stream import Stream
 from otnode.protocol.links.timers import FIRST_DIAL_S, MAX_DIAL_S, backed_off_s
-from otnode.protocol.messages import ControlMessage, Open, Round
+from otnode.protocol.messages import ControlMessage, Open, Piggyback, Round
 from otnode.protocol.outbox import Route
 
 MAX_LINKS = 4096
@@ -89,6 +89,11 @@ class Link:
     def send(self, message: ControlMessage, now: float) -> None:
         if self.stream:
             self.stream.send_control(message, now)
+
+    def send_loose(self, piggyback: Piggyback, now: float) -> None:
+        """At once, without waiting for a round to carry it."""
+        if self.stream:
+            self.stream.send_round(0, [], piggyback, now, loose=True)
 
     def excuse(self, seconds: float, now: float) -> None:
         """Take some time off everything that the peer has kept us waiting for."""

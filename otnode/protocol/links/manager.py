@@ -56,7 +56,7 @@ class LinkManager(LinkTable):
                 return (read_offer(data) if kind == wire.HELLO else read_refusal(data)).id
             if kind == wire.LOST:
                 link = self._sending_with(wire.tag_of(data))
-            elif kind in (wire.ROUND, wire.CONTROL, wire.BEAT):
+            elif kind in wire.LINK_KINDS:
                 link = self._by_tag.get(wire.tag_of(data))
         return link.id if link else None
 
@@ -112,8 +112,8 @@ class LinkManager(LinkTable):
         for ready in stream.accept(frame, size, now):
             if link.stream is not stream:
                 break
-            if ready[0] == wire.ROUND:
-                self.listener.on_round(link, Round(*ready[4:]), now)
+            if ready[0] != wire.CONTROL:
+                self.listener.on_round(link, Round(ready[4], ready[5], ready[6], ready[0] == wire.LOOSE), now)
             else:
                 stream.beat(now)
                 if ready[4] is not None:

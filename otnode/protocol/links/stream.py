@@ -59,8 +59,17 @@ class Stream:
         """Whether the link is metered and the peer owes us nothing."""
         return self._idle_s is not None and not self._awaits_answer
 
-    def send_round(self, number: int, values: list[float], piggyback: Piggyback | None, now: float) -> None:
-        frame = (wire.ROUND, self.tag_out, self._sent + 1, self._received, number, values, piggyback)
+    def send_round(
+        self,
+        number: int,
+        values: list[float],
+        piggyback: Piggyback | None,
+        now: float,
+        *,
+        loose: bool = False,
+    ) -> None:
+        kind = wire.LOOSE if loose else wire.ROUND
+        frame = (kind, self.tag_out, self._sent + 1, self._received, number, values, piggyback)
         self._send(self._pack(frame), now)
 
     def send_control(self, message: ControlMessage, now: float) -> None:

@@ -1,6 +1,7 @@
 """How long a link waits: for an answer, between heartbeats, and between attempts to reach a peer."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 BEATS_PER_TIMEOUT = 5
 METERED_BEAT_S = 60.0
@@ -30,9 +31,14 @@ class RoundTrip:
     samples: int = 0
     smoothed_s: float | None = None
     variation_s: float = 0.0
+    _recent: deque[float] = field(default_factory=lambda: deque(maxlen=STEADY_SAMPLES))
+    least_s: float = 0.0
+    """Of the last few samples: the link's own delay, without the waits for lost packets."""
 
     def add(self, sample_s: float) -> None:
         self.samples += 1
+        self._recent.append(sample_s)
+        self.least_s = min(self._recent)
         if self.smoothed_s is None:
             self.smoothed_s, self.variation_s = sample_s, sample_s / 2
         else:

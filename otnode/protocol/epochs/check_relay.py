@@ -1,0 +1,51 @@
+"""A check's way up the tree, and its decision's way down."""
+
+from collections.abc import Callable
+
+from otnode.methods.aggregate import Aggregate
+from otnode.methods.messages import Decision
+from otnode.protocol.epochs.tree import Tree
+from otnode.protocol.messages import Piggyback
+
+Posts = list[tuple[str, Piggyback]]
+
+
+class CheckRelay:
+    """The barrier in use sends what these methods return."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        data_waiting: Callable[[], bool],
+        decide: Callable[[Aggregate, bool, float], Decision],
+    ) -> None:
+        self._tree, self._data_waiting, self._decide = tree, data_waiting, decide
+        self.own: Aggregate | None = None
+        """This node's part of the check in flight, until it is passed up."""
+        self.decision: Decision | None = None
+        """From its arrival until this node obeys it."""
+        self._below: dict[str, Piggyback] = {}
+
+    def hear(self, neighbour: str, piggyback: Piggyback) -> Posts:
+        if piggyback.aggregate is not None and neighbour in self._tree.children:
+            self._below[neighbour] = piggyback
+        if piggyback.decision and neighbour == self._tree.parent:
+            return self._pass_down(piggyback.decision)
+        return []
+
+    def pass_up(self, now: float) -> Posts:
+        """Once this node and all its children have taken the check."""
+        tree, own = self._tree, self.own
+        if own is None or len(self._below) < len(tree.children):
+            return []
+        below = [self._below[child] for child in tree.children]
+        self.own, self._below = None, {}
+        subtrees = (child.aggregate or () for child in below)
+        waiting = self._data_waiting() or any(child.data_waiting for child in below)
+        if tree.parent is None:
+            return self._pass_down(self._decide(own.merged(subtrees), waiting, now))
+        return [(tree.parent, Piggyback(own.merged_numbers(subtrees), waiting or None))]
+
+    def _pass_down(self, decision: Decision) -> Posts:
+        self.decision, piggyback = decision, Piggyback(decision=decision)
+        return [(child, piggyback) for child in self._tree.children]

@@ -1,0 +1,194 @@
+"""How a revision's solver is stepped, under either barrier."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otnode.methods.messages import Decision, Inconsistent
+from otnode.methods.solver import Solver
+from otnode.methods.stages.iteration import Iteration
+from otnode.protocol.epochs.barrier import OutOfStep, StrictBarrier
+from otnode.protocol.epochs.check_relay import CheckRelay, Posts
+from otnode.protocol.epochs.loose_barrier import LooseBarrier
+from otnode.protocol.epochs.packing import Packing
+from otnode.protocol.links.link import Link
+from otnode.protocol.messages import Piggyback
+
+STEPS_BETWEEN_CHECKS = 100
+"""Beyond a check's own way up and down. A part that has taken these has done what it can with old news."""
+
+
+class Rounds(ABC):
+    def __init__(
+        self,
+        solver: Solver,
+        links: Sequence[Link],
+        relay: CheckRelay,
+        on_decision: Callable[[Decision], None],
+        on_round: Callable[[Solver], None],
+    ) -> None:
+        self._solver, self._links, self._relay = solver, links, relay
+        self._on_decision, self._on_round = on_decision, on_round
+        self._packing = Packing(solver.local)
+
+    @property
+    def wake_at(self) -> float:
+        """When there will be something to do even if nothing arrives."""
+        return math.inf
+
+    def flush(self, now: float) -> None:
+        """Send what was held back, if its time has come."""
+        return
+
+    @abstractmethod
+    def awaited(self) -> list[Link]: ...
+
+    @abstractmethod
+    def start(self, now: float) -> None: ...
+
+    @abstractmethod
+    def step(self, now: float) -> bool:
+        """Do the next thing that the barrier allows. Returns whether there was one."""
+
+    def _take_decision(self) -> Decision:
+        decision, self._relay.decision = self._relay.decision, None
+        if decision is None:
+            raise Inconsistent("the root's decision is late")
+        self._on_decision(decision)
+        return decision
+
+
+class StrictRounds(Rounds):
+    """The tree's business rides on the rounds, so every node obeys a decision in the same round."""
+
+    def awaited(self) -> list[Link]:
+        return self._barrier.awaited()
+
+    def start(self, now: float) -> None:
+        self._barrier = StrictBarrier(self._links, self._solver.round)
+        self._send(now)
+
+    def step(self, now: float) -> bool:
+        barrier, solver, relay = self._barrier, self._solver, self._relay
+        if not barrier.ready:
+            return False
+        arrived, piggybacks = barrier.take()
+        for neighbour, piggyback in piggybacks.items():
+            barrier.outgoing.update(relay.hear(neighbour, piggyback))
+        decision = self._take_decision() if solver.needs_decision else None
+        relay.own = solver.receive(self._packing.join(arrived), decision) or relay.own
+        self._on_round(solver)
+        if not (solver.over or solver.loose):
+            barrier.outgoing.update(relay.pass_up(now))
+            self._send(now)
+        return True
+
+    def _send(self, now: float) -> None:
+        self._barrier.send(self._packing.split(self._solver.send()), now)
+
+
+class LooseRounds(Rounds):
+    """A check is a snapshot that each node takes when the last decision reaches it, and swaps with every
+    neighbour, slow ones too. The stopping test holds for any flows and prices, so it is as sound as ever.
+    """
+
+    def awaited(self) -> list[Link]:
+        silent = [link for link, held in zip(self._links, self._snapshots, strict=True) if not held]
+        return self._barrier.awaited() or (silent if self._own_snapshot else [])
+
+    @property
+    def wake_at(self) -> float:
+        return min(self._barrier.sends_at, self._barrier.steps_at if self._may_step else math.inf)
+
+    def flush(self, now: float) -> None:
+        self._barrier.flush(now)
+
+    def start(self, now: float) -> None:
+        self._barrier = LooseBarrier(self._links, self._solver.round)
+        self._snapshot_packing = Packing(self._solver.local)
+        self._snapshots: list[deque[list[float]]] = [deque() for _ in self._links]
+        self._send(now)
+        self._begin_check(Decision(), now)
+
+    def step(self, now: float) -> bool:
+        for place, piggyback in self._barrier.hear(now):
+            self._hear(place, piggyback, now)
+        if self._own_snapshot and all(self._snapshots):
+            self._end_check()
+        self._post(self._relay.pass_up(now), now)
+        if self._may_step and self._barrier.steps_at <= now:
+            self._stage.receive(self._packing.join(self._barrier.take(now)))
+            self._on_round(self._solver)
+            self._steps += 1
+            if self._relay.decision:
+                self._obey(now)
+            else:
+                self._send(now)
+        elif self._relay.decision:
+            self._obey(now, in_round=False)
+        else:
+            self._barrier.flush(now)
+            return False
+        return True
+
+    @property
+    def _stage(self) -> Iteration:
+        assert self._solver.loose is not None
+        return self._solver.loose
+
+    @property
+    def _may_step(self) -> bool:
+        return self._steps < self._solver.params.period + STEPS_BETWEEN_CHECKS or self._barrier.behind
+
+    def _send(self, now: float) -> None:
+        self._barrier.send(self._packing.split(self._stage.send()), now)
+        self._solver.state.round = self._barrier.round
+
+    def _hear(self, place: int, piggyback: Piggyback, now: float) -> None:
+        link = self._links[place]
+        if piggyback.snapshot is not None:
+            self._snapshots[place].append(piggyback.snapshot)
+            # The next check but one cannot begin before this node has answered the next.
+            if len(self._snapshots[place]) > 2:
+                raise OutOfStep(link)
+        self._post(self._relay.hear(link.id, piggyback), now)
+
+    def _obey(self, now: float, *, in_round: bool = True) -> None:
+        decision = self._take_decision()
+        goes_on = self._solver.obey(decision)
+        if self._solver.loose is None:
+            return
+        if not goes_on:
+            self._send(now)
+        self._begin_check(decision if goes_on else Decision(), now)
+        if goes_on and in_round:
+            self._send(now)
+
+    def _begin_check(self, decision: Decision, now: float) -> None:
+        barrier, self._decision, self._steps = self._barrier, decision, 0
+        barrier.measure_links()
+        held = barrier.hold_penalties(now) if decision.restart else barrier.slow_links()
+        blocks = self._stage.freeze(decision, self._by_end(barrier.slow_links()), self._by_end(held))
+        self._own_snapshot = self._snapshot_packing.split(blocks)
+        pairs = zip(self._links, self._own_snapshot, strict=True)
+        self._post([(link.id, Piggyback(snapshot=values)) for link, values in pairs], now)
+
+    def _end_check(self) -> None:
+        theirs = [held.popleft() for held in self._snapshots]
+        for link, values, own in zip(self._links, theirs, self._own_snapshot, strict=True):
+            if len(values) != len(own):
+                raise OutOfStep(link)
+        self._own_snapshot = []
+        self._stage.compare(self._snapshot_packing.join(theirs))
+        self._relay.own = self._stage.check(self._decision)
+
+    def _by_end(self, by_link: list[bool]) -> NDArray[np.bool_]:
+        return self._packing.by_end(by_link, len(self._solver.state.local.node))
+
+    def _post(self, posts: Posts, now: float) -> None:
+        for neighbour, piggyback in posts:
+            next(link for link in self._links if link.id == neighbour).send_loose(piggyback, now)
