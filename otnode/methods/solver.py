@@ -54,7 +54,7 @@ class Solver:
 
     @property
     def loose(self) -> Iteration | None:
-        """The stage in hand, if it runs under the loose barrier. Its caller then steps it, and calls `obey`."""
+        """The stage in hand, if it runs under the loose barrier. Its caller steps it and calls `obey`."""
         running = self.state.params.loose and not self.over
         return self._stage if running and isinstance(self._stage, Iteration) else None
 

@@ -202,5 +202,6 @@ def test_the_command_gives_exit_codes_and_json(tmp_path):
         20,
     )
     done = otnode("check", problem, "--plan", plan, "--plan-column", "June=flow")
-    assert (done.returncode, done.stderr) == (3, "")
+    assert done.returncode == 3
+    assert done.stderr.startswith("Read costs from")
     assert "  node shop receives 4, but its demand is 5\n" in done.stdout

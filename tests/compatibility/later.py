@@ -14,23 +14,26 @@ from otnode.daemon.transport import Transport
 from otnode.protocol import wire
 
 FEATURE = "teleport"
+NOT_MESSAGES = ("settings", "listed", "assignments")
+"""An unknown setting must not be passed over, and the keys of the others are nodes' ids."""
 
 
 def with_extra_keys(value):
     if isinstance(value, list):
         return [with_extra_keys(item) for item in value]
     if isinstance(value, dict):
-        # An unknown setting is the one thing that must not be passed over.
-        known = {key: item if key == "settings" else with_extra_keys(item) for key, item in value.items()}
+        known = {key: item if key in NOT_MESSAGES else with_extra_keys(item) for key, item in value.items()}
         return known | {"novelty": {"nested": [1, 2]}}
     return value
 
 
 def with_additions(data):
     kind, frame = wire.kind_of(data), msgpack.unpackb(data)
-    if kind > wire.REFUSAL:
+    if kind > wire.REFUSAL and kind != wire.LOOSE:
         return data
-    return msgpack.packb([*(frame if kind in (wire.ROUND, wire.LOOSE) else with_extra_keys(frame)), "a later item"])
+    return msgpack.packb(
+        [*(frame if kind in (wire.ROUND, wire.LOOSE) else with_extra_keys(frame)), "a later item"]
+    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Shipping as much as fits, against two solves by HiGHS or Clarabel."""
 
+from itertools import pairwise
+
 import pytest
 
 import otnode
@@ -39,7 +41,7 @@ def test_infeasible_carries_that_plan_and_its_cut(method):
 @pytest.mark.parametrize("balance", ["most", "strict"])
 def test_short_networks(seed, balance):
     problem = Problem(**short_network(seed, digits=(0, 2, 9)[seed % 3]), gamma=0.3 * (seed % 4 == 3))
-    result = otnode.solve(problem, balance=balance, method="consensus" if seed % 5 == 0 else "edge")
+    result = otnode.solve(problem, balance=balance, method="consensus" if seed % 9 == 0 else "edge")
     oracle.assert_ships_most(result, problem)
     if balance == "strict" and result.unmet > 1e-6:
         oracle.assert_cut_holds(result, problem)
@@ -112,7 +114,7 @@ def test_unequal_totals(balance, supply):
 def test_a_long_dear_path_beats_leaving_demand_unserved():
     """The first shortage price is below this path's cost."""
     ids = [f"n{place}" for place in range(6)]
-    arcs = [(tail, head, 500, 1) for tail, head in zip(ids, ids[1:], strict=False)]
+    arcs = [(tail, head, 500, 1) for tail, head in pairwise(ids)]
     arcs += [(node, "hub", 1, 0) for node in ids] + [("n0", "n5", 1, 2)]
     result = otnode.solve(
         network(dict.fromkeys([*ids, "hub"], 0) | {"n0": 5, "n5": -5}, arcs), balance="most"

@@ -41,7 +41,7 @@ BOUNDED = network(
 @pytest.mark.parametrize("delta", [10, None])
 def test_every_iterate_is_the_papers(graph, gamma, delta):
     problem = Problem(nodes=graph.nodes, arcs=graph.arcs, gamma=gamma)
-    nodes = Nodes(problem, method="consensus", delta=delta, tol=1e-13)
+    nodes = Nodes(problem, method="consensus", delta=delta, tol=1e-13, stop="residual")
     keys = [arc[:3] for arc in nodes.coordinator.params.arcs]
     columns = [keys.index(key) for key in nodes.arcs]
     expected = papers_iterates(problem, delta or nodes.coordinator.params.penalty)
@@ -49,7 +49,7 @@ def test_every_iterate_is_the_papers(graph, gamma, delta):
         nodes.step()
         pi, alpha, s = next(expected)
         for place, solver in enumerate(nodes.solvers.values()):
-            method = solver.iteration.method
+            method = solver.state.method
             np.testing.assert_allclose(method.pi[0, columns], pi[place], atol=1e-9)
             np.testing.assert_allclose(method.s[0, columns], s[place], atol=1e-9)
             np.testing.assert_allclose(method.alpha[0], alpha[place], atol=1e-9)

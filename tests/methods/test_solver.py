@@ -35,7 +35,8 @@ def test_separate_nodes_take_the_same_rounds_to_the_same_plan(shape, size, optio
 @both_methods
 @pytest.mark.parametrize("limit", [1, 10, 40])
 def test_the_limit_on_rounds_gives_the_plan_so_far(method, limit):
-    result = solve(six_nodes(), method=method, max_rounds=limit, tol=1e-12)
+    # The quadratic term keeps the plan from snapping to its optimum.
+    result = solve(six_nodes(), method=method, max_rounds=limit, tol=1e-12, gamma=1e-3)
     assert result.status == "unfinished"
     assert f"limit of {limit} rounds" in result.message
     assert all(arc.flow >= 0 for arc in result.flows)
@@ -45,7 +46,7 @@ def test_the_limit_on_rounds_gives_the_plan_so_far(method, limit):
 
 def test_the_time_limit_gives_the_plan_so_far():
     clock = iter([False, False, False, True])
-    result = solve_whole(six_nodes(), file_settings(0, {"timeout": 2}), Watch(lambda: next(clock, True)))
+    result = solve_whole(six_nodes(), file_settings(1e-3, {"timeout": 2}), Watch(lambda: next(clock, True)))
     assert (result.status, result.message) == ("unfinished", "stopped at the time limit of 2 s")
     assert result.cost == pytest.approx(6, rel=0.3)
 
@@ -81,7 +82,7 @@ def test_nodes_that_were_interrupted_at_different_rounds_carry_on(method):
 
 
 def test_prices_that_ran_away_are_not_remembered():
-    nodes = Nodes(network({"a": 2, "b": 0, "c": -2}, [("a", "b", 1), ("b", "c", 1, 1)]))
+    nodes = Nodes(network({"a": 2, "b": 0, "c": -2}, [("a", "b", 1, 9, 3), ("b", "c", 1)]))
     assert nodes.finish().status == "infeasible"
     assert set(nodes.memories().values()) == {None}
 

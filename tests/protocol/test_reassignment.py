@@ -204,4 +204,5 @@ def test_any_tangle_of_heirs_is_shared_out_as_by_following_each_share():
         present = {node: wills.pop(node) for node in ids[: chance.randint(1, 4)]}
         members = [Member(node, 1, 1, will.supply, will.takes_from) for node, will in present.items()]
         records = [Record(id=node, version=(1, 1), **will._asdict()) for node, will in wills.items()]
-        assert reassign(members, records) == pytest.approx(inherited(present, wills)), f"seed {seed}"
+        shares = {node: share.supply for node, share in reassign(members, records, "neighbours").items()}
+        assert shares == pytest.approx(inherited(present, wills)), f"seed {seed}"

@@ -48,7 +48,9 @@ class Inspector:
             assert agent.deadline <= now, f"a change at {agent.id} waits for a timer"
         for link in agent.link_manager.links.values():
             if stream := link.stream:
-                assert sum(not r.piggyback or not r.loose for r in link.rounds) <= MOST_VALUES_WAITING, f"{agent.id} hoards rounds from {link.id}"
+                assert sum(not r.piggyback or not r.loose for r in link.rounds) <= MOST_VALUES_WAITING, (
+                    f"{agent.id} hoards rounds from {link.id}"
+                )
                 assert len(stream.unacknowledged) <= 2 * WINDOW, f"{agent.id} hoards frames for {link.id}"
         assert len(agent.gather.waves) <= MAX_OPEN, f"{agent.id} hoards status waves"
 

@@ -3,8 +3,8 @@
 import pytest
 
 from otnode.methods.admm.consensus import Consensus
-from otnode.protocol.agent import Agent
 from otnode.protocol.data.store import NodeStore
+from otnode.protocol.describe import Describer
 from otnode.protocol.epochs import root
 from otnode.protocol.links.stream import Stream
 from tests.simulation.story import Story, play
@@ -70,11 +70,11 @@ def test_it_catches_a_node_that_drops_its_records(monkeypatch):
 
 
 def test_it_catches_a_status_that_calls_an_old_plan_current(monkeypatch):
-    share = Agent._share
+    share = Describer.share
 
-    def always_current(agent, now, silent):
-        made = share(agent, now, silent)
+    def always_current(describer, *question):
+        made = share(describer, *question)
         return made.model_copy(update={"plan": made.plan.model_copy(update={"stale": False})})
 
-    monkeypatch.setattr(Agent, "_share", always_current)
+    monkeypatch.setattr(Describer, "share", always_current)
     assert_caught(monkeypatch, "a current result")

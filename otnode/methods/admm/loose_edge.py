@@ -1,11 +1,11 @@
 """`edge` when the two ends of an arc do not step together.
 
-An end sends its flow X, its slope g = r·(v − X) and its r. The other forms T = X − g/r with its own r, so the
-fixed point is the same whatever penalties the two hold. The tail sets an arc's penalty and the head adopts it.
+An end sends its flow X, its slope g = r·(v − X) and its r. The other forms T = X − g/r with its own r, so
+the fixed point is the same whatever penalties the two hold. The tail sets an arc's penalty, and the head
+adopts it. An old T is followed only part of the way: taken whole, it echoes to and fro over a slow link.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.method import WarmStart
@@ -13,6 +13,11 @@ from otnode.methods.admm.penalties import EdgeMotion, adapted_exponents, factors
 from otnode.methods.messages import GREATEST_PENALTY, LEAST_PENALTY, Restart, SolveParams
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Blocks, Floats, Subproblem
+
+FRESH_ROUNDS = 2.0
+"""A value this old is followed all the way, and an older one by this over its age."""
+PENALTY_ROOM = 1e4
+"""More than any arc's factor on the common penalty."""
 
 
 class LooseEdge(Edge):
@@ -25,10 +30,8 @@ class LooseEdge(Edge):
         self.heard_flows = self.flows
         """The other ends' flows, as last heard."""
         self._arrived = self._v
-        self.slow: NDArray[np.bool_] = np.zeros(len(local.node), bool)
-        """Ends whose news is old. Their motion says little about the common penalty."""
-        self.held = self.slow
-        """Ends whose last change of penalty has not yet had time to show."""
+        self.ages: Floats | None = None
+        """How many rounds old the values are that `receive` is given. None if all are of this round."""
 
     def send(self) -> Blocks:
         self.flows = self._step.solve(self._r * self._v - self._cost)
@@ -39,22 +42,26 @@ class LooseEdge(Edge):
     def receive(self, blocks: Blocks) -> None:
         """An r of 0 stands for an end that has not been heard yet. Its arc stays as it is."""
         flows, slopes, r = blocks
-        heard = r > 0
-        adopted = np.where(
-            self._heads & heard, np.clip(r, LEAST_PENALTY / 1e4, GREATEST_PENALTY * 1e4), self._r
-        )
-        if (adopted != self._r).any():
-            self._restate(adopted)
-        self.heard_flows = np.where(heard, flows, self.flows)
-        self._advance(np.where(heard, flows - slopes / self._r, self._v))
+        mismatched = self._heads & (r != self._r) & (r > 0)
+        if mismatched.any():
+            sane = np.clip(r, LEAST_PENALTY / PENALTY_ROOM, GREATEST_PENALTY * PENALTY_ROOM)
+            self._restate(np.where(mismatched, sane, self._r))
+        self.heard_flows, arrived = flows, flows - slopes / self._r
+        if self.ages is None:
+            self._advance(arrived)
+            return
+        self.heard_flows, arrived = np.where(r > 0, flows, self.flows), np.where(r > 0, arrived, self._v)
+        self._advance(self._v + FRESH_ROUNDS / np.maximum(self.ages, FRESH_ROUNDS) * (arrived - self._v))
+        self._arrived = arrived
 
     def motion(self, mates: Floats) -> EdgeMotion:
-        return self._measure_motion(mates, ~self.slow)
+        """Old news says little about the common penalty, so it is left out of the sums."""
+        return self._measure_motion(mates, slice(None) if self.ages is None else self.ages <= FRESH_ROUNDS)
 
     def restart(self, restart: Restart) -> None:
         wanted = restart.penalty * factors(adapted_exponents(self._exponents, self._motion, restart))
         self._origin, self._penalty, self._j = (self._z, self._dual), restart.penalty, 0
-        self._use(np.where(self._heads | self.held, self._r, wanted))
+        self._use(np.where(self._heads, self._r, wanted))
         self._v = self._anchor = self._z - self._dual / self._r
 
     def _restate(self, r: Floats) -> None:

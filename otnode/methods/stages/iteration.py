@@ -1,7 +1,6 @@
 """A node's half of the stage in which a method iterates. The root's half is in `convergence`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otnode.methods.admm.limits import stuck_nodes
 from otnode.methods.admm.loose_edge import LooseEdge
@@ -19,7 +18,7 @@ from otnode.methods.stages.convergence import (
     sides_to_search,
 )
 from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
-from otnode.methods.subproblem import Blocks
+from otnode.methods.subproblem import Blocks, Floats
 
 
 class Iteration(Stage):
@@ -58,11 +57,15 @@ class Iteration(Stage):
         if not self.state.params.loose:
             self._motion = self._method.motion(mates_flows)
 
-    def freeze(self, decision: Decision, slow: NDArray[np.bool_], held: NDArray[np.bool_]) -> Blocks:
+    def receive_loosely(self, blocks: Blocks, ages: Floats | None) -> None:
+        assert isinstance(self._method, LooseEdge)
+        self._method.ages = ages
+        self._method.receive(blocks)
+
+    def freeze(self, decision: Decision) -> Blocks:
         """`snapshot` under the loose barrier, where a restart cannot wait for the neighbours' snapshots."""
         method, blocks = self._method, self.snapshot()
         assert isinstance(method, LooseEdge)
-        method.slow, method.held = slow, held
         self._motion = method.motion(method.heard_flows)
         if decision.restart:
             method.restart(decision.restart)

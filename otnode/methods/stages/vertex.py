@@ -77,7 +77,7 @@ class Vertex(Stage):
 
     def send(self) -> Blocks:
         local = self.state.local
-        self._leaf = self._open & (local.by_node(self._open * 1.0) == 1)[local.node]
+        self._leaf = self._open & (local.by_node(self._open.astype(float)) == 1)[local.node]
         needed = -local.sign * local.excess(np.where(self._open, 0.0, self._flows))[local.node]
         self._offer = np.where(self._leaf, self._cleaned(needed), 0.0)
         return [self._leaf * 1.0, self._offer]

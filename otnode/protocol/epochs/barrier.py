@@ -11,7 +11,7 @@ from otnode.protocol.messages import PeerError, Piggyback, Round
 MOST_WAITING = 2
 """A neighbour can be one round ahead, and no more."""
 MOST_WAITING_LOOSE = 4096
-"""Loose values replace one another, so what waits is the tree's business: at worst a claim for each member."""
+"""Loose values replace one another, so what waits is the tree's business: at worst a claim a member."""
 
 
 class OutOfStep(PeerError):

@@ -123,6 +123,8 @@ class Epoch:
 
     @property
     def paused_at(self) -> int | None:
+        if not self._host.hooks.may_pause:
+            return None
         running = self.state in (EpochState.OPENING, EpochState.ELECTING, EpochState.SOLVING)
         return self._host.hooks.pauses(self.counter, self.round) if running else None
 
@@ -142,8 +144,8 @@ class Epoch:
     @property
     def wake_at(self) -> float:
         """When `advance` will have something to do even if nothing arrives."""
-        rounds = self._rounds
-        return rounds.wake_at if rounds and self.barrier == "loose" and self.paused_at is None else math.inf
+        rounds = self._rounds if self.barrier == "loose" else None
+        return rounds.wake_at if rounds and self.paused_at is None else math.inf
 
     @property
     def _rounds(self) -> Rounds | None:

@@ -14,6 +14,10 @@ class HarnessHooks:
     held: tuple[int, int] | None = None
     """The counter that stays paused whatever `pause_at` says, and the round that it is paused at."""
 
+    @property
+    def may_pause(self) -> bool:
+        return self.pause_at is not None or self.held is not None
+
     def pauses(self, counter: int, number: int) -> int | None:
         """The round at which this counter's solve is to wait, if round `number` has reached it."""
         if self.held and self.held[0] == counter:

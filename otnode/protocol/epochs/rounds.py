@@ -5,9 +5,6 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 from otnode.methods.messages import Decision, Inconsistent
 from otnode.methods.solver import Solver
 from otnode.methods.stages.iteration import Iteration
@@ -102,37 +99,41 @@ class LooseRounds(Rounds):
 
     @property
     def wake_at(self) -> float:
-        return min(self._barrier.sends_at, self._barrier.steps_at if self._may_step else math.inf)
+        barrier = self._barrier
+        return min(barrier.sends_at, barrier.steps_at) if self._may_step else barrier.sends_at
 
     def flush(self, now: float) -> None:
         self._barrier.flush(now)
 
     def start(self, now: float) -> None:
         self._barrier = LooseBarrier(self._links, self._solver.round)
+        self._most_steps = self._solver.params.period + STEPS_BETWEEN_CHECKS
         self._snapshot_packing = Packing(self._solver.local)
         self._snapshots: list[deque[list[float]]] = [deque() for _ in self._links]
         self._send(now)
         self._begin_check(Decision(), now)
 
     def step(self, now: float) -> bool:
-        for place, piggyback in self._barrier.hear(now):
+        barrier, relay = self._barrier, self._relay
+        for place, piggyback in barrier.hear(now):
             self._hear(place, piggyback, now)
         if self._own_snapshot and all(self._snapshots):
             self._end_check()
-        self._post(self._relay.pass_up(now), now)
-        if self._may_step and self._barrier.steps_at <= now:
-            self._stage.receive(self._packing.join(self._barrier.take(now)))
+        if relay.own:
+            self._post(relay.pass_up(now), now)
+        if barrier.steps_at <= now and self._may_step:
+            blocks, ages = self._packing.join(barrier.take(now)), barrier.ages()
+            self._stage.receive_loosely(blocks, self._packing.by_end(ages) if any(ages) else None)
             self._on_round(self._solver)
             self._steps += 1
-            if self._relay.decision:
-                self._obey(now)
-            else:
+            if not relay.decision:
                 self._send(now)
-        elif self._relay.decision:
-            self._obey(now, in_round=False)
-        else:
-            self._barrier.flush(now)
+                return True
+        # A decision waits for the round in hand, so that a restart weighs both ends' values of one round.
+        elif not relay.decision or (self._may_step and not relay.decision.termination):
+            barrier.flush(now)
             return False
+        self._obey(now)
         return True
 
     @property
@@ -142,7 +143,7 @@ class LooseRounds(Rounds):
 
     @property
     def _may_step(self) -> bool:
-        return self._steps < self._solver.params.period + STEPS_BETWEEN_CHECKS or self._barrier.behind
+        return self._steps < self._most_steps or self._barrier.behind
 
     def _send(self, now: float) -> None:
         self._barrier.send(self._packing.split(self._stage.send()), now)
@@ -157,22 +158,20 @@ class LooseRounds(Rounds):
                 raise OutOfStep(link)
         self._post(self._relay.hear(link.id, piggyback), now)
 
-    def _obey(self, now: float, *, in_round: bool = True) -> None:
+    def _obey(self, now: float) -> None:
         decision = self._take_decision()
         goes_on = self._solver.obey(decision)
-        if self._solver.loose is None:
-            return
-        if not goes_on:
+        if goes_on:
+            self._begin_check(decision, now)
             self._send(now)
-        self._begin_check(decision if goes_on else Decision(), now)
-        if goes_on and in_round:
+        elif self._solver.loose:
             self._send(now)
+            self._begin_check(Decision(), now)
 
     def _begin_check(self, decision: Decision, now: float) -> None:
         barrier, self._decision, self._steps = self._barrier, decision, 0
         barrier.measure_links()
-        held = barrier.hold_penalties(now) if decision.restart else barrier.slow_links()
-        blocks = self._stage.freeze(decision, self._by_end(barrier.slow_links()), self._by_end(held))
+        blocks = self._stage.freeze(decision)
         self._own_snapshot = self._snapshot_packing.split(blocks)
         pairs = zip(self._links, self._own_snapshot, strict=True)
         self._post([(link.id, Piggyback(snapshot=values)) for link, values in pairs], now)
@@ -185,9 +184,6 @@ class LooseRounds(Rounds):
         self._own_snapshot = []
         self._stage.compare(self._snapshot_packing.join(theirs))
         self._relay.own = self._stage.check(self._decision)
-
-    def _by_end(self, by_link: list[bool]) -> NDArray[np.bool_]:
-        return self._packing.by_end(by_link, len(self._solver.state.local.node))
 
     def _post(self, posts: Posts, now: float) -> None:
         for neighbour, piggyback in posts:
