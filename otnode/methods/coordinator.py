@@ -10,8 +10,9 @@ from otnode.methods.admm.method import Tuner
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.balance import Balance
-from otnode.methods.checks.survey import Scales, Survey
+from otnode.methods.checks.survey import BIG_M, Scales, Survey
 from otnode.methods.messages import (
+    HUGE,
     ArcBounds,
     Decision,
     Opening,
@@ -97,6 +98,7 @@ class Coordinator:
             arcs=() if termination else tuple(sorted(arcs, key=lambda arc: arc[:3])),
             termination=termination,
             shortage_price=shortage_price,
+            big_cost=five_digits(min(BIG_M * scales.cheap_cost, HUGE)),
             loose=loose and members > 1,
         )
         self._state = RootState(

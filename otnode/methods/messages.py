@@ -165,6 +165,8 @@ class SolveParams:
     """Set when the survey alone shows that there is no plan."""
     shortage_price: NonNegative = 0.0
     """If not 0, any source or sink may fall short, at this cost a unit."""
+    big_cost: NonNegative = 0.0
+    """A cost beyond this marks an arc of last resort, and must not pull any price along."""
     loose: bool = False
     """Iterations run under the loose barrier. The other stages always need the strict one."""
 

@@ -7,6 +7,7 @@ rounds go on, and `params.period` rounds later every node applies the decision a
 from dataclasses import replace
 
 from otnode.methods.admm.method import Method, WarmStart
+from otnode.methods.admm.plain_edge import PlainEdge
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.messages import Decision, Opening, SolveParams, Termination
 from otnode.methods.outcome import Outcome, Proof, outcome_of
@@ -37,6 +38,7 @@ class Solver:
         """The latest plan that the root said to publish while the solve goes on."""
         self.superseded = False
         """The root has ended this solve so that new data can be read. There may be an outcome, too."""
+        self.plain: PlainEdge | None = None
         self._asked = False
         self._proof: Proof | None = None
         if params.termination or self.round >= params.max_rounds:
@@ -68,7 +70,25 @@ class Solver:
         """The method, if it took the last round."""
         return self.state.method if self.state.method and isinstance(self._stage, Iteration) else None
 
+    def send_plain(self) -> list[list[float]] | None:
+        """In place of `send`, if this round has no check and allows it: the values for each link.
+
+        The neighbours' values then go to `plain.receive`.
+        """
+        state = self.state
+        if state.round + 1 in (self._check_at, self.params.max_rounds):
+            return None
+        if self.plain is None:
+            self.plain = method.plain() if (method := self.iterating) else None
+            if self.plain is None:
+                return None
+        state.round += 1
+        return self.plain.send()
+
     def send(self) -> Blocks:
+        if self.plain and self.state.method:
+            self.state.method.resume(self.plain)
+            self.plain = None
         self.state.round += 1
         blocks = self._stage.send()
         self._step_blocks = len(blocks)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +70,25 @@ class Subproblem:
     def on_arc(self) -> NDArray[np.bool_]:
         """False at a slack."""
         return np.asarray((self.share < 1) | (self.sign == 0))
+
+    @cached_property
+    def link_owner(self) -> Indices:
+        return np.array([node for node, _ in self.links], np.intp)
+
+    @cached_property
+    def link(self) -> Indices:
+        """Each end's place in `links`, or 0 if it is its own mate."""
+        place = {link: index for index, link in enumerate(self.links)}
+        ends = zip(self.node.tolist(), self.sign.tolist(), self.keys, strict=True)
+        return np.array(
+            [place.get((node, key[1] if sign > 0 else key[0]), 0) for node, sign, key in ends], np.intp
+        )
+
+    @cached_property
+    def spans(self) -> list[tuple[int, int]]:
+        """Where each link's ends start and stop, in the subproblem of one node."""
+        counts = np.bincount(self.link[self.share < 1], minlength=len(self.links))
+        return list(pairwise([0, *np.cumsum(counts).tolist()]))
 
     def curvature(self, gamma: float) -> Floats:
         """γ + q at each end. What a node keeps costs nothing."""

@@ -84,6 +84,8 @@ class Open(Model):
     established: bool
     record: Record
     bundles: Bundles
+    rank: Count = 0
+    """The sender's. The node of the lowest rank, and then the lowest id, becomes the root."""
 
 
 class Goodbye(Model):
@@ -194,8 +196,9 @@ ControlMessage = Annotated[
 
 
 class Claim(NamedTuple):
-    """The lowest node that the sender has heard of, how far away it is, and whether it lies via you."""
+    """The best root that the sender has heard of, how far away it is, and whether it lies via you."""
 
+    rank: Count
     root: NodeId
     incarnation: Count
     depth: Count
@@ -233,6 +236,8 @@ class EpochConfig:
     absent: list[Record]
     doubles: list[Count]
     """Incarnations that use another member's id."""
+    reach: Count = 0
+    """Hops from the receiver to the farthest node by way of its parent."""
 
 
 @dataclass(frozen=True)

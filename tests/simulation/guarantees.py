@@ -1,5 +1,6 @@
 """What must hold after every step of every agent, whatever has gone wrong round it."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from otnode.methods.answers import assemble
 from otnode.problem import Arc, NodeSpec, Problem
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links.stream import WINDOW
-from otnode.result import Plan
+from otnode.result import SOLVED, Plan
 from tests import oracle
 
 # Honest nodes cause only these, however their frames are lost, repeated or delayed.
@@ -35,6 +36,8 @@ class Inspector:
         """A test that forges frames turns this off. Then only the bounds are checked."""
         self.limited = False
         """Whether the settings give a solve too few rounds on purpose."""
+        self.steady = None
+        """While members and links stay as they are: the plans from before that time."""
         self.plans_checked = 0
         self._settled = defaultdict(dict)
         self._questions = {}
@@ -90,6 +93,9 @@ class Inspector:
                     f"a current result misses a change at {made.plan.id}"
                 )
 
+    def labels(self):
+        return set(self._settled) | {""}
+
     def reached(self, label):
         """The nodes that have published this plan."""
         return set(self._settled[label])
@@ -105,6 +111,7 @@ class Inspector:
         )
         self.published[plan.id].append(plan.epoch)
         self._check_reading(members[plan.id])
+        _check_own_share(plan, revision.assignment.supply, agent.setup.settings)
         for link in revision.links:
             if link.id in members:
                 theirs = members[link.id].plan
@@ -112,8 +119,16 @@ class Inspector:
                 assert _between(plan, link.id) == _between(theirs, plan.id), (
                     f"{plan.id} and {link.id} settled on different flows"
                 )
+        if self.steady:
+            self._check_not_ahead(plan.id, [link.id for link in revision.links])
         if len(members) == plan.members and not self.limited:
             self._check_whole(members, agent.setup.settings)
+
+    def _check_not_ahead(self, node, neighbours):
+        """Guarantee 7: the plan before this one has reached every neighbour."""
+        for earlier in self.published[node][-2:-1]:
+            missed = set(neighbours) - self.reached(earlier)
+            assert not missed or earlier in self.steady, f"{earlier} has not reached {sorted(missed)}"
 
     def _check_reading(self, made):
         """Guarantee 8: whatever was acknowledged before a revision read its data is in it."""
@@ -127,8 +142,32 @@ class Inspector:
         result = assemble([made.plan for made in members.values()], settings)
         nodes = [made.node.model_dump() | {"supply": made.assigned} for made in members.values()]
         arcs = [flow.terms() for flow in sorted(result.flows, key=lambda flow: flow.index)]
+        if result.usable:
+            _check_balance(result, [made.plan for made in members.values()])
         assert_right(result, Problem(nodes=nodes, arcs=arcs), settings)
         self.plans_checked += 1
+
+
+def _check_own_share(plan, assigned, settings):
+    """Guarantee 10, as far as one node's plan shows it. Many plans never reach all their members."""
+    if not plan.usable:
+        assert plan.status not in SOLVED, f"{plan.id} has a solved plan that is not usable"
+        assert plan.status == "unfinished" or not any(f.flow for f in plan.flows), "a raw iterate is served"
+        return
+    assert plan.status in (*SOLVED, "infeasible"), f"an {plan.status} plan is marked usable"
+    assert plan.imbalance <= (settings.track or settings.tol), "a usable plan has passed no test"
+    assert 0 <= plan.unmet <= abs(plan.assigned) <= abs(assigned)
+    for flow in plan.flows:
+        assert flow.lower <= flow.flow <= (math.inf if flow.capacity is None else flow.capacity)
+
+
+def _check_balance(result, plans):
+    """Guarantee 10: the flows move what is assigned and not unmet, to within what every plan states."""
+    moved = _moved(result)
+    error = sum(abs(moved[p.id] - p.assigned + math.copysign(p.unmet, p.assigned)) for p in plans)
+    scale = max([sum(p.assigned for p in plans if p.assigned > 0), *(abs(f.flow) for f in result.flows)])
+    stated = min(plan.imbalance for plan in plans)
+    assert error <= (stated + 1e-9) * scale + 1e-12, f"a usable plan is out by {error}, and states {stated}"
 
 
 def assert_right(result, problem, settings):
@@ -136,37 +175,39 @@ def assert_right(result, problem, settings):
     if result.status == "unbalanced":
         assert settings.balance == "strict" and abs(sum(node.supply for node in problem.nodes)) > 1e-9
         return
-    if result.status == "provisional":
-        assert_within_track(result, problem, settings)
-        return
     if not problem.arcs and result.status == "optimal":
-        assert all(abs(node.assigned) <= 1e-9 for node in result.nodes)
+        assert all(abs(node.assigned) - node.unmet <= 1e-9 for node in result.nodes)
         return
-    best = _optimum(problem, settings)
-    if result.status == "optimal":
-        # What `partial` leaves of a supply that it keeps in full can be its last bit.
-        nodes = [node.model_copy(update={"assigned": _denoised(node.assigned)}) for node in result.nodes]
-        oracle.assert_feasible(result.model_copy(update={"nodes": nodes}), problem, settings.tol)
-        if best.status == "infeasible":
-            # Then it is infeasible by less than the tolerance. The plan must be the best for what it moves.
-            best = _optimum(problem, settings, _moved(result))
-    assert result.status == best.status, f"the nodes say {result.status}, and the oracle {best.status}"
-    if best.status == "infeasible":
+    # Under `track`, a shortage is published at the looser tolerance too, and keeps its status.
+    loosely = result.status == "provisional" or (result.status == "infeasible" and settings.track)
+    tol = settings.track if loosely else settings.tol
+    assert result.status in ("optimal", "provisional", "infeasible"), f"the nodes say {result.status}"
+    assert result.usable
+    # What `partial` leaves of a supply that it keeps in full can be its last bit.
+    nodes = [node.model_copy(update={"assigned": _denoised(node.assigned)}) for node in result.nodes]
+    oracle.assert_feasible(result.model_copy(update={"nodes": nodes}), problem, tol)
+    if result.status == "infeasible":
+        assert settings.balance != "most", "nothing here rules out every plan"
         oracle.assert_cut_holds(result, problem)
-    elif best.status == "optimal":
-        size = sum(
-            abs(f.cost * f.flow) + (settings.gamma + f.quadratic) * f.flow**2 / 2 for f in result.flows
+    if result.status == "infeasible" or settings.balance == "most":
+        unmet, best = oracle.most(problem, gamma=settings.gamma)
+        supply = sum(node.supply for node in problem.nodes if node.supply > 0)
+        assert abs(result.unmet - unmet) <= 3 * tol * max(supply, 1e-2), (
+            f"{result.unmet} is unmet, not {unmet}"
         )
-        # As in the oracle's own check, cost may be out by ten times the tolerance on imbalance.
-        assert abs(result.objective - best.objective) <= 10 * settings.tol * max(size, 1e-2), (
-            f"the objective is {result.objective}, not {best.objective}"
-        )
-
-
-def assert_within_track(result, problem, settings):
-    """It may be for data that is infeasible by less than `track`, and then is the best for what it moves."""
-    loosened = settings.model_copy(update={"tol": settings.track})
-    assert_right(result.model_copy(update={"status": "optimal"}), problem, loosened)
+    else:
+        assert result.unmet <= 3 * tol * sum(abs(node.supply) for node in problem.nodes)
+        best = _optimum(problem, settings)
+    size = sum(abs(f.cost * f.flow) + (settings.gamma + f.quadratic) * f.flow**2 / 2 for f in result.flows)
+    # As in the oracle's own check, cost may be out by ten times the tolerance on imbalance.
+    allowed = 10 * tol * max(size, 1e-2)
+    if best.status == "infeasible":
+        # Then it is infeasible by less than the tolerance. The plan must be the best for what it moves.
+        best = _optimum(problem, settings, _moved(result))
+    assert best.status == "optimal", f"the nodes say {result.status}, and the oracle {best.status}"
+    assert abs(result.objective - best.objective) <= allowed, (
+        f"the objective is {result.objective}, not {best.objective}"
+    )
 
 
 def _optimum(problem, settings, supplies=None):

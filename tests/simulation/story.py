@@ -9,6 +9,10 @@ from tests.simulation.network import LOST, Network, Weather
 from tests.simulation.truth import Truth
 from tests.simulation.world import MOST_NODES, World
 
+MOST_TO_FOLLOW = 12
+"""Each plan of a stream is a whole solve, and goes to the oracle."""
+STREAM_PATIENCE_S = 600.0
+
 
 def play(seed, narrate=None, max_rounds=None):
     """Raises AssertionError if a guarantee is broken. Returns the finished story."""
@@ -16,6 +20,7 @@ def play(seed, narrate=None, max_rounds=None):
     story.begin()
     story.strike()
     story.heal()
+    story.follow()
     return story
 
 
@@ -26,6 +31,7 @@ class Story:
         self.network = Network(seed, self._weather(), keys=chance.random() < 0.5, narrate=narrate)
         self.truth = Truth(self.network)
         self.results = []
+        self._striking = True
 
     def begin(self):
         network, world = self.network, self.world
@@ -38,6 +44,7 @@ class Story:
         chance = self.chance
         faults = [self.crash, self.crash, self.bounce, self.revive, self.revive, self.leave, self.leave]
         faults += [self.pause, self.cut, self.partition, self.mend, self.change_weather, self.ask, self.ask]
+        faults += [self.slow_link, self.stream, self.rolling_outages]
         changes = [self.join, self.set_supply, self.set_supply, self.set_arc, self.set_arc, self.forget]
         # Leaving some kinds out of each story makes rare pairs of the others meet more often.
         kinds = chance.sample(faults, chance.randint(3, 10)) + chance.sample(changes, chance.randint(0, 6))
@@ -52,11 +59,13 @@ class Story:
         network, chance = self.network, self.chance
         network.run(chance.random() * self.world.timeout_s / 2)
         network.say("THE FAULTS STOP")
-        network.weather = Weather()
+        network.weather, self._striking = Weather(), False
         for node, process in list(network.processes.items()):
             if process.paused:
                 network.resume(node)
         network.run_until(lambda: all(p.agent.phase != "left" for p in network.processes.values()))
+        # A slow link sets the pace of every round, and the clock's patience would run out before the solve.
+        network.delays = {ends: delay_s / 10 for ends, delay_s in network.delays.items()}
         if chance.random() < 0.75:
             network.heal()
         returning = chance.choice([1, 1, 0.5, 0, 0])
@@ -68,6 +77,57 @@ class Story:
         network.settle()
         self.results = self.truth.check()
         self._assert_links_ride_out_loss()
+
+    def follow(self):
+        """Guarantees 7 and 8 are about a network whose members and links stay, so they get their own act."""
+        network, chance, inspector = self.network, self.chance, self.network.inspector
+        part = [node.id for node in chance.choice(self.results).nodes]
+        if len(part) > MOST_TO_FOLLOW or chance.random() < 0.6:
+            return
+        network.say("A STREAM OF CHANGES BEGINS")
+        inspector.steady, before = inspector.labels(), {node: len(inspector.published[node]) for node in part}
+        delay_s = max([network.weather.least_s, *network.delays.values()])
+        network.every(
+            delay_s * chance.choice([1, 4, 20]),
+            lambda: bool(inspector.steady) and self._drift(chance.choice(part)),
+        )
+        network.wait(chance.choice(part), STREAM_PATIENCE_S)
+        while starved := [node for node in part if len(inspector.published[node]) < before[node] + 2]:
+            network.run_until(
+                lambda: len(inspector.published[starved[0]]) >= before[starved[0]] + 2, STREAM_PATIENCE_S
+            )
+        streamed, inspector.steady = inspector.labels() - inspector.steady, None
+        network.settle()
+        for label in streamed:
+            assert inspector.reached(label) in (set(), set(part)), f"{label} has not reached every member"
+        self.results = self.truth.check()
+
+    def slow_link(self, node):
+        other = self.chance.choice(sorted(self.truth.near[node]))
+        self.network.slow_down(node, other, self.world.timeout_s * self.chance.choice([0.01, 0.03, 0.1]))
+
+    def stream(self, _):
+        def drift():
+            if self._striking and (awake := self._awake()):
+                self._drift(self.chance.choice(awake))
+            return self._striking
+
+        self.network.every(self.world.timeout_s * self.chance.choice([0.02, 0.1, 0.5]), drift)
+
+    def rolling_outages(self, _):
+        def move_on():
+            if self._striking:
+                self.network.heal()
+                self.cut(self.chance.choice(sorted(self.network.setups)))
+            return self._striking
+
+        self.network.every(self.world.timeout_s * self.chance.choice([0.5, 1.5]), move_on)
+
+    def _drift(self, node):
+        supply = self.truth.supplies[node] + self.chance.choice([-0.25, 0.25])
+        self.network.change(node, SetSupply(supply=supply))
+        self.truth.set_supply(node, supply)
+        return True
 
     def crash(self, node):
         self.network.crash(node)

@@ -9,22 +9,30 @@ from otnode.protocol.setup import Setup
 FEWEST_NODES, MOST_NODES = 3, 30
 MOST_FOR_CONSENSUS = 10
 """On more nodes it takes thousands of rounds, and one seed would cost as much as a hundred."""
+DEFAULT_TOL_SHARE = 0.3
 
 
 class World:
     def __init__(self, chance, max_rounds=None):
         self._chance = chance
         size = int(math.exp(chance.uniform(math.log(FEWEST_NODES), math.log(MOST_NODES + 1))))
-        # A protocol fault shows at any tolerance, so the large and the slow get one that takes fewer rounds.
+        # A protocol fault shows at any tolerance, so most of the large and slow get one of fewer rounds.
         method = "consensus" if chance.random() < 1.5 / size and size <= MOST_FOR_CONSENSUS else "edge"
         effort = size * (3 if method == "consensus" else 1)
+        track = chance.choice([None, None, None, 0.05])
+        gamma = chance.choice([0, 0, 0.2, 1])
         self.settings = Settings(
             method=method,
-            gamma=chance.choice([0, 0, 0.2, 1]),
-            tol=1e-6 if effort <= 6 else chance.choice([1e-6, 1e-4, 1e-3]) if effort <= 12 else 1e-2,
-            balance=chance.choice(["scale"] * 6 + ["partial"] * 3 + ["strict"]),
-            reassign=chance.choice(["neighbours"] * 9 + ["none"]),
+            gamma=gamma,
+            tol=1e-6
+            if effort <= 6 or chance.random() < DEFAULT_TOL_SHARE
+            else chance.choice([1e-4, 1e-3, 1e-2]),
+            balance=chance.choice(["scale"] * 5 + ["partial"] * 2 + ["most"] * 2 + ["strict"]),
+            reassign=chance.choice(["neighbours"] * 7 + ["leave"] * 2 + ["none"]),
             max_rounds=max_rounds,
+            track=track,
+            exact=not (track or gamma) and effort <= 12 and chance.random() < 0.2,
+            barrier="loose" if method == "edge" and chance.random() < 0.25 else "strict",
         )
         self.timeout_s = chance.choice([1.0, 2.0, 5.0])
         self._capped, self._one_sided = chance.choice([0, 0, 0.3]), chance.choice([0, 0, 0.5, 1])

@@ -48,7 +48,7 @@ class Consensus(Method):
         self._columns = {(arc.tail, arc.head, arc.place): column for column, arc in enumerate(params.arcs)}
         self._lower = np.array([arc.lower for arc in params.arcs])
         self._upper = np.array([math.inf if arc.capacity is None else arc.capacity for arc in params.arcs])
-        self._owner = np.array([node for node, _ in local.links], np.intp)
+        self._owner = local.link_owner
         self._first_link = np.searchsorted(self._owner, np.arange(len(local.ids)))
         # A slack is private and has no column. It is held near its last value, as a lone node's flows are.
         self._on_arc = local.on_arc

@@ -2,10 +2,14 @@
 
     local:   X = clip((r·v − c/2 − σ·t) / (r + γ/2)),  t such that Σ σ·X = supply
     send:    2X − v; call what arrives T
-    update:  d = (T − a) / (j + 4),  v ← T − 2d,  a ← a + d,  j counting from the last restart
+    update:  d = (T − a) / (j + 6),  v ← T − 2d,  a ← a + d,  j counting from the last restart
 
 Errors travel along the arcs in use as waves that never die down by themselves; the pull towards the anchor
 a damps them. v packs the arc's flow z and its dual λ as z − λ/r, so a restart can unpack it and change r.
+
+An arc that the two prices hold at a bound may have any dual in a range. Left at the edge of it, the dual
+brakes every later move of either price, so nodes also send their prices and keep it at the middle.
+For the same reason a node whose arcs are all at bounds lets its price drift to the middle of its own range.
 """
 
 from collections.abc import Iterator
@@ -25,7 +29,8 @@ from otnode.methods.admm.penalties import (
     factors,
     nearest_exponents,
 )
-from otnode.methods.checks.survey import Scales
+from otnode.methods.admm.plain_edge import ANCHOR_DELAY, DRIFT, PlainEdge
+from otnode.methods.checks.survey import BIG_M, Scales
 from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Blocks, Floats, Subproblem
@@ -33,10 +38,10 @@ from otnode.problem import ArcKey
 
 FIRST_PENALTY = 3.0
 """In cost per unit of flow. Prices have further to go than flows at first, which a high penalty suits."""
-BIG_M = 100.0
-"""Costs this far above the cheap ones mark forbidden arcs, and must not set the penalty."""
-ANCHOR_DELAY = 4.0
-"""The 4 in j + 4. With less, the first steps after a restart are pulled all the way back."""
+MOST_PLAIN_ENDS = 40
+"""With more, numpy is the quicker."""
+CENTRING_ROUNDS, CENTRING_ROUNDS_PER_HOP = 2_000, 300
+"""Several times a usual solve. Nothing proves that centring converges, so a longer solve goes on without."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,10 @@ class Edge(Method):
         self._z, self._dual, self._exponents = np.zeros((3, len(local.node)))
         self._origin: tuple[Floats, Floats] | None = None
         self._agreed = not params.warm
+        # A limit's toll moves the range of a dual, and the other end does not know by how much.
+        self._sends_prices = not params.limited and bool(local.links)
+        self._widest_range = params.big_cost
+        self._centring_left = (CENTRING_ROUNDS + CENTRING_ROUNDS_PER_HOP * params.height) * self._sends_prices
         if isinstance(warm_start, EdgeWarmStart):
             self._recall(warm_start, params.penalty)
         self.flows = np.clip(self._z, local.lower, local.upper)
@@ -77,10 +86,62 @@ class Edge(Method):
     def send(self) -> Blocks:
         self.flows = flows = self._step.solve(self._r * self._v - self._cost)
         self._sent = flows + flows - self._v
-        return [self._sent] if self._agreed else [flows, self._r * (self._v - flows), self._factors]
+        if not self._agreed:
+            return [flows, self._r * (self._v - flows), self._factors]
+        self._drift()
+        return [self._sent, *self._prices_by_link()]
 
     def receive(self, blocks: Blocks) -> None:
-        self._advance(blocks[0] if self._agreed else self._agree(*blocks))
+        if not self._agreed:
+            self._advance(self._agree(*blocks))
+            return
+        self._advance(blocks[0])
+        if self._centring_left:
+            self._centre(blocks[1], self._local.shared > 0)
+
+    def plain(self) -> PlainEdge | None:
+        local = self._local
+        if not (
+            self._agreed and self._sends_prices and len(local.ids) == 1 and len(local.node) <= MOST_PLAIN_ENDS
+        ):
+            return None
+        terms = list(zip(self._r.tolist(), self._cost.tolist(), self._curvature.tolist(), strict=True))
+        return PlainEdge(
+            self._step.ends,
+            terms,
+            local.spans,
+            local.supply.item(),
+            self._widest_range,
+            self._v.tolist(),
+            self._anchor.tolist(),
+            self._step.t.item(),
+            self._j,
+            self._centring_left,
+            [],
+            [],
+        )
+
+    def resume(self, plain: PlainEdge) -> None:
+        self._v, self._anchor, self._step.t[0] = np.array(plain.v), np.array(plain.anchor), plain.t
+        self._j, self._centring_left = plain.j, plain.centring_left
+
+    def _drift(self) -> None:
+        if self._centring_left:
+            middles = self._step.middles(self._r * self._v - self._cost, self.flows, self._widest_range)
+            self._step.t += DRIFT * (middles - self._step.t)
+
+    def _prices_by_link(self) -> Blocks:
+        return [-self._step.t[self._local.link_owner, None]] if self._sends_prices else []
+
+    def _centre(self, prices_by_link: Floats, ends: NDArray[np.bool_]) -> None:
+        """Those of these ends that are rightly at a bound take the middle of their arc's two prices."""
+        local, flows = self._local, self.flows
+        self._centring_left -= 1
+        here, there = -self._step.t[local.node], prices_by_link[local.link, 0]
+        reduced = 2 * (self._cost + self._curvature * flows) - local.sign * (here - there)
+        held = ends & np.where(reduced > 0, flows <= local.lower, (reduced < 0) & (flows >= local.upper))
+        centred = flows - local.sign * (here + there) / (2 * self._r)
+        self._v, self._anchor = np.where(held, centred, self._v), np.where(held, centred, self._anchor)
 
     def _advance(self, arrived: Floats) -> None:
         self._before, self._arrived = self._v, arrived

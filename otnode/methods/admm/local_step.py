@@ -45,12 +45,12 @@ class LocalStep:
     def reweigh(self, weight: Floats) -> None:
         self.weight = weight
         if self._alone:
-            self._ends = self._terms(slice(None))
+            self.ends = self._terms(slice(None))
 
     def solve(self, pull: Floats) -> Floats:
         local = self.local
         if self._alone:
-            self.t[0], carried = walk(pull.tolist(), self._ends, local.supply.item(), self.t.item())
+            self.t[0], carried = walk(pull.tolist(), self.ends, local.supply.item(), self.t.item())
             flows = np.array(carried)
         else:
             self._walk_all(pull)
@@ -62,6 +62,19 @@ class LocalStep:
             flows[ends], self.t[node], self.multipliers[node] = step
             self.tolls[ends] = self.multipliers[node] @ local.limits[node].rows
         return flows
+
+    def middles(self, pull: Floats, flows: Floats, widest: float) -> Floats:
+        """Where a whole range of t, no wider than `widest`, gives these flows: its middle. Elsewhere, t."""
+        local, first = self.local, self.local.starts[:-1]
+        if not len(flows):
+            return self.t
+        at_lower, at_upper = flows <= local.lower, flows >= local.upper
+        bends = local.sign * (pull - self.weight * flows)
+        inside, below = ~(at_lower | at_upper), at_lower == (local.sign > 0)
+        least = np.maximum.reduceat(np.where(below & ~self._fixed, bends, -math.inf), first)
+        most = np.minimum.reduceat(np.where(~below & ~self._fixed, bends, math.inf), first)
+        free = (most - least <= widest) & ~np.logical_or.reduceat(inside & ~self._fixed, first)
+        return np.where(free, (np.where(free, least, 0.0) + np.where(free, most, 0.0)) / 2, self.t)
 
     def _terms(self, ends: slice) -> list[End]:
         columns = (self.local.sign, self.weight, self.local.lower, self.local.upper)

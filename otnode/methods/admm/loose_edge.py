@@ -37,11 +37,12 @@ class LooseEdge(Edge):
         self.flows = self._step.solve(self._r * self._v - self._cost)
         self._slopes = self._r * (self._v - self.flows)
         self._sent = self.flows - self._slopes / self._r
-        return [self.flows, self._slopes, self._r]
+        self._drift()
+        return [self.flows, self._slopes, self._r, *self._prices_by_link()]
 
     def receive(self, blocks: Blocks) -> None:
         """An r of 0 stands for an end that has not been heard yet. Its arc stays as it is."""
-        flows, slopes, r = blocks
+        flows, slopes, r, *prices = blocks
         mismatched = self._heads & (r != self._r) & (r > 0)
         if mismatched.any():
             sane = np.clip(r, LEAST_PENALTY / PENALTY_ROOM, GREATEST_PENALTY * PENALTY_ROOM)
@@ -49,10 +50,14 @@ class LooseEdge(Edge):
         self.heard_flows, arrived = flows, flows - slopes / self._r
         if self.ages is None:
             self._advance(arrived)
+            if self._centring_left:
+                self._centre(prices[0], self._local.shared > 0)
             return
         self.heard_flows, arrived = np.where(r > 0, flows, self.flows), np.where(r > 0, arrived, self._v)
         self._advance(self._v + FRESH_ROUNDS / np.maximum(self.ages, FRESH_ROUNDS) * (arrived - self._v))
         self._arrived = arrived
+        if self._centring_left:
+            self._centre(prices[0], (self._local.shared > 0) & (r > 0) & (self.ages <= FRESH_ROUNDS))
 
     def motion(self, mates: Floats) -> EdgeMotion:
         """Old news says little about the common penalty, so it is left out of the sums."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from otnode.methods.admm.plain_edge import PlainEdge
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.survey import Scales, WarmStartSizes
 from otnode.methods.messages import Restart, SolveParams
@@ -65,6 +66,13 @@ class Method(ABC):
     @abstractmethod
     def receive(self, blocks: Blocks) -> None:
         """Take in the neighbours' blocks, which have the shapes of ours."""
+
+    def plain(self) -> PlainEdge | None:
+        """A quicker way to take the rounds up to the next check, if there is one. `resume` comes after."""
+        return None
+
+    def resume(self, plain: PlainEdge) -> None:
+        return
 
     @abstractmethod
     def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:

@@ -12,6 +12,8 @@ from otnode.methods.subproblem import Subproblem
 
 LARGEST_LOG = math.log(HUGE)
 MOST_ITERATIONS = 2**40
+BIG_M = 100.0
+"""Costs this far above the cheap ones mark arcs of last resort, and must not set the scale of prices."""
 
 
 @dataclass(frozen=True)

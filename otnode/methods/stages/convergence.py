@@ -44,7 +44,7 @@ DWARFING_PRICES = 1e9
 GAP_ROUND_OFF = 1e-13
 """Of the prices' worth: the gap that their round-off alone leaves."""
 
-NEAR_GRID_IMBALANCE, NEAR_GRID_STEPS = 1e-2, 30.0
+NEAR_GRID_IMBALANCE, NEAR_GRID_STEPS = 1e-2, 1000.0
 """Snapping is tried once the imbalance is this small: relative, and in grid steps at the worst node."""
 NO_GAP = 1e-13
 """What round-off leaves of the gap of an exact optimum."""
@@ -131,7 +131,8 @@ class ConvergenceJudge(Judge[IterationCheck]):
             state.best_merit = merit
             decision = replace(decision, keep=base_price)
         # A plan that passes before it was tried on the grid waits one more check for its clean numbers.
-        if passed and not (self._grid and isinstance(check.snapped, Nothing) and self._has_time):
+        near_grid = self._near_grid(found, info)
+        if passed and not (near_grid and isinstance(check.snapped, Nothing) and self._has_time):
             return self._accept(decision, info)
         if not (passed or provisional) and (change := self._change_course(info)):
             return change
@@ -150,7 +151,7 @@ class ConvergenceJudge(Judge[IterationCheck]):
             flow_scale=self._new_flow_scale(info),
             restart=self._restart(check, info, now),
             cut_search=self._cut_search(found, info, now),
-            try_on=self._grid if passed or self._near_grid(found, info) else None,
+            try_on=self._grid if near_grid else None,
         )
 
     def _info(self, found: Residuals) -> ConvergenceInfo:

@@ -2,13 +2,11 @@
 
 import math
 
-from otnode.methods.checks.survey import Scales
+from otnode.methods.checks.survey import BIG_M, Scales
 from otnode.methods.messages import GREATEST_PENALTY
 from otnode.methods.settings import Settings
 from otnode.methods.stages.stage import RootState
 
-BIG_M = 100.0
-"""Costs this far above the cheap ones mark arcs of last resort, which the first price need not pay for."""
 RAISE = 8.0
 """The first raise is by this factor, the second by its square, and so on, so that any cost is soon met."""
 LIMITS_HEADROOM = 1e3

@@ -21,7 +21,7 @@ class Part:
     ids: list[str]
     """In the problem's order."""
     height: int
-    """Hops from the lowest id to the farthest node."""
+    """Hops from the root, which is the lowest id of those with the most links, to the farthest node."""
 
 
 def neighbours(problem: Problem) -> dict[str, list[str]]:
@@ -36,7 +36,7 @@ def neighbours(problem: Problem) -> dict[str, list[str]]:
 def connected_parts(near: dict[str, list[str]]) -> list[Part]:
     part_of: dict[str, Part] = {}
     parts = []
-    for root in sorted(near):
+    for root in sorted(near, key=lambda node: (-len(near[node]), node)):
         if root in part_of:
             continue
         seen, ring, height = {root}, {root}, 0
@@ -47,7 +47,7 @@ def connected_parts(near: dict[str, list[str]]) -> list[Part]:
         part_of.update(dict.fromkeys(seen, parts[-1]))
     for node in near:
         part_of[node].ids.append(node)
-    return parts
+    return sorted(parts, key=lambda part: min(part.ids))
 
 
 def check_usable(problem: Problem, settings: Settings) -> None:

@@ -27,6 +27,7 @@ from otnode.protocol.history import Publication, plan_label
 from otnode.protocol.links.link import Link
 from otnode.protocol.messages import (
     Census,
+    Claim,
     EpochConfig,
     EpochName,
     Member,
@@ -68,6 +69,7 @@ class EpochInput:
     member: Member
     records: list[Record]
     features: list[str]
+    rank: int
 
 
 class Epoch:
@@ -200,15 +202,16 @@ class Epoch:
 
     def _open(self, now: float) -> bool:
         links, inputs = self._barrier.links, self.inputs
-        offers, incarnations = {}, {}
+        offers, claims = {}, {}
         for link in links:
             if link.opened is None or link.opened.epoch != self.name or link.peer is None:
                 return False
-            offers[link.id], incarnations[link.id] = link.opened.bundles, link.peer.session.incarnation
+            offers[link.id] = link.opened.bundles
+            claims[link.id] = Claim(link.opened.rank, link.id, link.peer.session.incarnation, 0, False)
         self._first_reading = Reading(inputs.data, offers)
         data = self._first_reading.summary(self._settings, self._host.warm_starts.latest, listed=False)
         census = Census([inputs.member], inputs.records, data.data, 0, inputs.features)
-        self._election = Election(census, data, incarnations, self._settings)
+        self._election = Election(census, data, inputs.rank, claims, self._settings)
         self._machine.fire(EpochEvent.ALL_OPENED)
         if self._elects_loosely:
             self._post(self._election.announce(), now)
@@ -320,7 +323,7 @@ class Epoch:
             self.tree,
             data_waiting=lambda: self.data_waiting,
             on_check=lambda number, progress: self.checks.append((number, progress)),
-            on_round=self._trace,
+            on_round=self._trace if self._host.hooks.trace else None,
             on_fall_back=self._fall_back,
         )
         self.revision = revision = Revision(given)

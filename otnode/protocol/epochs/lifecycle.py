@@ -6,6 +6,7 @@ from otnode.methods.messages import Inconsistent
 from otnode.protocol.data.publisher import RecordPublisher
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.epochs.barrier import OutOfStep
+from otnode.protocol.epochs.election import rank_of
 from otnode.protocol.epochs.epoch import Epoch, EpochInput
 from otnode.protocol.epochs.hooks import HarnessHooks
 from otnode.protocol.epochs.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
@@ -44,6 +45,8 @@ class Lifecycle:
         self._last_epoch: EpochName | None = None
         self._reached = 0
         """The last epoch's counter with its revisions, which the next one that begins here must pass."""
+        self._eccentricity: int | None = None
+        """In the last tree."""
         self._since = NEVER
         """The counter of the first census that this daemon went through with others."""
 
@@ -233,16 +236,17 @@ class Lifecycle:
         data = self.read(links, now)
         member = Member(self._id, self._links.incarnation, self._since, store.supply, setup.takes_from)
         records = [held for held in store.records.values() if held.id not in data.offers]
-        inputs = EpochInput(data, member, records, sorted(setup.features))
+        rank = rank_of(len(links), self._eccentricity)
+        inputs = EpochInput(data, member, records, sorted(setup.features), rank)
         self.epoch, self._last_epoch = Epoch(name, inputs, links, setup.settings, self), name
         self._machine.fire(AgentEvent.EPOCH_BEGINS)
         # The counter is saved so that the next run's records supersede this one's.
         store.unsaved = True
         for link in links:
             link.rounds.clear()
+            offer = data.offers[link.id]
             link.send(
-                Open(epoch=name, established=self.established, record=record, bundles=data.offers[link.id]),
-                now,
+                Open(epoch=name, established=self.established, record=record, bundles=offer, rank=rank), now
             )
         self.advance(now)
 
@@ -250,6 +254,7 @@ class Lifecycle:
         if epoch := self.epoch:
             self.epoch, self._reached = None, epoch.counter
             self._machine.fire(AgentEvent.EPOCH_ABANDONED)
+            self._eccentricity = epoch.tree.eccentricity if epoch.tree else self._eccentricity
             epoch.put_by()
 
     def _stand_aside(self, now: float) -> None:

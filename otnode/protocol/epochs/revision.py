@@ -31,13 +31,14 @@ class RevisionInput:
     data_waiting: Callable[[], bool]
     """Whether this node has changes that the reading lacks."""
     on_check: Callable[[int, Progress], None]
-    on_round: Callable[[Solver], None]
+    on_round: Callable[[Solver], None] | None
     on_fall_back: Callable[[], None]
 
 
 class Revision:
     def __init__(self, given: RevisionInput) -> None:
         self.reading, self.config, self._given = given.reading, given.config, given
+        self.links = given.links
         node, params = given.reading.own.node, given.config.params
         unlisted = Assignment(trimmed(node.supply, given.config.scale), {})
         self.assignment = given.config.assignments.get(node.id, unlisted)
@@ -54,9 +55,7 @@ class Revision:
     def start(self, now: float) -> None:
         """Begin to step under the barrier that the stage in hand needs."""
         kind = LooseRounds if self.solver.loose else StrictRounds
-        self.rounds = kind(
-            self.solver, self._given.links, self._relay, self._on_decision, self._given.on_round
-        )
+        self.rounds = kind(self.solver, self.links, self._relay, self._on_decision, self._given.on_round)
         self.rounds.start(now)
 
     def step(self, now: float) -> bool:

@@ -26,7 +26,7 @@ class Rounds(ABC):
         links: Sequence[Link],
         relay: CheckRelay,
         on_decision: Callable[[Decision], None],
-        on_round: Callable[[Solver], None],
+        on_round: Callable[[Solver], None] | None,
     ) -> None:
         self._solver, self._links, self._relay = solver, links, relay
         self._on_decision, self._on_round = on_decision, on_round
@@ -76,16 +76,23 @@ class StrictRounds(Rounds):
         arrived, piggybacks = barrier.take()
         for neighbour, piggyback in piggybacks.items():
             barrier.outgoing.update(relay.hear(neighbour, piggyback))
-        decision = self._take_decision() if solver.needs_decision else None
-        relay.own = solver.receive(self._packing.join(arrived), decision) or relay.own
-        self._on_round(solver)
-        if not (solver.over or solver.loose):
+        if solver.plain:
+            solver.plain.receive(arrived)
+        else:
+            decision = self._take_decision() if solver.needs_decision else None
+            relay.own = solver.receive(self._packing.join(arrived), decision) or relay.own
+            if self._on_round:
+                self._on_round(solver)
+            if solver.over or solver.loose:
+                return True
+        if relay.own:
             barrier.outgoing.update(relay.pass_up(now))
-            self._send(now)
+        self._send(now)
         return True
 
     def _send(self, now: float) -> None:
-        self._barrier.send(self._packing.split(self._solver.send()), now)
+        plain = None if self._on_round else self._solver.send_plain()
+        self._barrier.send(plain or self._packing.split(self._solver.send()), now)
 
 
 class LooseRounds(Rounds):
@@ -124,7 +131,8 @@ class LooseRounds(Rounds):
         if barrier.steps_at <= now and self._may_step:
             blocks, ages = self._packing.join(barrier.take(now)), barrier.ages()
             self._stage.receive_loosely(blocks, self._packing.by_end(ages) if any(ages) else None)
-            self._on_round(self._solver)
+            if self._on_round:
+                self._on_round(self._solver)
             self._steps += 1
             if not relay.decision:
                 self._send(now)

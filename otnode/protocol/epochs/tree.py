@@ -14,6 +14,8 @@ class Tree:
     """Each with the listed nodes of its subtree."""
     root: Root | None
     """Present at the root alone."""
+    eccentricity: int = 0
+    """Hops along the tree to the farthest node."""
 
     def uses(self, neighbour: str) -> bool:
         return neighbour == self.parent or neighbour in self.children
