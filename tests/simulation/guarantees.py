@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from otnode.methods.answers import assemble
+from otnode.methods.checks.balance import totals
 from otnode.problem import Arc, NodeSpec, Problem
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links.stream import WINDOW
@@ -165,7 +166,7 @@ def _check_balance(result, plans):
     """Guarantee 10: the flows move what is assigned and not unmet, to within what every plan states."""
     moved = _moved(result)
     error = sum(abs(moved[p.id] - p.assigned + math.copysign(p.unmet, p.assigned)) for p in plans)
-    scale = max([sum(p.assigned for p in plans if p.assigned > 0), *(abs(f.flow) for f in result.flows)])
+    scale = max([*totals({plan.id: plan.assigned for plan in plans}), *(abs(f.flow) for f in result.flows)])
     stated = min(plan.imbalance for plan in plans)
     assert error <= (stated + 1e-9) * scale + 1e-12, f"a usable plan is out by {error}, and states {stated}"
 

@@ -167,7 +167,15 @@ class Edge(Method):
         here, there = self._sent - self.flows, self._arrived - mates
         self._z, self._dual = (self.flows + mates) / 2, self._r * (here - there) / 2
         z, dual = self._origin = self._origin or (self._z, self._dual)
-        changes = (self.flows - mates, here + there, self._z - z, (self._dual - dual) / self._r)
+        # At a bound the duals are being centred, and their mismatch does not mean that a flow is moving.
+        local, disagreement, speed = self._local, self.flows - mates, here + there
+        bound = (np.minimum(self.flows, mates) <= local.lower) | (
+            np.maximum(self.flows, mates) >= local.upper
+        )
+        speed = np.where(
+            bound & (self._centring_left > 0), np.minimum(np.abs(speed), np.abs(disagreement)), speed
+        )
+        changes = (disagreement, speed, self._z - z, (self._dual - dual) / self._r)
         self._motion = ArcMotion(*(self._factors * change * change for change in changes))
         prices = np.maximum(np.abs(self._dual), np.abs(self._step.t[self._local.node])) / self._r
         motion = ArcMotion(*(part[counted] for part in self._motion))

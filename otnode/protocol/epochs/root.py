@@ -43,7 +43,9 @@ class Root:
         was_loose = coordinator.loose
         decision = coordinator.decide(check, bool(limit_s and elapsed_s > limit_s), data_waiting)
         if was_loose:
-            decision = replace(decision, round=number)
+            # At the limit nobody goes on stepping, so no node may wait for a round to restart in.
+            last = number >= coordinator.params.max_rounds
+            decision = replace(decision, round=number, restart=None if last else decision.restart)
             self._loose = not coordinator.fell_back
         # A stuck solve gives way to new data, but waits twice as long each time until some plan is published.
         allowance = coordinator.stuck_rounds * 2**self._given_up

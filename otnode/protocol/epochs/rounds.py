@@ -19,6 +19,10 @@ STEPS_BETWEEN_CHECKS = 100
 """Beyond a check's own way up and down. A part that has taken these has done what it can with old news."""
 
 
+def _only_restarts(decision: Decision) -> bool:
+    return bool(decision.restart) and not (decision.termination or decision.revise or decision.stage)
+
+
 class Rounds(ABC):
     def __init__(
         self,
@@ -137,8 +141,8 @@ class LooseRounds(Rounds):
             if not relay.decision:
                 self._send(now)
                 return True
-        # A decision waits for the round in hand, so that a restart weighs both ends' values of one round.
-        elif not relay.decision or (self._may_step and not relay.decision.termination):
+        # A restart waits for the round in hand, so that it weighs both ends' values of one round.
+        elif not relay.decision or (self._may_step and _only_restarts(relay.decision)):
             barrier.flush(now)
             return False
         self._obey(now)
