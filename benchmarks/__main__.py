@@ -14,6 +14,9 @@ from benchmarks.rigs.processes import ROOT, cores
 
 BENCHMARKS = {
     "rounds": "Rounds",
+    "following": "Following moving data",
+    "loose": "The loose barrier",
+    "exact": "Exact plans and shortages",
     "disropt": "Solving time against DISROPT",
     "cpu": "Processor time per node and round",
     "payload": "Bytes per message",

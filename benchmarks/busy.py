@@ -8,7 +8,7 @@ from typing import NamedTuple
 import psutil
 
 import otnode
-from benchmarks.measuring import print_table, print_target
+from benchmarks.measuring import print_table
 from benchmarks.rigs.processes import cores, python
 
 NODES = 24
@@ -62,7 +62,7 @@ def main() -> None:
         ),
     )
     lost = sum(each.lost for each in trials.values())
-    print_target("nobody is declared dead", f"{lost} link ends taken down", lost == 0)
+    print(f"{lost} link ends were taken down in all.\n")
 
 
 if __name__ == "__main__":

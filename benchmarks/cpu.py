@@ -1,20 +1,20 @@
 """Processor time per node and round on a ring of 20 processes, against a bare ZeroMQ ring."""
 
-import statistics
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from subprocess import PIPE
 
 import otnode
-from benchmarks.measuring import print_table, print_target, ratios, spread, wait_until
+from benchmarks.measuring import print_table, ratios, spread, wait_until
 from benchmarks.rigs.processes import python
+from benchmarks.rigs.released import run_in, version_1
 from benchmarks.rigs.usage import cpu_s
 from otnode.daemon.faults import Fault
 from otnode.fleet.processes import Ports
 
 NODES = 20
 WARM_UP, ROUNDS, REPEATS = 100, 1000, 5
-TARGET = 1.7
+IN_VERSION_1 = "from benchmarks.cpu import main; main()"
 
 
 @contextmanager
@@ -56,7 +56,7 @@ def run_to(cluster: otnode.Cluster, last_round: int) -> float:
     return cpu_s(pids) - before
 
 
-def main() -> None:
+def measure() -> list[str]:
     problem, bare_us, daemon_us = otnode.generate("ring", NODES), [], []
     # No plan meets this tolerance, so the rounds go on, with their checks, for as long as they are needed.
     cluster = otnode.Cluster(problem, gamma=2.0, tol=1e-300, max_rounds=10**9, pause_at=WARM_UP)
@@ -66,13 +66,17 @@ def main() -> None:
         for repeat in range(1, REPEATS + 1):
             bare_us.append(1e6 * run_bare(ROUNDS) / ROUNDS / NODES)
             daemon_us.append(1e6 * run_to(cluster, WARM_UP + repeat * ROUNDS) / ROUNDS / NODES)
-    overheads = ratios(daemon_us, bare_us)
+    return [spread(bare_us, " µs"), spread(daemon_us, " µs"), spread(ratios(daemon_us, bare_us), "×")]
+
+
+def main() -> None:
+    with version_1() as folder:
+        *_, before = (line for line in run_in(folder, IN_VERSION_1).splitlines() if line.startswith("|"))
     print(f"{REPEATS} turns of {ROUNDS:,} rounds each; user and system time of all threads.\n")
     print_table(
-        ["Bare `add_reader` ring", "otnode, `edge`, solve phase", "Ratio"],
-        [[spread(bare_us, " µs"), spread(daemon_us, " µs"), spread(overheads, "×")]],
+        ["", "Bare `add_reader` ring", "otnode, `edge`, solve phase", "Ratio"],
+        [["Today", *measure()], ["Version 1", *before.strip("| ").split(" | ")]],
     )
-    print_target(f"at most {TARGET}×", spread(overheads, "×"), statistics.median(overheads) <= TARGET)
 
 
 if __name__ == "__main__":

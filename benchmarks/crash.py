@@ -4,12 +4,11 @@ import random
 import time
 
 import otnode
-from benchmarks.measuring import figure, print_table, print_target, spread, wait_until
+from benchmarks.measuring import figure, print_table, spread, wait_until
 from otnode.examples import six_nodes
 
 TIMEOUTS_S = (1.0, 5.0)
 VICTIMS = ("6", "1", "3")
-MARGIN_S = 1.0
 
 
 def kill(cluster: otnode.Cluster, victim: str) -> tuple[float, float]:
@@ -50,7 +49,7 @@ def main() -> None:
     print_table(["`peer_timeout_s`", "Noticed by every neighbour", "New plan"], rows)
     worst_s = max(latest_s)
     result = f"at worst {figure(abs(worst_s))} s {'after' if worst_s > 0 else 'before'} the timeout"
-    print_target(f"within `peer_timeout_s` plus {MARGIN_S:g} s", result, worst_s <= MARGIN_S)
+    print(f"A crash was noticed {result}.\n")
 
 
 if __name__ == "__main__":

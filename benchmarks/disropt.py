@@ -4,7 +4,6 @@ import importlib.util
 import json
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import sysconfig
@@ -12,7 +11,7 @@ import time
 from typing import Any
 
 import otnode
-from benchmarks.measuring import print_table, print_target, ratios, spread
+from benchmarks.measuring import print_table, ratios, spread
 from benchmarks.rigs.daemons import daemons
 from benchmarks.rigs.processes import ROOT, cores
 from otnode.fleet.processes import SINGLE_THREADED
@@ -22,7 +21,6 @@ SIZES = (2, 6)
 TOL = 1e-6
 PENALTIES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 REPEATS = 3
-TARGET = 30
 # MPI would otherwise pick a network interface, though every rank is on this machine.
 LOCAL_FLAGS = ("-launcher", "fork", "-hosts", "127.0.0.1", "-localhost", "127.0.0.1")
 LOCAL_VARIABLES = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
@@ -86,8 +84,7 @@ def main() -> None:
     header = ["Processes", "Solver", "Iterations or rounds", "Solving", "Start-up"]
     print_table(header, (row for rows, _ in races.values() for row in rows))
     for size, (_, gains) in races.items():
-        target = f"{TARGET}× faster on {size} processes"
-        print_target(target, spread(gains, "×"), statistics.median(gains) >= TARGET)
+        print(f"On {size} processes otnode is {spread(gains, '×')} faster.\n")
 
 
 if __name__ == "__main__":

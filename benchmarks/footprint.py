@@ -1,16 +1,14 @@
 """The memory of an `otnode node` process, and its processor time once the network has settled."""
 
-import statistics
 import time
 
-from benchmarks.measuring import print_table, print_target, spread
+from benchmarks.measuring import print_table, spread
 from benchmarks.rigs.daemons import daemons
 from benchmarks.rigs.usage import cpu_s, resident_mib
 from otnode.examples import six_nodes
 
 # Linux counts in steps of 10 ms, which over this time is 0.05% of a core.
 IDLE_S = 20.0
-TARGET_MIB, TARGET_PERCENT = 40, 0.5
 
 
 def main() -> None:
@@ -24,8 +22,6 @@ def main() -> None:
     print(f"The six daemons of the built-in example, idle for {IDLE_S:g} s after their plan.\n")
     memory, idle = spread(memories, " MiB"), spread(percents, "%")
     print_table(["Resident memory", "Share of a core when settled"], [[memory, idle]])
-    print_target(f"under {TARGET_MIB} MiB", memory, max(memories) < TARGET_MIB)
-    print_target(f"under {TARGET_PERCENT}% of a core", idle, statistics.median(percents) < TARGET_PERCENT)
 
 
 if __name__ == "__main__":

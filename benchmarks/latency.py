@@ -26,7 +26,6 @@ def main() -> None:
             rows.append([name, f"{1000 * delay_s:g} ms", rounds, whole, each])
     print(f"Real daemons behind TCP proxies, from the last link up to the last plan; {REPEATS} repeats.\n")
     print_table(["Network", "Delay each way", "Rounds", "Time to a plan", "Per round"], rows)
-    print("There is no target.\n")
 
 
 if __name__ == "__main__":

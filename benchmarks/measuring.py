@@ -27,10 +27,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print(lines[0], "|---" * len(header) + "|", *lines[1:], "", sep="\n", flush=True)
 
 
-def print_target(target: str, result: str, met: bool) -> None:
-    print(f"Target: {target}. Result: {result}; {'met' if met else '**missed**'}.\n", flush=True)
-
-
 def wait_until(condition: Callable[[], object], what: str, poll_s: float, timeout_s: float = 120.0) -> None:
     deadline = time.monotonic() + timeout_s
     while not condition():

@@ -38,7 +38,7 @@ def reference(name: str) -> Problem:
 
 
 def random_network(shape: str, seed: int) -> Problem:
-    """Of 30 to 200 nodes, with ids in no order. Seeds take turns at 0, 2 and 6 decimals."""
+    """Of up to 200 nodes, with ids in no order. Seeds take turns at 0, 2 and 6 decimals."""
     chance, digits = random.Random(f"{shape} {seed}"), (0, 2, 6)[seed % 3]
     graph = SHAPES[shape](chance.randint(30, 200), seed)
     graph = graph.subgraph(max(nx.connected_components(graph), key=len))

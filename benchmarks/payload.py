@@ -6,15 +6,13 @@ from typing import NamedTuple
 import networkx as nx
 
 import otnode
-from benchmarks.measuring import figure, print_table, print_target
+from benchmarks.measuring import figure, print_table
 from benchmarks.rigs.agents import exchange, make_agents
 from otnode.protocol import wire
 
 SIZES = (20, 2000)
 DEGREE = 3
 LAST_ROUND = 130
-TARGET_BYTES = 100
-ALLOWED_GROWTH = 1.05
 
 
 class Sizes(NamedTuple):
@@ -33,11 +31,11 @@ def network(nodes: int) -> otnode.Problem:
 def measure(problem: otnode.Problem) -> Sizes:
     agents, sizes = make_agents(problem), Sizes([], [])
     for agent in agents.values():
-        agent.probe.pause_at = LAST_ROUND
+        agent.pause(LAST_ROUND, 0, hold=False)
     for sender, data in exchange(agents):
         config = sender.epoch.config if sender.epoch else None
         number = wire.unpack_link_frame(data)[4] if config and wire.kind_of(data) == wire.ROUND else 0
-        (sizes.solving if config and number > config.brief.opening_rounds else sizes.opening).append(
+        (sizes.solving if config and number > config.first.params.opening_rounds else sizes.opening).append(
             len(data)
         )
     return sizes
@@ -56,12 +54,6 @@ def main() -> None:
             for nodes, phases in measured.items()
             for phase, sizes in phases._asdict().items()
         ),
-    )
-    small, large = (statistics.mean(measured[nodes].solving) for nodes in SIZES)
-    print_target(
-        f"under {TARGET_BYTES} bytes on average while solving, and no growth with the network",
-        f"{figure(small)} and {figure(large)} bytes",
-        max(small, large) < TARGET_BYTES and large <= ALLOWED_GROWTH * small,
     )
 
 

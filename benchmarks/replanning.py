@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import otnode
-from benchmarks.measuring import figure, print_table, print_target, spread
+from benchmarks.measuring import figure, print_table
+from benchmarks.rigs.released import rounds_in_version_1
 
 SIDE = 10
 SEEDS, LEAVERS = range(3), 3
-AIM = 0.7
 
 
 class Leave(NamedTuple):
@@ -19,6 +19,7 @@ class Leave(NamedTuple):
     node: str
     warm_rounds: int
     cold_rounds: int
+    cold_rounds_in_version_1: int
 
 
 def leaves(seed: int) -> Iterator[Leave]:
@@ -34,20 +35,19 @@ def leaves(seed: int) -> Iterator[Leave]:
                 warm.cost, cold.cost, rel_tol=1e-5
             ):
                 raise RuntimeError(f"seed {seed}, without node {node}: the warm and cold plans disagree")
-            yield Leave(seed, node, warm.rounds, cold.rounds)
+            yield Leave(seed, node, warm.rounds, cold.rounds, *rounds_in_version_1([warm.to_problem()]))
 
 
 def main() -> None:
     measured = [leave for seed in SEEDS for leave in leaves(seed)]
-    shares = [leave.warm_rounds / leave.cold_rounds for leave in measured]
-    print_table(
-        ["Seed", "Node that left", "Rounds to re-plan", "Rounds from cold", "Ratio"],
-        ([*leave, f"{share:.2f}"] for leave, share in zip(measured, shares, strict=True)),
+    warm, cold, before = (
+        statistics.geometric_mean(column) for column in list(zip(*measured, strict=True))[2:]
     )
-    mean = statistics.geometric_mean(shares)
-    result = f"{figure(mean)}× in geometric mean, median {spread(shares, '×')}"
-    print_target("fewer rounds than a cold start", result, mean < 1)
-    print_target(f"the further aim of {AIM}×", f"{figure(mean)}×", mean <= AIM)
+    print(f"Geometric means over {len(measured)} leaves, on real daemons.\n")
+    print_table(
+        ["Rounds to re-plan", "From cold", "Ratio", "From cold in version 1", "Ratio"],
+        [[figure(value) for value in (warm, cold, warm / cold, before, warm / before)]],
+    )
 
 
 if __name__ == "__main__":

@@ -18,13 +18,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from itertools import cycle
 
-from benchmarks.measuring import figure, print_table, print_target, ratios, spread
+from benchmarks.measuring import print_table, ratios, spread
 from otnode.examples import generate, six_nodes
 from otnode.fleet.cluster import Cluster
 from otnode.fleet.launch import UNDISTURBED
 from otnode.problem import Problem
 
-TARGET_PERCENT = 5.0
 WAKE_S = 0.3
 # A name, the problem, its processes, and how many changes make one turn.
 CASES: list[tuple[str, Problem, int, int]] = [
@@ -107,11 +106,6 @@ def main() -> None:
         times = [spread(side.times_ms, " ms") for side in (plain, watched)]
         rows.append([name, spread(plain.rounds + watched.rounds), *times, cost])
     print_table(["Network", "Rounds per solve", "No monitor", "Watched", "Cost"], rows)
-    print_target(
-        f"reporting costs a solve under {TARGET_PERCENT:g}%",
-        f"{figure(max(medians))}% on the network where it costs most, over {repeats} repeats",
-        max(medians) < TARGET_PERCENT,
-    )
 
 
 if __name__ == "__main__":

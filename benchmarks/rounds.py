@@ -1,27 +1,18 @@
-"""Rounds to a tolerance of 1e-6, agreement and stopping included. They are the same on every machine."""
+"""Rounds to a tolerance of 1e-6. `solve` counts them as daemons do, with the election and the checks."""
 
-import json
-import warnings
-from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
 
-from benchmarks.measuring import figure, print_table, print_target
-from otnode import InputWarning, Problem, generate, read, solve
-from otnode.examples import Shape
+from benchmarks.measuring import figure, print_table, ratios
+from benchmarks.networks import NO_DATA, random_set, reference_set
+from benchmarks.networks import SHAPES as RANDOM_SHAPES
+from benchmarks.rigs.released import rounds_in_version_1
+from otnode import generate, solve
+from otnode.problem import Problem
 from tests.shared_data import DATA
 
 SHAPES: tuple[Shape, ...] = ("line", "ring", "star", "complete")
 GRID_SIDES = (5, 10, 20, 40, 70, 100)
-NO_DATA = "Skipped: the reference networks are absent; set OTNODE_REFERENCE_DATA to their folder.\n"
-
-
-def reference_set() -> Iterator[tuple[str, Problem, dict[str, Any]]]:
-    for name, entry in json.loads((DATA / "expected.json").read_text()).items():
-        if "model_rounds" in entry:
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                problem = read(*(DATA / file for file in entry["files"]))
-            yield name, problem, entry
 
 
 def rounds_to_solve(problem: Problem, **options: Any) -> int:
@@ -31,46 +22,58 @@ def rounds_to_solve(problem: Problem, **options: Any) -> int:
     return result.rounds
 
 
-def against_the_model() -> None:
-    print("### The reference set, against a model with one penalty and Halpern restarts\n")
+def on_the_reference_set() -> None:
+    print("### The reference set\n")
     if not DATA.is_dir():
         print(NO_DATA)
         return
-    rows, ratios, per_hop, within = [], [], [], True
-    for name, problem, entry in reference_set():
-        rounds, model = rounds_to_solve(problem), entry["model_rounds"]
-        ratios.append(rounds / model)
-        per_hop.append(rounds / entry["diameter"])
-        within &= rounds <= 2 * model + 100
-        rows.append([name, entry["nodes"], entry["diameter"], rounds, model, *_last(ratios, per_hop)])
-    ratio, hop = geometric_mean(ratios), geometric_mean(per_hop)
-    rows.append(["Geometric mean", "", "", "", "", figure(ratio), figure(hop)])
-    print_table(["Network", "Nodes", "Diameter", "Rounds", "Model", "Ratio", "Rounds per hop"], rows)
-    print_target(
-        "at most the model's rounds in geometric mean, and none over twice its rounds plus 100",
-        f"{figure(ratio)}×, at worst {figure(max(ratios))}×",
-        ratio <= 1 and within,
+    names, problems, entries = zip(*reference_set(), strict=True)
+    rounds, before = list(map(rounds_to_solve, problems)), rounds_in_version_1(problems)
+    sizes, diameters = ([entry[key] for entry in entries] for key in ("nodes", "diameter"))
+    shares, per_hop = ratios(rounds, before), ratios(rounds, diameters)
+    columns = (names, sizes, diameters, rounds, before, map(figure, shares), map(figure, per_hop))
+    means = [
+        "Geometric mean",
+        "",
+        "",
+        "",
+        "",
+        figure(geometric_mean(shares)),
+        figure(geometric_mean(per_hop)),
+    ]
+    header = ["Network", "Nodes", "Diameter", "Rounds", "Version 1", "Ratio", "Rounds per hop"]
+    print_table(header, [*zip(*columns, strict=True), means])
+
+
+def on_random_networks() -> None:
+    print("### Random networks of 10 to 200 nodes, five of each shape: rounds over version 1's\n")
+    shapes, problems = zip(*random_set(), strict=True)
+    shares = ratios(map(rounds_to_solve, problems), rounds_in_version_1(problems))
+    groups = {
+        each: [x for x, shape in zip(shares, shapes, strict=True) if shape == each] for each in RANDOM_SHAPES
+    }
+    groups["all"] = shares
+    print_table(
+        ["", *groups],
+        [
+            [name, *(figure(statistic(group)) for group in groups.values())]
+            for name, statistic in (("Geometric mean", geometric_mean), ("At worst", max))
+        ],
     )
-    print_target("10 rounds per hop of diameter", figure(hop), hop <= 10)
-
-
-def _last(*columns: list[float]) -> list[str]:
-    return [figure(column[-1]) for column in columns]
 
 
 def against_consensus() -> None:
     print("### `consensus` at δ = 10 against `edge`, on 20 nodes at unit costs\n")
-    rows, ratios = [], []
+    rows, gains = [], []
     for shape in SHAPES:
         problem = generate(shape, 20, unit_costs=True)
         for gamma in (0, 2, 20):
             consensus = rounds_to_solve(problem, gamma=gamma, method="consensus", delta=10)
             edge = rounds_to_solve(problem, gamma=gamma)
-            ratios.append(consensus / edge)
-            rows.append([shape, gamma, consensus, edge, figure(ratios[-1])])
+            gains.append(consensus / edge)
+            rows.append([shape, gamma, consensus, edge, figure(gains[-1])])
     print_table(["Graph", "γ", "`consensus`", "`edge`", "Ratio"], rows)
-    ratio = geometric_mean(ratios)
-    print_target("20× or more in geometric mean", f"{figure(ratio)}×", ratio >= 20)
+    print(f"The geometric mean is {figure(geometric_mean(gains))}×.\n")
 
 
 def against_diameter() -> None:
@@ -83,7 +86,8 @@ def against_diameter() -> None:
 
 
 def main() -> None:
-    against_the_model()
+    on_the_reference_set()
+    on_random_networks()
     against_consensus()
     against_diameter()
 

@@ -6,15 +6,14 @@ import tracemalloc
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from statistics import median
 
 import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 from scipy import sparse
 from scipy.optimize import linprog
 
-from benchmarks.measuring import print_table, print_target, ratios, spread
-from benchmarks.rounds import NO_DATA, reference_set
+from benchmarks.measuring import print_table, ratios, spread
+from benchmarks.networks import NO_DATA, reference_set
 from otnode import Problem, generate, solve
 from tests.shared_data import DATA
 
@@ -72,8 +71,6 @@ def growth() -> None:
             ["Peak memory", spread([less], " MiB"), spread([more], " MiB"), spread([more / less])],
         ],
     )
-    result = f"time {spread(slower, '×')}, memory {spread([more / less], '×')}"
-    print_target("at most 12× in each", result, max(median(slower), more / less) <= 12)
 
 
 class Arrays:

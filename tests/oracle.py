@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from otnode.problem import Problem, arc_keys
+from otnode.problem import ArcKey, Problem, arc_keys
 from otnode.result import Result
 
 
@@ -88,6 +88,27 @@ def most(
     second = linprog(cost, rows, bounds, balance, supply, box, method="highs")
     assert second.status in (0, 3), second.message
     return first.fun, Optimum("optimal", float(second.fun)) if second.status == 0 else UNBOUNDED
+
+
+def distance_from_optimum(
+    problem: Problem, supplies: Mapping[str, float], flows: Mapping[ArcKey, float]
+) -> float:
+    """Σ|flow − best| over Σ best, for the nearest of the optimal plans. Costs must be linear."""
+    best, count = optimum(problem, supplies).objective, len(problem.arcs)
+    given = np.array([flows[key] for key in arc_keys(problem.arcs)])
+    cost, identity = np.array([arc.cost for arc in problem.arcs]), sparse.identity(count)
+    rows = sparse.bmat([[identity, -identity], [-identity, -identity], [sparse.csr_matrix(cost), None]])
+    balance = sparse.hstack([_incidence(problem), sparse.csr_matrix((len(problem.nodes), count))])
+    solved = linprog(
+        np.repeat([0.0, 1.0], count),
+        rows,
+        np.concatenate([given, -given, [best + 1e-7 * abs(best)]]),
+        balance,
+        [supplies[node.id] for node in problem.nodes],
+        [(arc.lower, arc.upper) for arc in problem.arcs] + [(0, None)] * count,
+    )
+    assert solved.status == 0, solved.message
+    return float(solved.fun / np.abs(solved.x[:count]).sum())
 
 
 def _quadratic(cost, curvature, lower, upper, balance, supply, rows, bounds) -> Optimum:
