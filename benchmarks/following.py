@@ -17,7 +17,7 @@ from tests.shared_data import DATA
 from tests.simulation.network import Network, Weather
 
 DELAY_S, EVERY_S, MOVE = 0.02, 0.5, 0.03
-COLD_SOLVES, SAMPLES = 6, 60
+COLD_SOLVES, SAMPLES = 4, 40
 """The stream lasts as long as this many cold solves, and is looked at this often."""
 
 
@@ -59,7 +59,7 @@ def follow(name: str, problem: otnode.Problem, track: float | None) -> list[str]
 
 
 def main() -> None:
-    problems = {"mesh": random_network("geometric", 4)}
+    problems = {"mesh": random_network("geometric", 4, size=40)}
     if DATA.is_dir():
         problems = {"SiouxFalls_origin10": reference("SiouxFalls_origin10")} | problems
     print(f"Links of {1000 * DELAY_S:g} ms. Every supply moves by up to {MOVE:.0%} every {EVERY_S:g} s.\n")

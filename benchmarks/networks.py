@@ -37,10 +37,10 @@ def reference(name: str) -> Problem:
     return next(problem for each, problem, _ in reference_set() if each == name)
 
 
-def random_network(shape: str, seed: int) -> Problem:
+def random_network(shape: str, seed: int, size: int | None = None) -> Problem:
     """Of up to 200 nodes, with ids in no order. Seeds take turns at 0, 2 and 6 decimals."""
     chance, digits = random.Random(f"{shape} {seed}"), (0, 2, 6)[seed % 3]
-    graph = SHAPES[shape](chance.randint(30, 200), seed)
+    graph = SHAPES[shape](size or chance.randint(30, 200), seed)
     graph = graph.subgraph(max(nx.connected_components(graph), key=len))
     ids = dict(zip(sorted(graph), chance.sample(range(1000), len(graph)), strict=True))
     supplies = [round(chance.uniform(-20, 20), digits) * (chance.random() < 0.6) for _ in range(len(ids) - 1)]

@@ -8,6 +8,7 @@ from benchmarks.networks import NO_DATA, random_set, reference_set
 from benchmarks.networks import SHAPES as RANDOM_SHAPES
 from benchmarks.rigs.released import rounds_in_version_1
 from otnode import generate, solve
+from otnode.examples import Shape
 from otnode.problem import Problem
 from tests.shared_data import DATA
 

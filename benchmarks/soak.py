@@ -19,6 +19,8 @@ CHANGES, SAMPLE_EVERY = 300, 60
 # These never restart, so whatever they leak adds up. The others are their neighbours.
 WATCHED = ("1", "2", "3", "4")
 LEAVER, CRASHER, CUT = "6", "5", ("2", "3")
+# Both ends of a link dial, and the connection that goes unused is closed within this time.
+SPARES_CLOSE_S = 3.5
 
 
 class Sample(NamedTuple):

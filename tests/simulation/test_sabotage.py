@@ -1,12 +1,22 @@
 """The simulator can fail: break one mechanism at a time, and it notices."""
 
+from dataclasses import replace
+
 import pytest
 
+from otnode.methods import outcome, solver
 from otnode.methods.admm.consensus import Consensus
+from otnode.protocol.agent import Agent
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.describe import Describer
 from otnode.protocol.epochs import root
+from otnode.protocol.epochs.lifecycle import Lifecycle
+from otnode.protocol.epochs.pacing import Pacer
+from otnode.protocol.epochs.warm_starts import WarmStarts
+from otnode.protocol.links.link import Link
 from otnode.protocol.links.stream import Stream
+from tests.protocol.support import RING, started
+from tests.simulation import test_following as following
 from tests.simulation.story import Story, play
 
 
@@ -78,3 +88,71 @@ def test_it_catches_a_status_that_calls_an_old_plan_current(monkeypatch):
 
     monkeypatch.setattr(Describer, "share", always_current)
     assert_caught(monkeypatch, "a current result")
+
+
+def test_it_catches_a_raw_iterate_that_is_marked_usable(monkeypatch):
+    monkeypatch.setattr(outcome, "SOLVED", (*outcome.SOLVED, "unfinished"))
+    network = started(RING, max_rounds=9)
+    network.inspector.limited = True
+    with pytest.raises(AssertionError, match="unfinished plan is marked usable"):
+        network.settle()
+
+
+def test_it_catches_a_shortage_that_hides_what_is_unmet(monkeypatch):
+    made = solver.outcome_of
+    monkeypatch.setattr(solver, "outcome_of", lambda *given: replace(o := made(*given), unmet=0 * o.unmet))
+    assert_caught(
+        monkeypatch, "a usable plan is out by", lambda story: story.world.settings.balance == "most"
+    )
+
+
+def test_it_catches_a_root_that_gives_way_to_every_change(monkeypatch):
+    decide = root.Root.decide
+
+    def hasty(self, check, elapsed_s, data_waiting, number):
+        return replace(decide(self, check, elapsed_s, data_waiting, number), revise=data_waiting or None)
+
+    monkeypatch.setattr(root.Root, "decide", hasty)
+    with pytest.raises(AssertionError, match="starves"):
+        following.test_a_slow_link_starves_no_node_of_plans("edge")
+
+
+def test_it_catches_a_change_that_waits_for_a_timer(monkeypatch):
+    apply = Agent.apply
+
+    def unhurried(agent, change, now):
+        tick = agent._next_tick
+        apply(agent, change, now)
+        agent._next_tick = tick
+
+    monkeypatch.setattr(Agent, "apply", unhurried)
+    assert_caught(monkeypatch, "waits for a timer")
+
+
+def test_it_catches_a_revision_that_reads_old_data(monkeypatch):
+    read, first = Lifecycle.read, {}
+
+    def from_memory(life, links, now):
+        data = read(life, links, now)
+        return replace(data, node=first.setdefault(life, data.node))
+
+    monkeypatch.setattr(Lifecycle, "read", from_memory)
+    assert_caught(monkeypatch, "lacks a change")
+
+
+def test_it_catches_a_solve_that_starts_cold_after_each_outage(monkeypatch):
+    monkeypatch.setattr(WarmStarts, "keep", lambda *given, published: None)
+    with pytest.raises(AssertionError, match="no plan through the outages"):
+        following.test_rolling_outages_cost_time_and_not_progress()
+
+
+def test_it_catches_an_epoch_for_every_change_of_members(monkeypatch):
+    monkeypatch.setattr(Pacer, "change", lambda pacer, cause, now, solving: pacer.within(0, cause, now))
+    with pytest.raises(AssertionError, match="starves"):
+        following.test_a_stream_of_joins_starves_no_node_of_plans()
+
+
+def test_it_catches_a_flapping_link_that_is_not_held_down(monkeypatch):
+    monkeypatch.setattr(Link, "hold_down", lambda *given: None)
+    with pytest.raises(AssertionError, match="starves"):
+        following.test_a_flapping_link_starves_no_node_of_plans()

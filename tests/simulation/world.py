@@ -9,7 +9,7 @@ from otnode.protocol.setup import Setup
 FEWEST_NODES, MOST_NODES = 3, 30
 MOST_FOR_CONSENSUS = 10
 """On more nodes it takes thousands of rounds, and one seed would cost as much as a hundred."""
-DEFAULT_TOL_SHARE = 0.3
+DEFAULT_TOL_SHARE = 0.25
 
 
 class World:
@@ -32,7 +32,7 @@ class World:
             max_rounds=max_rounds,
             track=track,
             exact=not (track or gamma) and effort <= 12 and chance.random() < 0.2,
-            barrier="loose" if method == "edge" and chance.random() < 0.25 else "strict",
+            barrier="loose" if method == "edge" and chance.random() < 0.15 else "strict",
         )
         self.timeout_s = chance.choice([1.0, 2.0, 5.0])
         self._capped, self._one_sided = chance.choice([0, 0, 0.3]), chance.choice([0, 0, 0.5, 1])

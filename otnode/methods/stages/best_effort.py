@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from otnode.methods.checks import cuts
 from otnode.methods.checks.stopping import ConvergenceInfo
 from otnode.methods.messages import Decision, Opening, Termination, five_digits
-from otnode.methods.stages.convergence import ConvergenceJudge, IterationCheck
+from otnode.methods.stages.convergence import ConvergenceJudge
 from otnode.methods.stages.iteration import Iteration
+from otnode.methods.stages.iteration_check import IterationCheck
 from otnode.methods.stages.shortage_price import raised_price, sufficient_price
 from otnode.methods.stages.stage import NodeState, RootState, is_costless, iteration_stage
+from otnode.methods.stages.tolerances import flow_tol
 
 FINEST_ROOM = 1e-11
 """Of the flows' scale: a cut's shortfall is moved by round-off against a proof, by less than this."""
@@ -89,7 +91,7 @@ class BestEffortJudge(ConvergenceJudge):
         return self._room(info) <= tol or self._price >= sufficient_price(self.state, info.flow_scale)
 
     def _passes(self, info: ConvergenceInfo, error: float, age: int) -> bool:
-        return super()._passes(info, error, age) and self._ships_most(info, self._flow_tol(info))
+        return super()._passes(info, error, age) and self._ships_most(info, flow_tol(self.state, info))
 
     def _provisional(self, info: ConvergenceInfo) -> bool:
         track = self.state.settings.track or 0.0
@@ -98,7 +100,7 @@ class BestEffortJudge(ConvergenceJudge):
 
     def _change_course(self, info: ConvergenceInfo) -> Decision | None:
         error = max(info.progress.imbalance, info.progress.gap)
-        if self._ships_most(info, self._flow_tol(info)) or self._room(info) <= SETTLED * error:
+        if self._ships_most(info, flow_tol(self.state, info)) or self._room(info) <= SETTLED * error:
             return None
         state = self.state
         price = raised_price(state, info.flow_scale)

@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from otnode.methods.admm.limits import STUCK
-from otnode.methods.aggregate import Aggregate, SignedSums, Sum
 from otnode.methods.checks import cuts
-from otnode.methods.checks.grid import DecimalPlaces, SnappedResiduals
 from otnode.methods.checks.stopping import ConvergenceInfo, Residuals
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import (
@@ -22,8 +20,10 @@ from otnode.methods.messages import (
     five_digits,
 )
 from otnode.methods.settings import Settings
+from otnode.methods.stages.iteration_check import FirstLook, IterationCheck, Nothing
 from otnode.methods.stages.shortage_price import first_price
 from otnode.methods.stages.stage import Judge, RootState, is_costless, is_curved
+from otnode.methods.stages.tolerances import flow_tol, passes
 from otnode.methods.stages.vertex import face_of
 
 GAP_WEIGHT = 1e-3
@@ -48,47 +48,6 @@ NEAR_GRID_IMBALANCE, NEAR_GRID_STEPS = 1e-2, 1000.0
 """Snapping is tried once the imbalance is this small: relative, and in grid steps at the worst node."""
 NO_GAP = 1e-13
 """What round-off leaves of the gap of an exact optimum."""
-
-EXACT_TOL, FINEST_EXACT = 1e-11, 1e-14
-"""For the plan that `exact` starts from: a tenth of what it promises, and the least worth asking for."""
-WHOLE_TOL = 1e-8
-"""Rounding boxes each flow in, so it needs a plan well inside the usual tolerance."""
-TIGHTER_AFTER_FAILURE = 0.01
-PART_OF_A_UNIT = 1e-4
-"""A tenth of rounding's margin, so that no whole flow is boxed in on the wrong side."""
-FINEST_LINEAR, FINEST_CURVED = 1e-15, 1e-12
-"""The least relative error that doubles can be asked for, without and with a quadratic term."""
-
-
-@dataclass(frozen=True)
-class Nothing(Aggregate):
-    """Stands for a part that this check does not have, and takes no room."""
-
-
-@dataclass(frozen=True)
-class FirstLook(Aggregate):
-    """What nodes can see by themselves: what is impossible, and what grid their data is on."""
-
-    cannot_send: Sum
-    cannot_receive: Sum
-    stuck_nodes: Sum
-    places: DecimalPlaces
-
-
-@dataclass(frozen=True)
-class IterationCheck(Aggregate):
-    residuals: Residuals
-    error: Sum
-    """The paper's Error, under `stop = "residual"`."""
-    first: FirstLook | Nothing
-    snapped: SnappedResiduals | Nothing
-    """If the last decision asked for it."""
-    shortfalls: SignedSums
-    """By side and price level, if the last decision asked for a cut search."""
-    motion: Aggregate
-    """For the method's tuner."""
-    bottlenecks: SignedSums = ()
-    """Under a shortage price: by price level, the shortfall if everything had to be shipped."""
 
 
 def can_snap(scales: Scales, settings: Settings) -> bool:
@@ -196,22 +155,14 @@ class ConvergenceJudge(Judge[IterationCheck]):
 
     def _accept(self, decision: Decision, info: ConvergenceInfo) -> Decision:
         if self.state.settings.exact:
-            self.state.face = face_of(info, self._flow_tol(info), self._grid)
+            self.state.face = face_of(info, flow_tol(self.state, info), self._grid)
             return replace(decision, stage="vertex", face=self.state.face)
         if self.state.settings.integer:
             return replace(decision, stage="rounding")
         return replace(decision, termination=Termination("optimal"))
 
     def _passes(self, info: ConvergenceInfo, error: float, age: int) -> bool:
-        settings = self.state.settings
-        if settings.exact:
-            tol = self._flow_tol(info)
-            return info.balanced(tol) and info.progress.gap <= max(tol, FINEST_CURVED)
-        if settings.integer:
-            return self._can_be_rounded(info)
-        if settings.stop == "residual":
-            return error < settings.tol and age > 1
-        return info.balanced(settings.tol) and info.progress.gap <= settings.tol
+        return passes(self.state, info, error, age)
 
     def _provisional(self, info: ConvergenceInfo) -> bool:
         """The first plan within `track` is worth publishing, and so is the last before new data."""
@@ -219,26 +170,6 @@ class ConvergenceJudge(Judge[IterationCheck]):
         if not track or (state.published and not state.data_waiting):
             return False
         return info.balanced(track) and info.progress.gap <= track
-
-    def _flow_tol(self, info: ConvergenceInfo) -> float:
-        """How near the flows must come: the tolerance, or what the stage that finishes the plan needs."""
-        settings, tighter = self.state.settings, TIGHTER_AFTER_FAILURE**self.state.failed_finishes
-        if settings.exact:
-            return max(EXACT_TOL * tighter, FINEST_EXACT)
-        if settings.integer:
-            return max(
-                min(min(settings.tol, WHOLE_TOL) * tighter, PART_OF_A_UNIT / info.flow_scale), FINEST_LINEAR
-            )
-        return settings.tol
-
-    def _can_be_rounded(self, info: ConvergenceInfo) -> bool:
-        """Flows must come within a small part of a unit, and so must what any wrong arc could carry."""
-        state = self.state
-        tol = min(state.settings.tol, WHOLE_TOL) * TIGHTER_AFTER_FAILURE**state.failed_finishes
-        finest = FINEST_CURVED if is_curved(state.scales, state.settings) else FINEST_LINEAR
-        wasted = max(PART_OF_A_UNIT * min(state.scales.least_cost, 1.0), finest * info.size)
-        near_optimal = info.progress.gap <= max(tol, FINEST_CURVED) and info.slackness <= wasted
-        return info.balanced(self._flow_tol(info)) and near_optimal
 
     def _lone_fault(self, lone: FirstLook | Nothing) -> Termination | None:
         if isinstance(lone, Nothing):

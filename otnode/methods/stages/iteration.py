@@ -12,11 +12,9 @@ from otnode.methods.messages import Decision
 from otnode.methods.stages.convergence import (
     ConvergenceJudge,
     FeasibilityJudge,
-    FirstLook,
-    IterationCheck,
-    Nothing,
     sides_to_search,
 )
+from otnode.methods.stages.iteration_check import FirstLook, IterationCheck, Nothing
 from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
 from otnode.methods.subproblem import Blocks, Floats
 
