@@ -41,11 +41,11 @@ def plans(
 ) -> list[Plan]:
     """A plan for each node of the subproblem, given its declared and its assigned supply."""
     termination, reduced = outcome.termination, outcome.reduced_costs
-    worth = [None] * len(local.keys) if reduced is None else reduced.tolist()
     flows: dict[ArcKey, Flow] = {}
-    for key, flow, reduced_cost in zip(local.keys, outcome.flows.tolist(), worth, strict=True):
+    for end, key in enumerate(local.keys):
         if key not in flows:
-            flows[key] = flow_on_arc(arcs[key], flow, key[2], reduced_cost)
+            worth = None if reduced is None else reduced.item(end)
+            flows[key] = flow_on_arc(arcs[key], outcome.flows.item(end), key[2], worth)
     stuck = stuck_nodes(local) if termination.reason == STUCK else []
     made = []
     for node, (declared, offered) in enumerate(supplies):
@@ -99,10 +99,10 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] 
     by_key = {(flow.tail, flow.head, flow.index): flow for plan in parts for flow in plan.flows}
     flows = [by_key[key] for key in order if key in by_key] if order is not None else list(by_key.values())
     excess = {p.id: [-p.assigned, math.copysign(p.unmet, p.assigned) * p.usable] for p in parts}
-    for flow in flows:
+    for flow in (flow for flow in flows if flow.flow):
         excess.get(flow.tail, []).append(flow.flow)
         excess.get(flow.head, []).append(-flow.flow)
-    cost = _total([flow.cost * flow.flow for flow in flows])
+    cost = _total([flow.cost * flow.flow for flow in flows if flow.flow])
     cut = (
         _cut(_obliged(parts, worst.epoch, settings), flows, either_side=settings.balance != "most")
         if worst.status == "infeasible"

@@ -6,10 +6,13 @@ a permutation.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from operator import itemgetter
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +26,11 @@ Blocks = list[Floats]
 
 SLACK = -1
 """In place of an arc's index: the end that holds what a node leaves unshipped."""
+
+
+class Links(Protocol):
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[tuple[int, str]]: ...
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ class Subproblem:
 
     ids: Sequence[str]
     supply: Floats
-    links: Sequence[tuple[int, str]]
+    links: Links
     """Each node's place in `ids`, with each of its neighbours."""
     keys: Sequence[ArcKey]
     node: Indices
@@ -73,16 +81,17 @@ class Subproblem:
 
     @cached_property
     def link_owner(self) -> Indices:
-        return np.array([node for node, _ in self.links], np.intp)
+        return np.fromiter((node for node, _ in self.links), np.intp, len(self.links))
 
     @cached_property
     def link(self) -> Indices:
         """Each end's place in `links`, or 0 if it is its own mate."""
-        place = {link: index for index, link in enumerate(self.links)}
-        ends = zip(self.node.tolist(), self.sign.tolist(), self.keys, strict=True)
-        return np.array(
-            [place.get((node, key[1] if sign > 0 else key[0]), 0) for node, sign, key in ends], np.intp
-        )
+        place: list[dict[str, int]] = [{} for _ in self.ids]
+        for index, (node, neighbour) in enumerate(self.links):
+            place[node][neighbour] = index
+        ends = zip(self.node, self.sign > 0, self.keys, strict=True)
+        found = (place[node].get(key[1] if at_tail else key[0], 0) for node, at_tail, key in ends)
+        return np.fromiter(found, np.intp, len(self.keys))
 
     @cached_property
     def spans(self) -> list[tuple[int, int]]:
@@ -147,31 +156,33 @@ class Subproblem:
 def build_subproblem(
     nodes: Sequence[NodeSpec],
     arcs: Iterable[tuple[ArcKey, Arc]],
-    links: Sequence[tuple[int, str]],
+    links: Links,
     supplies: Sequence[float] | None = None,
 ) -> Subproblem:
     place = {node.id: index for index, node in enumerate(nodes)}
     supplies = [node.supply for node in nodes] if supplies is None else supplies
-    ends: list[tuple[int, bool, str, ArcKey, tuple[float, ...]]] = []
-    for key, arc in arcs:
-        terms = (arc.cost, arc.quadratic, arc.lower, arc.upper)
-        if arc.tail == arc.head:
-            ends.append((place[arc.tail], True, "", key, (0, 1, *terms)))
-            continue
-        if arc.tail in place:
-            ends.append((place[arc.tail], False, arc.head, key, (1, 0.5, *terms)))
-        if arc.head in place:
-            ends.append((place[arc.head], False, arc.tail, key, (-1, 0.5, *terms)))
-    ends.sort()
-    sign, share, cost, quadratic, lower, upper = np.array([e[4] for e in ends], float).reshape(-1, 6).T.copy()
+    keys, terms = [], array("d")
+    for key, arc in sorted(arcs, key=itemgetter(0)):
+        keys.append(key)
+        terms.extend((arc.cost, arc.quadratic, arc.lower, arc.upper))
+    rank = {node: index for index, node in enumerate(sorted({end for key in keys for end in key[:2]}))}
+    tails, heads = (np.fromiter((rank[key[end]] for key in keys), np.intp, len(keys)) for end in (0, 1))
+    own = np.array([place.get(node, -1) for node in rank], np.intp)
+    at_tails, at_heads = np.flatnonzero(own[tails] >= 0), np.flatnonzero((own[heads] >= 0) & (tails != heads))
+    arc_of = np.concatenate([at_tails, at_heads])
+    node_of = own[np.concatenate([tails[at_tails], heads[at_heads]])]
+    other, loop = np.concatenate([heads[at_tails], tails[at_heads]]), (tails == heads)[arc_of]
+    order = np.lexsort((arc_of, other, loop, node_of))
+    arc_of, loop = arc_of[order], loop[order]
+    cost, quadratic, lower, upper = (np.frombuffer(terms)[term::4][arc_of] for term in range(4))
     local = Subproblem(
         ids=list(place),
         supply=np.array(supplies, float),
         links=links,
-        keys=[end[3] for end in ends],
-        node=np.array([end[0] for end in ends], np.intp),
-        sign=sign,
-        share=share,
+        keys=[keys[arc] for arc in arc_of],
+        node=node_of[order],
+        sign=np.where(loop, 0.0, np.where(order < len(at_tails), 1.0, -1.0)),
+        share=np.where(loop, 1.0, 0.5),
         cost=cost,
         quadratic=quadratic,
         lower=lower,

@@ -20,6 +20,8 @@ ROUND_OFF = 1e-14
 """Relative. An excess this small is no reason to cross a flat stretch to the next breakpoint."""
 FEW_NODES = 4
 """Below this many nodes, plain Python beats another pass of numpy calls."""
+MANY_ENDS = 100
+"""Above this many at one node, sorting in numpy beats plain Python."""
 VECTOR_PASSES = 12
 """Few nodes cross more breakpoints than this in a round, and sorting suits those better."""
 End = tuple[float, float, float, float]
@@ -39,17 +41,17 @@ class LocalStep:
         self._most = np.maximum(local.sign * local.lower, local.sign * upper)
         self._fixed = self._least == self._most
         self._limited = {node: LimitedStep(local, node) for node in local.limits}
-        self._alone = len(local.ids) == 1
+        self._few_ends = len(local.ids) == 1 and len(local.node) <= MANY_ENDS
         self.reweigh(weight)
 
     def reweigh(self, weight: Floats) -> None:
         self.weight = weight
-        if self._alone:
+        if self._few_ends:
             self.ends = self._terms(slice(None))
 
     def solve(self, pull: Floats) -> Floats:
         local = self.local
-        if self._alone:
+        if self._few_ends:
             self.t[0], carried = walk(pull.tolist(), self.ends, local.supply.item(), self.t.item())
             flows = np.array(carried)
         else:
@@ -87,7 +89,34 @@ class LocalStep:
         for node in left.tolist():
             ends = local.ends_of(node)
             supply = local.supply.item(node)
-            self.t[node], _ = walk(pull[ends].tolist(), self._terms(ends), supply, start.item(node))
+            if ends.stop - ends.start > MANY_ENDS:
+                self.t[node] = self._walk_sorted(pull, ends, supply, start.item(node))
+            else:
+                self.t[node], _ = walk(pull[ends].tolist(), self._terms(ends), supply, start.item(node))
+
+    def _walk_sorted(self, pull: Floats, ends: slice, supply: float, t: float) -> float:
+        """`walk` for one node with many ends."""
+        weight, least, most = self.weight[ends], self._least[ends], self._most[ends]
+        ahead = self.local.sign[ends] * pull[ends] - t
+        carried = np.minimum(np.maximum(ahead / weight, least), most)
+        excess = float(carried.sum()) - supply
+        noise = ROUND_OFF * (np.abs(carried).sum() + abs(supply) + abs(t) / weight[0])
+        way = 1.0 if excess > 0 else -1.0
+        to_most, to_least = way * (ahead - weight * most), way * (ahead - weight * least)
+        enter, leave = np.minimum(to_most, to_least), np.maximum(to_most, to_least)
+        moving = (leave > 0) & (least != most)
+        enter, rate = enter[moving].clip(0), 1 / weight[moving]
+        leave = np.maximum(leave[moving], np.nextafter(enter, math.inf))
+        bends = np.concatenate([[0.0], enter, leave.clip(max=HUGE)])
+        order = np.argsort(bends)
+        bends, changes = bends[order], np.concatenate([[0.0], rate, -rate])[order]
+        # A count of the free ends tells a flat stretch from what round-off leaves of the slopes.
+        slopes = np.cumsum(changes).clip(1 / HUGE) * (np.cumsum(np.sign(changes)) > 0)
+        with np.errstate(over="ignore"):
+            left = abs(excess) - np.cumsum(np.concatenate([[0.0], slopes[:-1] * np.diff(bends)]))
+        reached = np.append(np.where(slopes[:-1] > 0, left[1:] <= 0, left[:-1] <= noise), True)
+        last = int(reached.argmax())
+        return float(t + way * (bends[last] + (left[last] / slopes[last] if slopes[last] else 0.0)))
 
     def _walk_together(self, signed: Floats) -> Indices:
         """`walk` for all nodes at once, a breakpoint a pass. Returns the nodes that have further to go."""

@@ -1,6 +1,7 @@
 """A whole network in one process: the daemons' iteration, with a permutation in place of messages."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from otnode.methods.checks.balance import balance, trimmed
 from otnode.methods.checks.survey import shared_bounds, survey
 from otnode.methods.coordinator import Coordinator, TreeShape
 from otnode.methods.messages import Decision, Progress
+from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
 from otnode.methods.subproblem import Indices, Subproblem, build_subproblem
@@ -44,41 +46,65 @@ def solve_whole(problem: Problem, settings: Settings, watch: Watch | None = None
         return refusal
     # The data cannot move here, so there is nothing to track.
     settings, watch = after_strict(settings, refusal).model_copy(update={"track": None}), watch or Watch()
-    near, keys = neighbours(problem), arc_keys(problem.arcs)
-    specs = {node.id: node for node in problem.nodes}
-    leaving: dict[str, list[tuple[ArcKey, Arc]]] = {node: [] for node in specs}
-    for key, arc in zip(keys, problem.arcs, strict=True):
-        leaving[arc.tail].append((key, arc))
-    found: dict[str, Plan] = {}
-    for part in connected_parts(near):
-        arcs = {key: arc for node in part.ids for key, arc in leaving[node]}
-        links = [(place, other) for place, node in enumerate(part.ids) for other in near[node]]
-        solved = _solve_part(part, [specs[node] for node in part.ids], arcs, links, settings, watch)
-        found.update((plan.id, plan) for plan in solved)
+    keys, specs = arc_keys(problem.arcs), {node.id: node for node in problem.nodes}
+    found = {plan.id: plan for plan in _solve_parts(problem, keys, settings, watch)}
     result = with_best_effort(refusal, assemble([found[node] for node in specs], settings, keys))
     return result.model_copy(update={"trace": watch.trace.points()}) if watch.trace else result
+
+
+def _solve_parts(problem: Problem, keys: list[ArcKey], settings: Settings, watch: Watch) -> Iterator[Plan]:
+    near, specs = neighbours(problem), {node.id: node for node in problem.nodes}
+    parts = connected_parts(near)
+    arcs_of: list[dict[ArcKey, Arc]] = [{} for _ in parts]
+    by_node = {node: arcs for part, arcs in zip(parts, arcs_of, strict=True) for node in part.ids}
+    for key, arc in zip(keys, problem.arcs, strict=True):
+        by_node[arc.tail][key] = arc
+    lone_plans: dict[float, Plan] = {}
+    for part, arcs in zip(parts, arcs_of, strict=True):
+        nodes = [specs[node] for node in part.ids]
+        if arcs or nodes[0].limits:
+            yield from _solve_part(part, nodes, arcs, near, settings, watch)
+            continue
+        # Nodes without arcs all fare alike, so one solve stands for all whose supplies have the same sign.
+        side = math.copysign(bool(nodes[0].supply), nodes[0].supply)
+        if side not in lone_plans:
+            (lone_plans[side],) = _solve_part(part, nodes, arcs, near, settings, watch)
+        yield _plan_like(lone_plans[side], nodes[0])
+
+
+def _plan_like(model: Plan, node: NodeSpec) -> Plan:
+    assigned = node.supply if model.assigned else 0.0
+    own = {"id": node.id, "epoch": node.id, "supply": node.supply}
+    return model.model_copy(
+        update=own | {"assigned": assigned, "unmet": abs(assigned) if model.unmet else 0.0}
+    )
 
 
 def _solve_part(
     part: Part,
     nodes: Sequence[NodeSpec],
     arcs: dict[ArcKey, Arc],
-    links: Sequence[tuple[int, str]],
+    near: Mapping[str, list[str]],
     settings: Settings,
     watch: Watch,
 ) -> list[Plan]:
     balanced = balance({node.id: node.supply for node in nodes}, settings)
     assigned = [balanced.assigned[node.id] for node in nodes]
     supplies = [trimmed(supply, balanced.trim) for supply in assigned]
-    local = build_subproblem(nodes, arcs.items(), links)
+    local = build_subproblem(nodes, arcs.items(), _Links([near[node.id] for node in nodes]))
     bounds = shared_bounds(local) if METHODS[settings.method].shares_arcs else []
     coordinator = Coordinator(
         settings, balanced, survey(local), TreeShape.after_election(len(nodes), part.height), bounds
     )
     local = replace(local, supply=np.array(supplies))
 
-    solver = Solver(local, coordinator.params, settings)
-    mates = {1: _mates(solver.state.local), 2: _mirrored_links(local)}
+    outcome = _run(Solver(local, coordinator.params, settings), coordinator, watch)
+    declared = (node.supply for node in nodes)
+    return plans(local, outcome, arcs, zip(declared, assigned, strict=True), part.ids[0], len(nodes))
+
+
+def _run(solver: Solver, coordinator: Coordinator, watch: Watch) -> Outcome:
+    mates = {1: _mates(solver.state.local), 2: _mirrored_links(solver.local)}
     decision: Decision | None = None
     while solver.outcome is None:
         if len(mates[1]) != len(solver.state.local.keys):
@@ -91,19 +117,34 @@ def _solve_part(
             decision = coordinator.decide(aggregate.merged(), watch.out_of_time())
             if decision.progress:
                 watch.on_progress(solver.round, decision.progress)
-    declared = (node.supply for node in nodes)
-    return plans(local, solver.outcome, arcs, zip(declared, assigned, strict=True), part.ids[0], len(nodes))
+    return solver.outcome
+
+
+@dataclass(frozen=True)
+class _Links:
+    """Made as they are read, since a dense problem has two for every arc."""
+
+    neighbours: Sequence[Sequence[str]]
+
+    def __len__(self) -> int:
+        return sum(map(len, self.neighbours))
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        return ((node, other) for node, others in enumerate(self.neighbours) for other in others)
 
 
 def _mates(local: Subproblem) -> Indices:
-    first: dict[ArcKey, int] = {}
-    mates = list(range(len(local.keys)))
-    for end, key in enumerate(local.keys):
-        other = first.setdefault(key, end)
-        mates[end], mates[other] = other, end
-    return np.array(mates, np.intp)
+    """Both sides of a link list its arcs alike, so an end's mate has the same place on the mirrored link."""
+    mates, ends = np.arange(len(local.node)), np.flatnonzero(local.share < 1)
+    links = local.link[ends]
+    first = np.searchsorted(links, np.arange(len(local.links)))
+    mates[ends] = ends[first[_mirrored_links(local)[links]] + np.arange(len(ends)) - first[links]]
+    return mates
 
 
 def _mirrored_links(local: Subproblem) -> Indices:
-    place = {(local.ids[node], other): link for link, (node, other) in enumerate(local.links)}
-    return np.array([place[other, node] for node, other in place], np.intp)
+    place = {node: index for index, node in enumerate(local.ids)}
+    far = np.fromiter((place[other] for _, other in local.links), np.intp, len(local.links))
+    mirrored = np.empty_like(far)
+    mirrored[np.lexsort((far, local.link_owner))] = np.lexsort((local.link_owner, far))
+    return mirrored
