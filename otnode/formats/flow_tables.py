@@ -9,7 +9,8 @@ from otnode.errors import InputError
 from otnode.formats.headings import folded, role_of, without_unit
 from otnode.formats.numbers import evident_mark, plain_number, whole_number
 from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, tidy
-from otnode.formats.writing import csv_text, workbook_text
+from otnode.formats.text import workbook_text
+from otnode.formats.writing import csv_text
 from otnode.problem import MAX_MAGNITUDE
 from otnode.wording import some_of
 

@@ -13,7 +13,7 @@ from openpyxl.utils import get_column_letter
 from otnode.errors import RunError
 from otnode.formats.digits import Digits
 from otnode.formats.highlights import bottleneck, goes_short, upgrades
-from otnode.formats.writing import workbook_text
+from otnode.formats.text import workbook_text
 from otnode.result import Result
 from otnode.wording import arc_name
 

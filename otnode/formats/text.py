@@ -29,6 +29,11 @@ _MARKS = (
 _SAMPLE_BYTES = 2**16
 
 
+def workbook_text(cell: str) -> str:
+    """Spell out control characters, and the others that XML cannot hold."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda found: printable(found[0]), cell)
+
+
 def printable(text: str) -> str:
     """`text` on one line, with anything that a terminal would act on spelt out as an escape."""
     if text.isprintable():

@@ -93,11 +93,6 @@ def csv_text(cell: str) -> str:
     return printable(f"'{cell}" if is_formula else cell)
 
 
-def workbook_text(cell: str) -> str:
-    """Spell out control characters, and the others that XML cannot hold."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", lambda found: printable(found[0]), cell)
-
-
 def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -1,11 +1,13 @@
 """The released version 1, run against today's code."""
 
 import json
+import re
 import subprocess
 import sys
 
 import pytest
 
+import otnode
 from otnode.daemon.config import load_config
 from otnode.daemon.state_file import StateFile
 from otnode.errors import RunError
@@ -154,3 +156,24 @@ def test_its_manuals_python_runs_unchanged(version_1, tmp_path, addresses):
     robot = [sys.executable, version_1.source / "examples" / "robot.py"]
     printed = subprocess.check_output(robot, text=True, timeout=PATIENCE_S)
     assert printed.splitlines() == [f"carry {load}.00 from robot to depot" for load in (2, 3, 5)]
+
+
+def test_the_files_in_its_manual_are_read_as_it_read_them(version_1, tmp_path):
+    page = (version_1.source / "docs" / "formats.md").read_text()
+    for name, text in re.findall(r"^```\w+ (\S+)\n(.*?)^```", page, re.MULTILINE | re.DOTALL):
+        (tmp_path / name).write_text(text)
+    commands = re.findall(r"`otnode (solve [^`]+)` costs", page)
+    assert len(commands) > 8
+    script = (
+        "import contextlib, shlex, sys; from otnode.cli.main import main\n"
+        f"for command in {commands!r}:\n"
+        "    sys.argv[1:] = [*shlex.split(command), '--json']\n"
+        "    with contextlib.suppress(SystemExit): main()\n"
+        "    print('\\f')"
+    )
+    today = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    outputs = (done.stdout.split("\f")[:-1] for done in (version_1.python("-c", script, cwd=tmp_path), today))
+    for command, *printed in zip(commands, *outputs, strict=True):
+        before, now = (otnode.Result.model_validate_json(text) for text in printed)
+        assert now.to_problem() == before.to_problem(), command
+        assert now.cost == pytest.approx(before.cost, rel=1e-5), command

@@ -50,11 +50,25 @@ def _stacked(sheet: Sheet, chosen: Chosen, after_gaps_only: bool) -> list[Sheet]
             continue
         is_repeated = start == at and any(row.cells == header.cells for header in headers)
         is_set_off = start < at or _gap_before(rows, at)
+        is_repeated = is_repeated and not (is_set_off and _starts_over(rows, starts[-1], at, chosen))
         is_header = row.has_numbers() or (is_set_off and _heads_numbers(rows, at))
         if not is_repeated and (is_header or _names_its_columns(row, chosen)):
             starts.append(start)
             headers, last_data = [row], None
     return [sheet.part(rows[start:end]) for start, end in pairwise([*starts, len(rows)])]
+
+
+def _starts_over(rows: list[Row], start: int, header: int, chosen: Chosen) -> bool:
+    """Whether what follows a repeated header is another version of the table, and not its next page."""
+    is_list = kind_of(rows[header].texts(), chosen) is not None
+
+    def names(row: Row) -> list[str]:
+        texts = [row.text(column) for column in row.filled()]
+        return [text for text in texts if is_word(text)] or texts[:2] if is_list else texts[:1]
+
+    return any(
+        names(row) == names(first) for first in rows[header + 1 : header + 2] for row in rows[start:header]
+    )
 
 
 def _gap_before(rows: list[Row], at: int) -> bool:

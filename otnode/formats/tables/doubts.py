@@ -1,5 +1,6 @@
 """Checks across tables, for readings that are possible but may not be what their author meant."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from otnode.formats import vocabulary as v
@@ -44,6 +45,10 @@ def check_stages(routes: Sequence[Routes]) -> None:
 
 
 def mention_what_costs_may_be(matrix: Matrix, options: Options) -> None:
+    for names in (matrix.row_names(), matrix.column_names()):
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            cause = f"the matrix names {twice[0]!r} twice; if it is two tables, pick one with --range"
+            raise matrix.sheet.fault(matrix.header, cause)
     if matrix.name_column is None:
         matrix.sheet.warn(None, "there are no names, so every number is read as a cost in a matrix")
     elif is_empty(matrix):

@@ -1,0 +1,57 @@
+"""Nodes with no arcs, and nodes with very many."""
+
+import numpy as np
+import pytest
+
+import otnode
+from otnode.methods.admm.local_step import MANY_ENDS, LocalStep, walk
+from otnode.methods.solver import Solver
+from otnode.methods.subproblem import build_subproblem
+from otnode.problem import arc_keys
+from tests import oracle
+from tests.methods.support import network
+from tests.shared_data import DATA, needs_data
+
+
+@pytest.mark.parametrize("balance", ["scale", "partial", "most"])
+def test_lone_nodes_share_a_solve_and_get_what_each_would_alone(balance, monkeypatch):
+    supplies = {f"n{place}": (place % 7 - 3) / 2 for place in range(500)}
+    alone = [
+        otnode.solve(network({node: supplies[node]}, []), balance=balance).nodes[0]
+        for node in list(supplies)[:14]
+    ]
+    solves, start = [], Solver.__init__
+    monkeypatch.setattr(Solver, "__init__", lambda *given: solves.append(start(*given)))
+    assert list(otnode.solve(network(supplies, []), balance=balance).nodes[:14]) == alone
+    assert len(solves) == 3
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_hub_takes_the_same_step_by_sorting(seed):
+    chance, count = np.random.default_rng(seed), MANY_ENDS + 50
+    arcs = [
+        (
+            *("hub", f"n{place}")[:: chance.choice([1, -1])],
+            0,
+            chance.choice([0, 0.5, 3, None if seed % 2 else 1]),
+        )
+        for place in range(count)
+    ]
+    problem = network(
+        {"hub": chance.normal() * (30, 3000)[seed % 5 == 0]} | {f"n{n}": 0 for n in range(count)}, arcs
+    )
+    local = build_subproblem(problem.nodes[:1], zip(arc_keys(problem.arcs), problem.arcs, strict=True), [])
+    weight, pull = (
+        10 ** chance.uniform(-2, 2, count),
+        chance.normal(size=count) * 20 - 1e30 * (chance.random(count) < 0.02),
+    )
+    ends = list(zip(local.sign, weight, local.lower, local.upper, strict=True))
+    _, expected = walk(pull.tolist(), ends, local.supply.item(), 0.0)
+    np.testing.assert_allclose(LocalStep(local, weight).solve(pull), expected, rtol=1e-9, atol=1e-9)
+
+
+@needs_data
+@pytest.mark.slow
+def test_a_reservoir_over_four_years():
+    problem = otnode.read(DATA / "inputs" / "reservoir1460.json")
+    oracle.assert_optimal(otnode.solve(problem), problem)
