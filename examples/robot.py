@@ -9,11 +9,14 @@ import otnode
 
 
 async def main() -> None:
-    async with otnode.Node(id="depot", listen="127.0.0.1:0", supply=-10) as depot:
+    # The load is on the robot, so nobody else may be asked to deliver it while the robot is out of reach.
+    solver = {"reassign": "leave"}
+    async with otnode.Node(id="depot", listen="127.0.0.1:0", supply=-10, solver=solver) as depot:
         config = {
             "id": "robot",
             "listen": "127.0.0.1:0",
             "supply": 2,
+            "solver": solver,
             "peers": [{"id": "depot", "address": depot.address}],
             "arcs": [{"from": "robot", "to": "depot", "cost": 1.5}],
         }

@@ -53,14 +53,14 @@ def assert_pumps(controller, **rates):
 
 
 def test_the_pumps_go_round_a_tank_that_has_crashed_and_back_again(otnode_cluster):
-    cluster = otnode_cluster(WATER, peer_timeout_s=2)
+    # Water is physical: nobody else can take or give it for a node that has gone silent.
+    cluster = otnode_cluster(WATER, peer_timeout_s=2, reassign="leave")
     with PumpController("well", cluster.address("well")) as controller:
         assert_pumps(controller, tank=4, town=1)
 
         cluster.impair("well", "town", delay_s=0.02, jitter_s=0.01, loss=0.01)
         cluster.crash("tank")
-        # The tank's demand of 1 is shared between its two neighbours.
-        assert_pumps(controller, tank=0, town=4.5)
+        assert_pumps(controller, tank=0, town=4)
 
         cluster.restart("tank")
         assert_pumps(controller, tank=4, town=1)

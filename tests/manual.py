@@ -14,6 +14,7 @@ import sys
 from pathlib import Path
 
 from tests.daemons import clean_environment
+from tests.deploy.support import free_run
 from tests.tools import need
 
 FENCE = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -62,6 +63,7 @@ def run_page(text, folder, addresses, whole_lines=False):
     """The ports 7000 to 7009, and MQTT's 1883, are replaced by free ones. Returns the output."""
     text = re.sub(r"-p 1883\b", lambda m: f"-p {addresses['broker'].rpartition(':')[2]}", text)
     text = re.sub(r"127\.0\.0\.1:700\d", lambda m: addresses[m[0]].removeprefix("tcp://"), text)
+    text = re.sub(r"--port 7001\b", lambda m: f"--port {free_run(8)}", text)
     script, promised = [], []
     for number, (language, name, body) in enumerate(FENCE.findall(text)):
         if name or language == "python":

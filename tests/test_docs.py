@@ -13,9 +13,12 @@ from tests.tools import need
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+QUICK = ("nodes", "workbooks", "no-plan")
+LONG = ("tutorial", "live-data", "slow-links", "commands", "results", "fault-tests", "python", "security")
 RUNNABLE = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("commands", "nodes", "fault-tests", "python", "security")),
+    *(f"docs/{name}.md" for name in QUICK),
+    *(pytest.param(f"docs/{name}.md", marks=[pytest.mark.slow, pytest.mark.promise]) for name in LONG),
 ]
 
 

@@ -9,9 +9,13 @@ import pytest
 
 from tests.simulation.__main__ import attempt
 
-EVERYDAY, ALL, CHUNK = 200, 5000, 20
+EVERYDAY, IN_CI, ALL, CHUNK = 40, 200, 5000, 10
 CHUNKS = [
-    pytest.param(first, marks=[pytest.mark.slow] * (first >= EVERYDAY)) for first in range(0, ALL, CHUNK)
+    pytest.param(
+        first,
+        marks=[pytest.mark.slow] * (first >= EVERYDAY) + [pytest.mark.promise] * (EVERYDAY <= first < IN_CI),
+    )
+    for first in range(0, ALL, CHUNK)
 ]
 
 
