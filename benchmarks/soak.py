@@ -84,9 +84,7 @@ def main() -> None:
     early, late = samples[SAMPLE_EVERY], samples[CHANGES]
     grown_mib = max(map(operator.sub, late.memories_mib, early.memories_mib))
     opened = max(map(operator.sub, late.descriptors, early.descriptors))
-    print(
-        f"After change {SAMPLE_EVERY}, no daemon gained over {figure(grown_mib)} MiB or {opened} descriptors.\n"
-    )
+    print(f"After change {SAMPLE_EVERY}, none gained over {figure(grown_mib)} MiB or {opened} descriptors.\n")
 
 
 if __name__ == "__main__":

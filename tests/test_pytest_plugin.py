@@ -49,6 +49,8 @@ def test_loading_the_plugin_loads_nothing_else_of_otnode_or_its_libraries():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "['otnode.pytest_plugin']\n"
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_the_example_of_a_users_controller_passes(tmp_path):
     done = users_pytest(tmp_path, EXAMPLE)
     assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout

@@ -1,4 +1,4 @@
-"""What the release with link protocol 2 wrote and said must be read by every later one. Never edit the samples."""
+"""What link protocol 2 and its release wrote must be read by every later release. Never edit the samples."""
 
 import json
 from pathlib import Path

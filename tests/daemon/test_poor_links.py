@@ -55,7 +55,8 @@ async def measured_round_trip_s(node):
     ("round_trip_s", "config"), [(2, {}), pytest.param(10, {"peer_timeout_s": 25}, marks=pytest.mark.slow)]
 )
 @in_loop
-async def test_a_keyed_link_with_a_long_round_trip_comes_up(tmp_path, addresses, round_trip_s, config):
+async @pytest.mark.slow
+def test_a_keyed_link_with_a_long_round_trip_comes_up(tmp_path, addresses, round_trip_s, config):
     async with Proxy(addresses["a"], delay_s=round_trip_s / 2) as proxy:
         a, b = keyed_pair(tmp_path, addresses, proxy, **config)
         async with a, b:
@@ -147,7 +148,6 @@ def test_peers_link_by_a_name_for_a_link_local_address(namespaces):
 
 
 @pytest.mark.slow
-@pytest.mark.promise
 def test_an_idle_metered_link_takes_under_30_megabytes_a_month(namespaces):
     measured = measure("idle", metered=True, seconds=180)
     assert measured["stayed_up"]

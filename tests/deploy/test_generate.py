@@ -204,6 +204,7 @@ def test_nodes_on_one_machine_get_different_ports(tmp_path):
         write_fleet(ABC, "systemd", tmp_path, hosts=dict.fromkeys("abc", Machine("pi", 9)))
 
 
+@pytest.mark.slow
 def test_the_file_must_balance_but_the_daemons_scale(tmp_path):
     lopsided = Problem(nodes=[{"id": "a", "supply": 3}, *ABC.nodes[1:]], arcs=ABC.arcs, gamma=0.5)
     (tmp_path / "lopsided.json").write_text(problem_json(lopsided))

@@ -46,6 +46,8 @@ def start_as_systemd_would(root, instance):
     return subprocess.Popen(shlex.split(command), env=dict(each.split("=") for each in variables), cwd="/")
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_the_installer_works_offline_runs_twice_and_upgrades_in_place(wheel, tmp_path):
     problem, fleet, root, wheels = (
         chain("a", "b"),
@@ -150,6 +152,7 @@ def test_push_gives_each_machine_only_its_own_secrets_and_passes_over_the_revoke
     assert (homes / "me@two" / "command").read_text() == "sh install.sh\n"
 
 
+@pytest.mark.slow
 def test_the_installer_restarts_only_the_nodes_whose_files_have_changed(lab, image, tmp_path):
     """Without --root, in a container of the lab, where a stand-in for systemctl prints what it is asked."""
     fleet, empty = (
@@ -182,6 +185,7 @@ def test_the_installer_restarts_only_the_nodes_whose_files_have_changed(lab, ima
 @pytest.mark.parametrize(
     "python", ["3.11", *(pytest.param(v, marks=pytest.mark.slow) for v in ("3.12", "3.13"))]
 )
+@pytest.mark.slow
 def test_the_dependencies_have_aarch64_wheels(wheel, tmp_path, python):
     platforms = [f"--platform={platform}" for platform in PI_PLATFORMS]
     done = run(

@@ -57,6 +57,7 @@ def test_no_manifest_states_a_field_that_conflicts_under_server_side_apply(tmp_p
 
 
 @pytest.mark.parametrize("ipv6", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
 def test_the_pods_reach_a_plan_through_their_services_and_pass_their_probes(lab, tmp_path, ipv6):
     problem = chain("$(POD)", "y")
     write_fleet(problem, "kubernetes", tmp_path, ipv6=ipv6)

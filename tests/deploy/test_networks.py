@@ -64,6 +64,7 @@ def site(lab, tmp_path):
     return Site(lab, tmp_path / "fleet")
 
 
+@pytest.mark.slow
 def test_a_name_that_hangs_stalls_no_other_link_and_is_used_once_it_resolves(lab, site, tmp_path):
     problem = chain("a", "b", "c")
     site.deploy(problem)
@@ -96,6 +97,7 @@ def test_a_name_that_hangs_stalls_no_other_link_and_is_used_once_it_resolves(lab
     settled_plan(site.operate, "b", problem)
 
 
+@pytest.mark.slow
 def test_a_peer_that_comes_back_on_a_new_ip_address_is_found_by_its_name(lab, site):
     problem = chain("a", "b")
     site.deploy(problem)
@@ -113,6 +115,7 @@ def test_a_peer_that_comes_back_on_a_new_ip_address_is_found_by_its_name(lab, si
     settled_plan(site.operate, "b", problem)
 
 
+@pytest.mark.slow
 def test_a_fleet_plans_over_ipv6_alone_by_address_and_by_name(lab, site):
     problem = chain("a", "b")
     _, address, _ = (lab.plug(machine, ipv6=True) for machine in ("laptop", "a", "b"))
@@ -123,6 +126,7 @@ def test_a_fleet_plans_over_ipv6_alone_by_address_and_by_name(lab, site):
         settled_plan(site.operate, node, problem)
 
 
+@pytest.mark.slow
 def test_a_node_behind_a_forwarded_port_is_dialled_at_the_address_that_it_advertises(lab, site):
     problem = chain("a", "b")
     site.deploy(problem, b=Machine("b", 9000))

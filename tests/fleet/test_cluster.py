@@ -47,6 +47,8 @@ def test_each_fault_after_a_solve_ends_at_the_optimum(method):
 
 
 @pytest.mark.parametrize("method", ["edge", "consensus"])
+@pytest.mark.slow
+@pytest.mark.promise
 def test_each_fault_in_the_middle_of_a_solve_ends_at_the_optimum(method):
     options = {"method": method, "gamma": 0.1, "peer_timeout_s": 2}
     with otnode.Cluster(six_nodes(), processes=1, apart=["1", "4", "6"], **options) as cluster:

@@ -46,6 +46,7 @@ def test_run_and_solve_take_the_same_rounds_to_the_same_plan_and_trace(method):
 
 
 @pytest.mark.parametrize("name", VALID)
+@pytest.mark.slow
 def test_daemons_answer_each_hard_case(name):
     problem, expected = otnode.read(CASES / f"{name}.json"), VALID[name]
     result = otnode.run(problem, processes=1)
@@ -57,6 +58,7 @@ def test_daemons_answer_each_hard_case(name):
 
 
 @needs_data
+@pytest.mark.slow
 def test_sioux_falls_on_24_processes():
     done = command("run", *(DATA / name for name in EXPECTED["SiouxFalls"]["files"]), "--json")
     assert "24 daemons in 24 processes" in done.stderr

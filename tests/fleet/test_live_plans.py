@@ -10,6 +10,8 @@ from tests.shared_data import DATA, needs_data
 from tests.simulation.test_following import LINE_OF_8
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_a_slow_link_starves_no_daemon_of_plans():
     impairments = [{"link": ("b", "c"), "delay_s": 0.04}]
     with otnode.Cluster(LINE_OF_8, impairments=impairments, tol=1e-4, durable=False) as cluster:
@@ -31,7 +33,10 @@ def test_a_slow_link_starves_no_daemon_of_plans():
 
 
 @needs_data
-@pytest.mark.parametrize("crashes", [["9", "16"], pytest.param(None, marks=pytest.mark.slow, id="all")])
+@pytest.mark.parametrize(
+    "crashes", [pytest.param(["9", "16"], marks=pytest.mark.promise), None], ids=["two", "all"]
+)
+@pytest.mark.slow
 def test_after_a_crash_the_nodes_ship_as_much_as_fits(crashes):
     whole = otnode.read(DATA / "networks" / "SiouxFalls_origin10.json")
     crashes, statuses = crashes or [node.id for node in whole.nodes], set()

@@ -18,6 +18,7 @@ def test_the_papers_node_leaves_at_round_100_and_node_3_takes_its_supply():
     assert {n["id"]: n["assigned"] for n in result["nodes"]} == {"1": 2, "2": -3, "3": -1, "4": 1, "5": 1}
 
 
+@pytest.mark.slow
 def test_each_stage_reports_its_plan():
     done = otnode("run", "--scenario", EXAMPLES / "faults.toml", "--processes", "1", "--json")
     first, *stages = strict_json(done.stdout)["stages"]

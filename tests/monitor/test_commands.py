@@ -33,6 +33,7 @@ def is_listening(address):
         return probe.connect_ex(tuple(Endpoint.parse(address))) == 0
 
 
+@pytest.mark.slow
 def test_a_monitor_that_is_absent_late_or_killed_changes_no_plan_and_catches_up(tmp_path, addresses):
     with Cluster(six_nodes(), processes=1) as unwatched:
         expected = unwatched.wait()

@@ -12,7 +12,7 @@ import pytest
 from otnode.methods.settings import Settings
 from otnode.protocol import wire
 from otnode.protocol.data import store
-from otnode.protocol.data.changes import Forget, SetArc, SetSupply
+from otnode.protocol.data.changes import SetArc, SetSupply
 from otnode.protocol.epochs.lifecycle import STALL_S
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links import table
@@ -157,7 +157,7 @@ def test_an_epoch_whose_opening_was_displaced_by_a_forged_frame_is_started_anew(
 
     network.tap = displace
     network.change("b", SetSupply(supply=0))
-    network.change("b", Forget(id="z"))
+    network.restart("c")
     network.run(160)
     assert any(said(network, node, "stalled") for node in "abcd")
     assert_plan(network, 12, a=4, b=0, c=0, d=-4)

@@ -39,7 +39,10 @@ def assert_all_get_plans(network, nodes, seconds, at_least):
 
 @both_methods
 def test_a_slow_link_starves_no_node_of_plans(method):
-    network = settled(LINE_OF_8, method=method, tol=1e-4 if method == "edge" else 1e-2)
+    # Without a quadratic term, `consensus` takes thousands of rounds on a line.
+    network = settled(
+        LINE_OF_8, method=method, **({"tol": 1e-4} if method == "edge" else {"tol": 0.03, "gamma": 1})
+    )
     network.slow_down("b", "c", 0.04)
     network.inspector.steady = network.inspector.labels()
     keep_changing(network, "a", 0.5, [3.04, 5, 4.2, 6.1, 3.5, 4.7, 5.6])

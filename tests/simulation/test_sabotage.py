@@ -41,12 +41,14 @@ def test_it_catches_a_link_that_does_not_resend(monkeypatch):
     assert_caught(monkeypatch, "gave up on")
 
 
+@pytest.mark.slow
 def test_it_catches_a_record_that_counts_twice(monkeypatch):
     reassign = root.reassign
     monkeypatch.setattr(root, "reassign", lambda members, absent, rule: reassign(members, 2 * absent, rule))
     assert_caught(monkeypatch, "is assigned")
 
 
+@pytest.mark.slow
 def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
     """This is the paper's single sum for each node, which no longer cancels once a link has gone."""
     recall, receive = Consensus._recall, Consensus.receive
@@ -74,6 +76,7 @@ def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_it_catches_a_node_that_drops_its_records(monkeypatch):
     monkeypatch.setattr(NodeStore, "after_census", lambda store, submitted, absent: store.records.clear())
     assert_caught(monkeypatch, "is lost")
@@ -140,6 +143,7 @@ def test_it_catches_a_revision_that_reads_old_data(monkeypatch):
     assert_caught(monkeypatch, "lacks a change")
 
 
+@pytest.mark.slow
 def test_it_catches_a_solve_that_starts_cold_after_each_outage(monkeypatch):
     monkeypatch.setattr(WarmStarts, "keep", lambda *given, published: None)
     with pytest.raises(AssertionError, match="no plan through the outages"):

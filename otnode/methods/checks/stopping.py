@@ -137,7 +137,9 @@ class ConvergenceInfo:
         # A huge circulation must not hide a small shipment that goes unserved beside it.
         shipped = scales.total_supply or scales.least_forced or flow_scale
         worst = max(found.worst_imbalance - FLOW_ROUND_OFF * flow_scale, 0.0) / shipped
-        progress = Progress(_capped(found.imbalance / flow_scale), _capped(gap / size), found.cost)
+        # What the sources keep under `partial` leaves their assigned total, which the plan is judged against.
+        moved = flow_scale - min(found.imbalance, flow_scale / 2) * (params.slack_side > 0)
+        progress = Progress(_capped(found.imbalance / moved), _capped(gap / size), found.cost)
         return cls(progress, flow_scale, worst, size, slackness, found.unshipped)
 
     def balanced(self, tol: float) -> bool:
