@@ -55,8 +55,7 @@ async def measured_round_trip_s(node):
     ("round_trip_s", "config"), [(2, {}), pytest.param(10, {"peer_timeout_s": 25}, marks=pytest.mark.slow)]
 )
 @in_loop
-async @pytest.mark.slow
-def test_a_keyed_link_with_a_long_round_trip_comes_up(tmp_path, addresses, round_trip_s, config):
+async def test_a_keyed_link_with_a_long_round_trip_comes_up(tmp_path, addresses, round_trip_s, config):
     async with Proxy(addresses["a"], delay_s=round_trip_s / 2) as proxy:
         a, b = keyed_pair(tmp_path, addresses, proxy, **config)
         async with a, b:
