@@ -166,7 +166,7 @@ def build_subproblem(
         keys.append(key)
         terms.extend((arc.cost, arc.quadratic, arc.lower, arc.upper))
     rank = {node: index for index, node in enumerate(sorted({end for key in keys for end in key[:2]}))}
-    tails, heads = (np.fromiter((rank[key[end]] for key in keys), np.intp, len(keys)) for end in (0, 1))
+    tails, heads = (np.fromiter((rank[key[:2][e]] for key in keys), np.intp, len(keys)) for e in (0, 1))
     own = np.array([place.get(node, -1) for node in rank], np.intp)
     at_tails, at_heads = np.flatnonzero(own[tails] >= 0), np.flatnonzero((own[heads] >= 0) & (tails != heads))
     arc_of = np.concatenate([at_tails, at_heads])
