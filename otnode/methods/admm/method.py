@@ -96,3 +96,7 @@ class Method(ABC):
     @abstractmethod
     def restart(self, restart: Restart) -> None:
         """Obey the tuner, right after `motion`."""
+
+    def end_check(self, restart: Restart | None) -> None:
+        if restart:
+            self.restart(restart)

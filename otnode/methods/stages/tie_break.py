@@ -8,14 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from otnode.methods.admm.edge import FIRST_PENALTY, Edge
+from otnode.methods.admm.edge import FIRST_PENALTY
 from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
 from otnode.methods.messages import Decision, Face, Inconsistent, safe_penalty
-from otnode.methods.settings import Settings
-from otnode.methods.stages.rounding import random_costs
-from otnode.methods.stages.stage import Judge, NodeState, RootState, Stage
+from otnode.methods.stages.choice import Choice, random_costs
+from otnode.methods.stages.stage import Judge, NodeState, RootState
 from otnode.methods.stages.vertex import MARGIN, fixed_at_bounds
-from otnode.methods.subproblem import Blocks
 
 BASE_ROUNDS, ROUNDS_PER_HOP = 5_000, 500
 """Far more than a choice among ties takes. After these the plan is tried as it is."""
@@ -42,46 +40,25 @@ class TieBreakJudge(Judge[EdgeMotion]):
         return Decision(restart=self._tuner.restart(check, age, age + params.period))
 
 
-class TieBreak(Stage):
+class TieBreak(Choice):
     judge = TieBreakJudge
 
     def __init__(self, state: NodeState, opening: Decision) -> None:
         super().__init__(state, opening)
         if state.best is None or opening.face is None:
             raise Inconsistent("there is no tie to break")
-        local, self._plan = state.local, state.best
-        self._start, is_open = fixed_at_bounds(state, opening.face)
+        local, (start, is_open) = state.local, fixed_at_bounds(state, opening.face)
         # In terms of moves from the plan in hand, so that no move at all balances exactly.
-        self._moves = replace(
+        moves = replace(
             local,
             supply=np.zeros_like(local.supply),
             cost=random_costs(local, state.round) * is_open,
-            lower=np.where(is_open, local.lower - self._start, 0.0),
-            upper=np.where(is_open, local.upper - self._start, 0.0),
+            lower=np.where(is_open, local.lower - start, 0.0),
+            upper=np.where(is_open, local.upper - start, 0.0),
         )
-        params = replace(state.params, penalty=_first_penalty(opening.face), warm=False)
-        self._method = Edge(self._moves, params, Settings(), None)
-        self._judged = self._start
-
-    def send(self) -> Blocks:
-        return self._method.send()
-
-    def receive(self, blocks: Blocks) -> None:
-        self._method.receive(blocks)
-
-    def snapshot(self) -> Blocks:
-        return [self._method.flows]
-
-    def compare(self, mates: Blocks) -> None:
-        (self._mates,) = mates
-
-    def keep(self, decision: Decision) -> None:
-        self.state.best = self._plan.with_flows(self._judged)
+        self._choose(state.best, start, moves, _first_penalty(opening.face))
 
     def check(self, decision: Decision) -> EdgeMotion:
-        local = self.state.local
-        self._judged = np.clip(self._start + (self._method.flows + self._mates) / 2, local.lower, local.upper)
-        motion = self._method.motion(self._mates)
-        if decision.restart:
-            self._method.restart(decision.restart)
+        local, (moves, motion) = self.state.local, self._end_check(decision)
+        self._judged = np.clip(self._start + moves, local.lower, local.upper)
         return motion
