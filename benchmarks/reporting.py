@@ -93,7 +93,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=21)
     repeats = parser.parse_args().repeats
-    rows, medians = [], []
+    rows = []
     for name, problem, processes, changes in CASES:
         with ExitStack() as stack:
             plain, watched = (Side(stack, problem, processes, watched=on) for on in (False, True))
@@ -101,8 +101,7 @@ def main() -> None:
                 for side in (plain, watched) if repeat % 2 else (watched, plain):
                     side.take_turn(changes)
         costs = sorted(100 * (ratio - 1) for ratio in ratios(watched.times_ms, plain.times_ms))
-        medians.append(statistics.median(costs))
-        cost = f"{medians[-1]:+.1f}% ({costs[0]:+.1f} to {costs[-1]:+.1f})"
+        cost = f"{statistics.median(costs):+.1f}% ({costs[0]:+.1f} to {costs[-1]:+.1f})"
         times = [spread(side.times_ms, " ms") for side in (plain, watched)]
         rows.append([name, spread(plain.rounds + watched.rounds), *times, cost])
     print_table(["Network", "Rounds per solve", "No monitor", "Watched", "Cost"], rows)

@@ -20,13 +20,18 @@ COUNT_ROUNDS = (
 )
 
 
+def unpack(folder: str | os.PathLike[str]) -> None:
+    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extraction_filter = getattr(tarfile, "data_filter", None)
+        files.extractall(folder)
+
+
 @contextmanager
 def version_1() -> Iterator[str]:
     """A folder with its source."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True, check=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extraction_filter = getattr(tarfile, "data_filter", None)
-        files.extractall(folder)
+    with tempfile.TemporaryDirectory() as folder:
+        unpack(folder)
         yield folder
 
 

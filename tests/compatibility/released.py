@@ -4,18 +4,16 @@ A test module takes the fixture with `from tests.compatibility.released import v
 """
 
 import functools
-import io
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import pytest
 
+from benchmarks.rigs.released import COMMIT, unpack
 from tests.daemons import clean_environment
 from tests.tools import need
 
-COMMIT = "7bbe418fdc97e5bd619a3a8db9511b0a03929230"
 ROOT = Path(__file__).parents[2]
 
 
@@ -38,13 +36,12 @@ class Release:
 
 @functools.cache
 def _install(folder):
-    archive = subprocess.run([need("git"), "-C", ROOT, "archive", COMMIT], capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this clone lacks version 1's commit {COMMIT[:7]}; `git fetch --unshallow` gets it")
     source, installed = folder / "source", folder / "installed"
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extraction_filter = getattr(tarfile, "data_filter", None)
-        files.extractall(source)
+    need("git")
+    try:
+        unpack(source)
+    except subprocess.CalledProcessError:
+        pytest.skip(f"this clone lacks version 1's commit {COMMIT[:7]}; `git fetch --unshallow` gets it")
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
     command = [sys.executable, "-m", "pip", "install", *offline, "--target", installed, source]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -95,6 +95,7 @@ def _from_matrices(found: Inventory) -> Draft:
             advice = ". If this is a cost matrix, add its supplies and demands, or give --assignment"
             raise found.no_nodes(ends) or unrecognised(routes[0].costs.sheet, advice)
     for each in routes:
+        doubts.check_names_differ(each.costs)
         doubts.mention_what_costs_may_be(each.costs, options)
         _orient(each, [site for table in sites for site in table])
     tails, heads = _ends(routes)

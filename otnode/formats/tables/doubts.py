@@ -44,11 +44,14 @@ def check_stages(routes: Sequence[Routes]) -> None:
     routes[1].costs.sheet.warn(None, f"the matrices {places} are read as one network")
 
 
-def mention_what_costs_may_be(matrix: Matrix, options: Options) -> None:
+def check_names_differ(matrix: Matrix) -> None:
     for names in (matrix.row_names(), matrix.column_names()):
         if twice := [name for name, count in Counter(names).items() if count > 1]:
             cause = f"the matrix names {twice[0]!r} twice; if it is two tables, pick one with --range"
             raise matrix.sheet.fault(matrix.header, cause)
+
+
+def mention_what_costs_may_be(matrix: Matrix, options: Options) -> None:
     if matrix.name_column is None:
         matrix.sheet.warn(None, "there are no names, so every number is read as a cost in a matrix")
     elif is_empty(matrix):
