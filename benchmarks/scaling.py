@@ -1,11 +1,15 @@
 """How `solve` grows from 10,000 to 100,000 arcs, and how it compares with solvers made for one machine."""
 
 import math
+import os
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from subprocess import DEVNULL
 
 import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
@@ -14,6 +18,7 @@ from scipy.optimize import linprog
 
 from benchmarks.measuring import print_table, ratios, spread
 from benchmarks.networks import NO_DATA, reference_set
+from benchmarks.rigs.processes import python
 from otnode import Problem, generate, solve
 from tests.shared_data import DATA
 
@@ -21,6 +26,9 @@ ARCS = (10_000, 100_000)
 REPEATS = 3
 # About the distance between two checks on the larger grid.
 ROUNDS = 600
+DENSE_SIDE = 1000
+# By then a solve holds all that it ever does: a best plan, the last one and one searched for a cut.
+DENSE_ROUNDS = 80
 # OR-Tools takes whole numbers only, so other data is scaled until its largest entry is this.
 WHOLE_RANGE = 1e8
 
@@ -139,7 +147,23 @@ def against_central_solvers() -> None:
     print_table(["Network", "`solve`", "Over HiGHS", "Over OR-Tools"], rows)
 
 
+def dense_matrix() -> None:
+    print("### The command on a dense matrix\n")
+    costs = np.random.default_rng(1).integers(1, 10_000, (DENSE_SIDE, DENSE_SIDE))
+    rows = [["", *(f"d{column}" for column in range(DENSE_SIDE)), "supply"]]
+    rows += [[f"s{place}", *row, 1] for place, row in enumerate(costs.tolist())]
+    rows += [["demand", *[1] * DENSE_SIDE, ""]]
+    with tempfile.TemporaryDirectory() as folder:
+        matrix = Path(folder, "matrix.csv")
+        matrix.write_text("\n".join(",".join(map(str, row)) for row in rows))
+        with python("-m", "otnode", "solve", matrix, "--max-rounds", DENSE_ROUNDS, stdout=DEVNULL) as child:
+            peak_bytes = 1024 * os.wait4(child.pid, 0)[2].ru_maxrss
+    row = [f"{costs.size:,}", str(DENSE_ROUNDS), f"{peak_bytes / costs.size:.0f}"]
+    print_table(["Arcs", "Rounds", "Peak resident bytes an arc"], [row])
+
+
 def main() -> None:
+    dense_matrix()
     growth()
     against_central_solvers()
 

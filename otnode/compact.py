@@ -1,5 +1,7 @@
 """Models in bulk. A million arcs must not each pay for validation, a table of keys and a set of names."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -39,3 +41,9 @@ def trusted_maker(model: type[Made]) -> Callable[..., Made]:
         return made
 
     return make
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what numpy frees, and Python's own objects cannot reuse it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

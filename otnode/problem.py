@@ -3,8 +3,8 @@
 import math
 import numbers
 import sys
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -341,12 +341,15 @@ def one_way(arcs: Iterable[Arc]) -> tuple[Arc, ...]:
 
 def arc_keys(arcs: Sequence[Arc]) -> list[ArcKey]:
     """The name by which both ends know each arc."""
-    seen: Counter[tuple[str, str]] = Counter()
-    keys = []
+    return list(each_arc_key(arcs))
+
+
+def each_arc_key(arcs: Iterable[Arc]) -> Iterator[ArcKey]:
+    seen: defaultdict[str, dict[str, int]] = defaultdict(dict)
     for arc in arcs:
-        keys.append((arc.tail, arc.head, seen[arc.tail, arc.head]))
-        seen[arc.tail, arc.head] += 1
-    return keys
+        heads = seen[arc.tail]
+        heads[arc.head] = index = heads.get(arc.head, -1) + 1
+        yield arc.tail, arc.head, index
 
 
 def keys_of(*models: type[BaseModel]) -> list[str]:

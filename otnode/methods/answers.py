@@ -39,11 +39,14 @@ def plans(
     epoch: str,
     members: int,
 ) -> list[Plan]:
-    """A plan for each node of the subproblem, given its declared and its assigned supply."""
+    """A plan for each node of the subproblem, given its declared and its assigned supply.
+
+    It lists those of the node's arcs that are in `arcs`.
+    """
     termination, reduced = outcome.termination, outcome.reduced_costs
     flows: dict[ArcKey, Flow] = {}
     for end, key in enumerate(local.keys):
-        if key not in flows:
+        if key in arcs and key not in flows:
             worth = None if reduced is None else reduced.item(end)
             flows[key] = flow_on_arc(arcs[key], outcome.flows.item(end), key[2], worth)
     stuck = stuck_nodes(local) if termination.reason == STUCK else []
@@ -59,7 +62,7 @@ def plans(
             usable=outcome.usable,
             price=outcome.prices[node],
             status=termination.status,
-            flows=tuple(flows[key] for key in local.keys[local.ends_of(node)]),
+            flows=tuple(flows[key] for key in local.keys[local.ends_of(node)] if key in flows),
             gap=outcome.progress.gap,
             imbalance=outcome.progress.imbalance,
             rounds=outcome.rounds,
@@ -90,12 +93,13 @@ def without_flows(plan: Plan) -> Plan:
     return plan.model_copy(update={"flows": flows, "unmet": abs(plan.assigned), "usable": False})
 
 
-def assemble(parts: Sequence[Plan], settings: Settings, order: Sequence[ArcKey] | None = None) -> Result:
+def assemble(parts: Sequence[Plan], settings: Settings, order: Iterable[ArcKey] | None = None) -> Result:
     """The result of these nodes' plans, which may span several connected parts. `order` sorts the arcs."""
     worst = min(parts, key=lambda plan: (WORST_FIRST.index(plan.status), -len(plan.reason)))
     usable = all(plan.usable for plan in parts)
     if not usable and worst.status in NO_PLAN:
-        parts = [without_flows(plan) if any(f.flow for f in plan.flows) else plan for plan in parts]
+        moving = {end for plan in parts for f in plan.flows if f.flow for end in (f.tail, f.head)}
+        parts = [without_flows(plan) if plan.id in moving else plan for plan in parts]
     by_key = {(flow.tail, flow.head, flow.index): flow for plan in parts for flow in plan.flows}
     flows = [by_key[key] for key in order if key in by_key] if order is not None else list(by_key.values())
     excess = {p.id: [-p.assigned, math.copysign(p.unmet, p.assigned) * p.usable] for p in parts}

@@ -26,7 +26,7 @@ from otnode.methods.settings import Settings
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.registry import STAGES
 from otnode.methods.stages.shortage_price import first_price
-from otnode.methods.stages.stage import RootState, iteration_stage
+from otnode.methods.stages.stage import RootState, main_stage
 
 MAX_CONSENSUS_ARCS = 20_000
 """A round of `consensus` is then about 180 kB on every link."""
@@ -80,7 +80,7 @@ class Coordinator:
         termination = _refusal(balance, scales, settings)
         default_rounds = method.patience * (BASE_ROUNDS + ROUNDS_PER_HOP * height) + members
         shortage_price = _shortage_price(scales, settings, height, warm=warm)
-        stage = "most" if shortage_price else iteration_stage(scales, settings)
+        stage = main_stage(scales, settings, shortage_price)
         self.params = SolveParams(
             members=members,
             height=height,

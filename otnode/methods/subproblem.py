@@ -1,6 +1,6 @@
 """Some nodes and the ends of their arcs, as arrays.
 
-A daemon's subproblem is its one node, and that of `solve` is a whole connected part. The maths is written
+A daemon's subproblem is its one node, and those of `solve` have many. The maths is written
 once, for both. Only the way in which an end hears from its mate, the arc's other end, differs: a message or
 a permutation.
 """
@@ -26,6 +26,15 @@ Blocks = list[Floats]
 
 SLACK = -1
 """In place of an arc's index: the end that holds what a node leaves unshipped."""
+LONG_COLUMN = 4096
+"""A shorter one is not worth a look to see whether it can be compacted."""
+
+
+def compact(column: Floats) -> Floats:
+    """A long column of one number, as a dense matrix has many, takes no room. It is then read-only."""
+    if len(column) >= LONG_COLUMN and column.min() == column.max():
+        return np.broadcast_to(column.item(0), len(column))
+    return column
 
 
 class Links(Protocol):
@@ -72,31 +81,35 @@ class Subproblem:
     @cached_property
     def shared(self) -> Floats:
         """1 at an end whose mate is on another node, else 0."""
-        return (self.share < 1).astype(float)
+        return compact(self.paired.astype(float))
+
+    @cached_property
+    def paired(self) -> NDArray[np.bool_]:
+        return self.share < 1
 
     @cached_property
     def on_arc(self) -> NDArray[np.bool_]:
         """False at a slack."""
-        return np.asarray((self.share < 1) | (self.sign == 0))
+        return np.asarray(self.paired | (self.sign == 0))
 
     @cached_property
-    def link_owner(self) -> Indices:
-        return np.fromiter((node for node, _ in self.links), np.intp, len(self.links))
+    def link_owner(self) -> NDArray[np.int32]:
+        return np.fromiter((node for node, _ in self.links), np.int32, len(self.links))
 
     @cached_property
-    def link(self) -> Indices:
+    def link(self) -> NDArray[np.int32]:
         """Each end's place in `links`, or 0 if it is its own mate."""
         place: list[dict[str, int]] = [{} for _ in self.ids]
         for index, (node, neighbour) in enumerate(self.links):
             place[node][neighbour] = index
         ends = zip(self.node, self.sign > 0, self.keys, strict=True)
         found = (place[node].get(key[1] if at_tail else key[0], 0) for node, at_tail, key in ends)
-        return np.fromiter(found, np.intp, len(self.keys))
+        return np.fromiter(found, np.int32, len(self.keys))
 
     @cached_property
     def spans(self) -> list[tuple[int, int]]:
         """Where each link's ends start and stop, in the subproblem of one node."""
-        counts = np.bincount(self.link[self.share < 1], minlength=len(self.links))
+        counts = np.bincount(self.link[self.paired], minlength=len(self.links))
         return list(pairwise([0, *np.cumsum(counts).tolist()]))
 
     def curvature(self, gamma: float) -> Floats:
@@ -174,7 +187,7 @@ def build_subproblem(
     other, loop = np.concatenate([heads[at_tails], tails[at_heads]]), (tails == heads)[arc_of]
     order = np.lexsort((arc_of, other, loop, node_of))
     arc_of, loop = arc_of[order], loop[order]
-    cost, quadratic, lower, upper = (np.frombuffer(terms)[term::4][arc_of] for term in range(4))
+    cost, quadratic, lower, upper = (compact(np.frombuffer(terms)[term::4][arc_of]) for term in range(4))
     local = Subproblem(
         ids=list(place),
         supply=np.array(supplies, float),
@@ -182,7 +195,7 @@ def build_subproblem(
         keys=[keys[arc] for arc in arc_of],
         node=node_of[order],
         sign=np.where(loop, 0.0, np.where(order < len(at_tails), 1.0, -1.0)),
-        share=np.where(loop, 1.0, 0.5),
+        share=compact(np.where(loop, 1.0, 0.5)),
         cost=cost,
         quadratic=quadratic,
         lower=lower,

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import otnode
+from otnode.methods import subproblem
 from otnode.methods.admm.local_step import MANY_ENDS, LocalStep, walk
 from otnode.methods.solver import Solver
 from otnode.methods.subproblem import build_subproblem
+from otnode.methods.whole import groups
 from otnode.problem import arc_keys
 from tests import oracle
 from tests.methods.support import network
@@ -55,3 +57,43 @@ def test_a_hub_takes_the_same_step_by_sorting(seed):
 def test_a_reservoir_over_four_years():
     problem = otnode.read(DATA / "inputs" / "reservoir1460.json")
     oracle.assert_optimal(otnode.solve(problem), problem)
+
+
+@pytest.fixture
+def small_groups(monkeypatch):
+    def use(ends=8):
+        monkeypatch.setattr(groups, "GROUP_ENDS", ends)
+        monkeypatch.setattr(subproblem, "LONG_COLUMN", 2)
+
+    return use
+
+
+@pytest.mark.parametrize(
+    ("capacity", "options"),
+    [
+        (None, {}),
+        (None, {"gamma": 0.5, "trace": True}),
+        (None, {"exact": True}),
+        (None, {"integer": True, "balance": "partial"}),
+        (1, {}),
+        (1, {"balance": "most"}),
+    ],
+)
+def test_a_part_that_is_cut_into_groups_has_the_same_result(capacity, options, small_groups):
+    costs = np.random.default_rng(1).integers(1, 100, (4, 5))
+    supplies = {f"s{row}": 6 + row for row in range(4)} | {f"d{column}": -6 for column in range(5)}
+    arcs = [(f"s{row}", f"d{column}", int(cost), capacity) for (row, column), cost in np.ndenumerate(costs)]
+    problem = network(supplies, [*arcs, ("s0", "d0", 3, 2), ("s1", "s1", -1, 2)])
+    whole = otnode.solve(problem, **options)
+    small_groups()
+    cut_up = otnode.solve(problem, **options)
+    assert (cut_up.status, cut_up.message, cut_up.rounds) == (whole.status, whole.message, whole.rounds)
+    assert [arc.flow for arc in cut_up.flows] == pytest.approx([arc.flow for arc in whole.flows], abs=1e-7)
+    assert [row.cost for row in cut_up.trace] == pytest.approx([row.cost for row in whole.trace])
+
+
+def test_a_negative_cycle_across_groups_is_found_and_stops_every_part(small_groups):
+    small_groups(2)
+    cycle = [("a", "b", -1, None), ("b", "c", -1, None), ("c", "a", 1, None)]
+    result = otnode.solve(network({"a": 0, "b": 0, "c": 0, "x": 2, "y": -2}, [*cycle, ("x", "y", 1, None)]))
+    assert (result.status, result.cycle, result.unmet) == ("unbounded", ("a", "b", "c"), 2)

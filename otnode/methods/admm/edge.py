@@ -33,7 +33,7 @@ from otnode.methods.admm.plain_edge import ANCHOR_DELAY, DRIFT, PlainEdge
 from otnode.methods.checks.survey import BIG_M, Scales
 from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import Blocks, Floats, Subproblem
+from otnode.methods.subproblem import Blocks, Floats, Subproblem, compact
 from otnode.problem import ArcKey
 
 FIRST_PENALTY = 3.0
@@ -61,9 +61,9 @@ class Edge(Method):
     ) -> None:
         self._local = local
         self._cost = local.share * local.cost
-        self._curvature = local.share * local.curvature(settings.gamma)
+        self._curvature = compact(local.share * local.curvature(settings.gamma))
         self._step = LocalStep(local, params.penalty + self._curvature)
-        self._z, self._dual, self._exponents = np.zeros((3, len(local.node)))
+        self._z, self._dual, self._exponents = (np.zeros(len(local.node)) for _ in range(3))
         self._origin: tuple[Floats, Floats] | None = None
         self._agreed = not params.warm
         # A limit's toll moves the range of a dual, and the other end does not know by how much.
@@ -84,11 +84,11 @@ class Edge(Method):
         )
 
     def send(self) -> Blocks:
-        self.flows = flows = self._step.solve(self._r * self._v - self._cost)
+        self._before = self._arrived = self._v
+        flows = self._take_local_step()
         self._sent = flows + flows - self._v
         if not self._agreed:
             return [flows, self._r * (self._v - flows), self._factors]
-        self._drift()
         return [self._sent, *self._prices_by_link()]
 
     def receive(self, blocks: Blocks) -> None:
@@ -97,7 +97,7 @@ class Edge(Method):
             return
         self._advance(blocks[0])
         if self._centring_left:
-            self._centre(blocks[1], self._local.shared > 0)
+            self._centre(blocks[1], self._local.paired)
 
     def plain(self) -> PlainEdge | None:
         local = self._local
@@ -125,10 +125,12 @@ class Edge(Method):
         self._v, self._anchor, self._step.t[0] = np.array(plain.v), np.array(plain.anchor), plain.t
         self._j, self._centring_left = plain.j, plain.centring_left
 
-    def _drift(self) -> None:
-        if self._centring_left:
-            middles = self._step.middles(self._r * self._v - self._cost, self.flows, self._widest_range)
-            self._step.t += DRIFT * (middles - self._step.t)
+    def _take_local_step(self) -> Floats:
+        pull = self._r * self._v - self._cost
+        self.flows = self._step.solve(pull)
+        if self._centring_left and self._agreed:
+            self._step.t += DRIFT * (self._step.middles(pull, self.flows, self._widest_range) - self._step.t)
+        return self.flows
 
     def _prices_by_link(self) -> Blocks:
         return [-self._step.t[self._local.link_owner, None]] if self._sends_prices else []
@@ -137,9 +139,9 @@ class Edge(Method):
         """Those of these ends that are rightly at a bound take the middle of their arc's two prices."""
         local, flows = self._local, self.flows
         self._centring_left -= 1
-        here, there = -self._step.t[local.node], prices_by_link[local.link, 0]
+        here, there = (-self._step.t)[local.node], prices_by_link[:, 0][local.link]
         reduced = 2 * (self._cost + self._curvature * flows) - local.sign * (here - there)
-        held = ends & np.where(reduced > 0, flows <= local.lower, (reduced < 0) & (flows >= local.upper))
+        held = ends & ((reduced > 0) & (flows <= local.lower) | (reduced < 0) & (flows >= local.upper))
         centred = flows - local.sign * (here + there) / (2 * self._r)
         self._v, self._anchor = np.where(held, centred, self._v), np.where(held, centred, self._anchor)
 
@@ -151,7 +153,8 @@ class Edge(Method):
         self._anchor = self._anchor + ahead
 
     def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:
-        return -self._step.t, self._step.tolls.copy(), dict(self._step.multipliers)
+        step = self._step
+        return -step.t, step.tolls.copy() if self._local.limits else step.tolls, dict(step.multipliers)
 
     def errors(self) -> Floats:
         return np.sqrt(self._local.by_node((self._before - self._arrived) ** 2))
@@ -186,10 +189,14 @@ class Edge(Method):
         self._dual = self._dual - self._local.sign * self._local.shared * restart.shift
         self._step.t += restart.shift
         if restart.forget:
-            self._dual, self._exponents = np.zeros((2, len(self._z)))
+            self._dual, self._exponents = np.zeros_like(self._z), np.zeros_like(self._z)
             self._step.t[:] = 0.0
         self._origin = (self._z, self._dual)
         self._anchor_at(restart.penalty)
+
+    def end_check(self, restart: Restart | None) -> None:
+        super().end_check(restart)
+        del self._motion
 
     def warm_start(self) -> EdgeWarmStart:
         ends = zip(self._z.tolist(), self._dual.tolist(), self._r.tolist(), strict=True)
@@ -230,5 +237,5 @@ class Edge(Method):
     def _anchor_at(self, penalty: float) -> None:
         self._penalty, self._j, self._factors = penalty, 0, factors(self._exponents)
         self._r = penalty * self._factors
-        self._step.reweigh(self._r + self._curvature)
+        self._step.reweigh(self._r + self._curvature if self._curvature.any() else self._r)
         self._v = self._anchor = self._z - self._dual / self._r

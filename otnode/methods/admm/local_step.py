@@ -14,7 +14,7 @@ import numpy as np
 
 from otnode.methods.admm.limits import LimitedStep
 from otnode.methods.messages import HUGE
-from otnode.methods.subproblem import Floats, Indices, Subproblem
+from otnode.methods.subproblem import Floats, Indices, Subproblem, compact
 
 ROUND_OFF = 1e-14
 """Relative. An excess this small is no reason to cross a flat stretch to the next breakpoint."""
@@ -32,7 +32,7 @@ class LocalStep:
     def __init__(self, local: Subproblem, weight: Floats) -> None:
         self.local = local
         self.t: Floats = np.zeros(len(local.ids))
-        self.tolls: Floats = np.zeros(len(local.node))
+        self.tolls: Floats = np.zeros(len(local.node)) if local.limits else compact(np.zeros(len(local.node)))
         """What the node's own limits add to the cost of each end."""
         self.multipliers: dict[int, Floats] = {}
         # The walk works on σ·X, whose bounds these are.
@@ -102,8 +102,7 @@ class LocalStep:
         excess = float(carried.sum()) - supply
         noise = ROUND_OFF * (np.abs(carried).sum() + abs(supply) + abs(t) / weight[0])
         way = 1.0 if excess > 0 else -1.0
-        to_most, to_least = way * (ahead - weight * most), way * (ahead - weight * least)
-        enter, leave = np.minimum(to_most, to_least), np.maximum(to_most, to_least)
+        enter, leave = _breakpoints(way, ahead, weight, least, most)
         moving = (leave > 0) & (least != most)
         enter, rate = enter[moving].clip(0), 1 / weight[moving]
         leave = np.maximum(leave[moving], np.nextafter(enter, math.inf))
@@ -127,9 +126,7 @@ class LocalStep:
         noise = np.add.reduceat(np.abs(carried), first) + np.abs(local.supply)
         noise = ROUND_OFF * (noise + np.abs(self.t) / weight[first])
         way = np.where(excess > 0, 1.0, -1.0)
-        to_most = way[local.node] * (ahead - weight * self._most)
-        to_least = way[local.node] * (ahead - weight * self._least)
-        enter, leave = np.minimum(to_most, to_least), np.maximum(to_most, to_least)
+        enter, leave = _breakpoints(way[local.node], ahead, weight, self._least, self._most)
         if (narrow := enter == leave).any():
             leave[narrow] = np.nextafter(leave[narrow], math.inf)
             leave[self._fixed] = enter[self._fixed] = -math.inf
@@ -156,6 +153,14 @@ class LocalStep:
             first = np.cumsum(degree) - degree
         self.t += way * travelled
         return nodes
+
+
+def _breakpoints(
+    way: float | Floats, ahead: Floats, weight: Floats, least: Floats, most: Floats
+) -> tuple[Floats, Floats]:
+    """How far t must go its `way` for each end to leave one bound, and to reach the other."""
+    to_most, to_least = way * (ahead - weight * most), way * (ahead - weight * least)
+    return np.minimum(to_most, to_least), np.maximum(to_most, to_least)
 
 
 def walk(pulls: Sequence[float], ends: Sequence[End], supply: float, t: float) -> tuple[float, list[float]]:

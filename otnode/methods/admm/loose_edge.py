@@ -25,20 +25,18 @@ class LooseEdge(Edge):
         self, local: Subproblem, params: SolveParams, settings: Settings, warm_start: WarmStart | None
     ) -> None:
         super().__init__(local, params, settings, warm_start)
-        self._heads = (local.sign < 0) & (local.shared > 0)
-        self._slopes = self._r * (self._v - self.flows)
+        self._heads = (local.sign < 0) & local.paired
+        self._agreed = True
         self.heard_flows = self.flows
         """The other ends' flows, as last heard."""
-        self._arrived = self._v
         self.ages: Floats | None = None
         """How many rounds old the values are that `receive` is given. None if all are of this round."""
 
     def send(self) -> Blocks:
-        self.flows = self._step.solve(self._r * self._v - self._cost)
-        self._slopes = self._r * (self._v - self.flows)
-        self._sent = self.flows - self._slopes / self._r
-        self._drift()
-        return [self.flows, self._slopes, self._r, *self._prices_by_link()]
+        flows = self._take_local_step()
+        slopes = self._r * (self._v - flows)
+        self._sent = flows - slopes / self._r
+        return [flows, slopes, self._r, *self._prices_by_link()]
 
     def receive(self, blocks: Blocks) -> None:
         """An r of 0 stands for an end that has not been heard yet. Its arc stays as it is."""
@@ -51,13 +49,13 @@ class LooseEdge(Edge):
         if self.ages is None:
             self._advance(arrived)
             if self._centring_left:
-                self._centre(prices[0], self._local.shared > 0)
+                self._centre(prices[0], self._local.paired)
             return
         self.heard_flows, arrived = np.where(r > 0, flows, self.flows), np.where(r > 0, arrived, self._v)
         self._advance(self._v + FRESH_ROUNDS / np.maximum(self.ages, FRESH_ROUNDS) * (arrived - self._v))
         self._arrived = arrived
         if self._centring_left:
-            self._centre(prices[0], (self._local.shared > 0) & (r > 0) & (self.ages <= FRESH_ROUNDS))
+            self._centre(prices[0], self._local.paired & (r > 0) & (self.ages <= FRESH_ROUNDS))
 
     def motion(self, mates: Floats) -> EdgeMotion:
         """Old news says little about the common penalty, so it is left out of the sums."""

@@ -17,7 +17,7 @@ from otnode.methods.stages.convergence import ConvergenceJudge
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.iteration_check import IterationCheck
 from otnode.methods.stages.shortage_price import raised_price, sufficient_price
-from otnode.methods.stages.stage import NodeState, RootState, is_costless, iteration_stage
+from otnode.methods.stages.stage import NodeState, RootState, is_costless, main_stage
 from otnode.methods.stages.tolerances import flow_tol
 
 FINEST_ROOM = 1e-11
@@ -58,7 +58,7 @@ class BestEffortJudge(ConvergenceJudge):
         if decision.publish or (ending and ending.status == "provisional"):
             return decision
         # The last revision's shortage is over.
-        stage = iteration_stage(state.scales, state.settings)
+        stage = main_stage(state.scales, state.settings, shortage_price=0.0)
         return Decision(stage=stage, opening=Opening(state.tuner.penalty, warm=True))
 
     @property

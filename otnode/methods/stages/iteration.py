@@ -65,8 +65,7 @@ class Iteration(Stage):
         method, blocks = self._method, self.snapshot()
         assert isinstance(method, LooseEdge)
         self._motion = method.motion(method.heard_flows)
-        if decision.restart:
-            method.restart(decision.restart)
+        method.end_check(decision.restart)
         return blocks
 
     def keep(self, decision: Decision) -> None:
@@ -90,8 +89,8 @@ class Iteration(Stage):
             motion=self._motion,
         )
         self._judged = state.latest
-        if decision.restart and not state.params.loose:
-            self._method.restart(decision.restart)
+        if not state.params.loose:
+            self._method.end_check(decision.restart)
         return check
 
     def _first_look(self) -> FirstLook:

@@ -23,7 +23,7 @@ from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import Decision, Face, Grid, Progress, SolveParams, StageName, Termination
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import Blocks, Floats, Subproblem
+from otnode.methods.subproblem import Blocks, Floats, Subproblem, compact
 
 Check = TypeVar("Check", bound=Aggregate)
 
@@ -43,7 +43,7 @@ class KeptPlan:
         if grid and grid.prices is not None:
             base = float(snapped_prices(np.array(base), grid.prices))
             prices, mates = (nearest(p - base, grid.prices) for p in (plan.prices, plan.mates_prices))
-        plan = replace(plan, prices=prices, mates_prices=mates, tolls=plan.tolls * state.priced)
+        plan = replace(plan, prices=prices, mates_prices=mates, tolls=compact(plan.tolls * state.priced))
         return cls(plan, state.progress or Progress(), grid)
 
     def with_flows(self, flows: Floats) -> "KeptPlan":
@@ -101,7 +101,7 @@ class RootState:
 
     @property
     def main_stage(self) -> StageName:
-        return "most" if self.params.shortage_price else iteration_stage(self.scales, self.settings)
+        return main_stage(self.scales, self.settings, self.params.shortage_price)
 
     def iterate_further(self) -> Decision:
         self.failed_finishes += 1
@@ -118,8 +118,10 @@ def is_costless(scales: Scales, settings: Settings) -> bool:
     return not (scales.greatest_cost or is_curved(scales, settings))
 
 
-def iteration_stage(scales: Scales, settings: Settings) -> StageName:
-    """With no costs at all, any plan that balances is optimal."""
+def main_stage(scales: Scales, settings: Settings, shortage_price: float) -> StageName:
+    if shortage_price:
+        return "most"
+    # With no costs at all, any plan that balances is optimal.
     return "feasible" if is_costless(scales, settings) else "iterate"
 
 

@@ -1,11 +1,11 @@
 """A whole network in one process: the daemons' iteration, with a permutation in place of messages."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
+from otnode.compact import return_freed_memory
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.answers import assemble, plans
 from otnode.methods.checks.balance import balance, trimmed
@@ -15,8 +15,9 @@ from otnode.methods.messages import Decision, Progress
 from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
-from otnode.methods.subproblem import Indices, Subproblem, build_subproblem
+from otnode.methods.subproblem import Subproblem
 from otnode.methods.tracing import Trace
+from otnode.methods.whole.groups import Exchange, leaving, subproblems
 from otnode.methods.whole.parts import (
     Part,
     after_strict,
@@ -26,7 +27,7 @@ from otnode.methods.whole.parts import (
     strict_refusal,
     with_best_effort,
 )
-from otnode.problem import Arc, ArcKey, NodeSpec, Problem, arc_keys
+from otnode.problem import Arc, NodeSpec, Problem, each_arc_key
 from otnode.result import Plan, Result
 
 
@@ -46,19 +47,19 @@ def solve_whole(problem: Problem, settings: Settings, watch: Watch | None = None
         return refusal
     # The data cannot move here, so there is nothing to track.
     settings, watch = after_strict(settings, refusal).model_copy(update={"track": None}), watch or Watch()
-    keys, specs = arc_keys(problem.arcs), {node.id: node for node in problem.nodes}
-    found = {plan.id: plan for plan in _solve_parts(problem, keys, settings, watch)}
-    result = with_best_effort(refusal, assemble([found[node] for node in specs], settings, keys))
+    found = {plan.id: plan for plan in _solve_parts(problem, settings, watch)}
+    in_order = [found[node.id] for node in problem.nodes]
+    result = with_best_effort(refusal, assemble(in_order, settings, each_arc_key(problem.arcs)))
     return result.model_copy(update={"trace": watch.trace.points()}) if watch.trace else result
 
 
-def _solve_parts(problem: Problem, keys: list[ArcKey], settings: Settings, watch: Watch) -> Iterator[Plan]:
+def _solve_parts(problem: Problem, settings: Settings, watch: Watch) -> Iterator[Plan]:
     near, specs = neighbours(problem), {node.id: node for node in problem.nodes}
     parts = connected_parts(near)
-    arcs_of: list[dict[ArcKey, Arc]] = [{} for _ in parts]
+    arcs_of: list[list[Arc]] = [[] for _ in parts]
     by_node = {node: arcs for part, arcs in zip(parts, arcs_of, strict=True) for node in part.ids}
-    for key, arc in zip(keys, problem.arcs, strict=True):
-        by_node[arc.tail][key] = arc
+    for arc in problem.arcs:
+        by_node[arc.tail].append(arc)
     lone_plans: dict[float, Plan] = {}
     for part, arcs in zip(parts, arcs_of, strict=True):
         nodes = [specs[node] for node in part.ids]
@@ -83,68 +84,58 @@ def _plan_like(model: Plan, node: NodeSpec) -> Plan:
 def _solve_part(
     part: Part,
     nodes: Sequence[NodeSpec],
-    arcs: dict[ArcKey, Arc],
+    arcs: Sequence[Arc],
     near: Mapping[str, list[str]],
     settings: Settings,
     watch: Watch,
 ) -> list[Plan]:
+    """Each plan lists only the arcs that leave its node."""
     balanced = balance({node.id: node.supply for node in nodes}, settings)
-    assigned = [balanced.assigned[node.id] for node in nodes]
-    supplies = [trimmed(supply, balanced.trim) for supply in assigned]
-    local = build_subproblem(nodes, arcs.items(), _Links([near[node.id] for node in nodes]))
-    bounds = shared_bounds(local) if METHODS[settings.method].shares_arcs else []
+    shares_arcs, near_each = METHODS[settings.method].shares_arcs, [near[node.id] for node in nodes]
+    groups = deque(subproblems(nodes, near_each, arcs, undivided=shares_arcs))
+    first, *others = (survey(local) for local in groups)
     coordinator = Coordinator(
-        settings, balanced, survey(local), TreeShape.after_election(len(nodes), part.height), bounds
+        settings,
+        balanced,
+        first.merged(other.numbers() for other in others),
+        TreeShape.after_election(len(nodes), part.height),
+        shared_bounds(groups[0]) if shares_arcs else [],
     )
-    local = replace(local, supply=np.array(supplies))
+    supplies = {node.id: (node.supply, balanced.assigned[node.id]) for node in nodes}
+    for local in groups:
+        local.supply[:] = [trimmed(supplies[node][1], balanced.trim) for node in local.ids]
+    outcomes, made = deque(_run(groups, coordinator, settings, watch)), []
+    if len(groups) > 1:
+        return_freed_memory()
+    while groups:
+        local = groups.popleft()
+        own = [supplies[node] for node in local.ids]
+        made += plans(local, outcomes.popleft(), leaving(local), own, part.ids[0], len(nodes))
+    return made
 
-    outcome = _run(Solver(local, coordinator.params, settings), coordinator, watch)
-    declared = (node.supply for node in nodes)
-    return plans(local, outcome, arcs, zip(declared, assigned, strict=True), part.ids[0], len(nodes))
 
-
-def _run(solver: Solver, coordinator: Coordinator, watch: Watch) -> Outcome:
-    mates = {1: _mates(solver.state.local), 2: _mirrored_links(solver.local)}
+def _run(
+    groups: Sequence[Subproblem], coordinator: Coordinator, settings: Settings, watch: Watch
+) -> list[Outcome]:
+    solvers = [Solver(local, coordinator.params, settings) for local in groups]
+    exchange: Exchange | None = None
     decision: Decision | None = None
-    while solver.outcome is None:
-        if len(mates[1]) != len(solver.state.local.keys):
-            mates[1] = _mates(solver.state.local)
-        blocks = [block[mates[block.ndim]] for block in solver.send()]
-        aggregate = solver.receive(blocks, decision if solver.needs_decision else None)
+    while solvers[0].outcome is None:
+        # A stage may add slacks, which move the ends.
+        if exchange is None or exchange.ends != [len(solver.state.local.node) for solver in solvers]:
+            exchange = Exchange([solver.state.local for solver in solvers])
+        if len(groups) > 1:
+            return_freed_memory()
+        check, *others = [
+            solver.receive(blocks, decision if solver.needs_decision else None)
+            for solver, blocks in zip(solvers, exchange.swap(each.send() for each in solvers), strict=True)
+        ]
         if watch.trace:
-            watch.trace.record(1, solver)
-        if aggregate:
-            decision = coordinator.decide(aggregate.merged(), watch.out_of_time())
+            for solver in solvers:
+                watch.trace.record(1, solver)
+        if check:
+            merged = check.merged(other.numbers() for other in others if other)
+            decision = coordinator.decide(merged, watch.out_of_time())
             if decision.progress:
-                watch.on_progress(solver.round, decision.progress)
-    return solver.outcome
-
-
-@dataclass(frozen=True)
-class _Links:
-    """Made as they are read, since a dense problem has two for every arc."""
-
-    neighbours: Sequence[Sequence[str]]
-
-    def __len__(self) -> int:
-        return sum(map(len, self.neighbours))
-
-    def __iter__(self) -> Iterator[tuple[int, str]]:
-        return ((node, other) for node, others in enumerate(self.neighbours) for other in others)
-
-
-def _mates(local: Subproblem) -> Indices:
-    """Both sides of a link list its arcs alike, so an end's mate has the same place on the mirrored link."""
-    mates, ends = np.arange(len(local.node)), np.flatnonzero(local.share < 1)
-    links = local.link[ends]
-    first = np.searchsorted(links, np.arange(len(local.links)))
-    mates[ends] = ends[first[_mirrored_links(local)[links]] + np.arange(len(ends)) - first[links]]
-    return mates
-
-
-def _mirrored_links(local: Subproblem) -> Indices:
-    place = {node: index for index, node in enumerate(local.ids)}
-    far = np.fromiter((place[other] for _, other in local.links), np.intp, len(local.links))
-    mirrored = np.empty_like(far)
-    mirrored[np.lexsort((far, local.link_owner))] = np.lexsort((local.link_owner, far))
-    return mirrored
+                watch.on_progress(solvers[0].round, decision.progress)
+    return [solver.outcome for solver in solvers if solver.outcome]
