@@ -285,7 +285,8 @@ class Agent:
         except PeerError as error:
             life.break_off(link, error, now)
         else:
-            life.advance(now)
+            if not life.epoch.held_at_barrier:
+                life.advance(now)
 
     def on_control(self, link: Link, message: ControlMessage, now: float) -> None:
         try:

@@ -8,6 +8,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Protocol
 
 from otnode.methods.messages import Progress
@@ -18,6 +19,7 @@ from otnode.protocol.epochs.barrier import StrictBarrier, enqueue
 from otnode.protocol.epochs.election import Election
 from otnode.protocol.epochs.hooks import HarnessHooks
 from otnode.protocol.epochs.intake import Intake
+from otnode.protocol.epochs.loose_barrier import post
 from otnode.protocol.epochs.reading import OwnData, Reading
 from otnode.protocol.epochs.revision import Revision, RevisionInput
 from otnode.protocol.epochs.rounds import Rounds
@@ -46,6 +48,7 @@ STEPS_AT_ONCE = 200
 KEPT_CHECKS = 16
 DUPLICATE_HEIGHTS = 5
 """A census can count a daemon that has just died beside its successor. To get to round 5h, both must run."""
+_WAITING_ROUNDS = attrgetter("rounds")
 
 
 class Host(Protocol):
@@ -134,6 +137,12 @@ class Epoch:
     def data_waiting(self) -> bool:
         return self._host.changes > self.data.changes
 
+    @property
+    def held_at_barrier(self) -> bool:
+        """A quick sign that a round which has just come cannot be used yet."""
+        strict = self.barrier == "strict" and self._machine.state is EpochState.SOLVING
+        return strict and not (self._interrupted or all(map(_WAITING_ROUNDS, self.links)))
+
     def awaited(self) -> list[Link]:
         if self.state is EpochState.OPENING:
             return [link for link in self.links if link.opened is None or link.opened.epoch != self.name]
@@ -214,7 +223,7 @@ class Epoch:
         self._election = Election(census, data, inputs.rank, claims, self._settings)
         self._machine.fire(EpochEvent.ALL_OPENED)
         if self._elects_loosely:
-            self._post(self._election.announce(), now)
+            post(self._barrier.links, self._election.announce(), now)
         self._count({}, now)
         return True
 
@@ -244,7 +253,7 @@ class Epoch:
             )
         loosely, outgoing = self._elects_loosely, self._election.hear(piggybacks)
         if loosely:
-            self._post(outgoing, now)
+            post(self._barrier.links, outgoing, now)
         else:
             self._barrier.outgoing = outgoing
         if result := self._election.result:
@@ -261,11 +270,6 @@ class Epoch:
                 return
         if not self._elects_loosely:
             self._barrier.send([[] for _ in self._barrier.links], now)
-
-    def _post(self, outgoing: dict[str, Piggyback], now: float) -> None:
-        for link in self._barrier.links:
-            if link.id in outgoing:
-                link.send_loose(outgoing[link.id], now)
 
     def _read(self, now: float) -> bool:
         assert self.tree and self.config

@@ -7,7 +7,7 @@ strict barrier. A node that has fallen behind skips to its neighbours' round, as
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median_low
 
@@ -26,6 +26,13 @@ MOST_UNACKNOWLEDGED = 32
 """Values are not piled onto a link that is this far behind. The newest go when it has caught up."""
 MOST_AHEAD = 2**20
 """No neighbour is this many rounds ahead: each stops soon after its last check."""
+
+
+def post(links: Sequence[Link], outgoing: Mapping[str, Piggyback], now: float) -> None:
+    """Send the tree's business at once, without waiting for a round to ride on."""
+    for link in links:
+        if link.id in outgoing:
+            link.send_loose(outgoing[link.id], now)
 
 
 @dataclass(eq=False)

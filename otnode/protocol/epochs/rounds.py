@@ -9,8 +9,8 @@ from otnode.methods.messages import Decision, Inconsistent
 from otnode.methods.solver import Solver
 from otnode.methods.stages.iteration import Iteration
 from otnode.protocol.epochs.barrier import OutOfStep, StrictBarrier
-from otnode.protocol.epochs.check_relay import CheckRelay, Posts
-from otnode.protocol.epochs.loose_barrier import LooseBarrier
+from otnode.protocol.epochs.check_relay import CheckRelay
+from otnode.protocol.epochs.loose_barrier import LooseBarrier, post
 from otnode.protocol.epochs.packing import Packing
 from otnode.protocol.links.link import Link
 from otnode.protocol.messages import Piggyback
@@ -131,7 +131,7 @@ class LooseRounds(Rounds):
         if self._own_snapshot and all(self._snapshots):
             self._end_check()
         if relay.own:
-            self._post(relay.pass_up(now), now)
+            post(self._links, dict(relay.pass_up(now)), now)
         if barrier.steps_at <= now and self._may_step:
             blocks, ages = self._packing.join(barrier.take(now)), barrier.ages()
             self._stage.receive_loosely(blocks, self._packing.by_end(ages) if any(ages) else None)
@@ -168,7 +168,7 @@ class LooseRounds(Rounds):
             # The next check but one cannot begin before this node has answered the next.
             if len(self._snapshots[place]) > 2:
                 raise OutOfStep(link)
-        self._post(self._relay.hear(link.id, piggyback), now)
+        post(self._links, dict(self._relay.hear(link.id, piggyback)), now)
 
     def _obey(self, now: float) -> None:
         decision = self._take_decision()
@@ -185,8 +185,8 @@ class LooseRounds(Rounds):
         barrier.measure_links()
         blocks = self._stage.freeze(decision)
         self._own_snapshot = self._snapshot_packing.split(blocks)
-        pairs = zip(self._links, self._own_snapshot, strict=True)
-        self._post([(link.id, Piggyback(snapshot=values)) for link, values in pairs], now)
+        for link, values in zip(self._links, self._own_snapshot, strict=True):
+            link.send_loose(Piggyback(snapshot=values), now)
 
     def _end_check(self) -> None:
         theirs = [held.popleft() for held in self._snapshots]
@@ -196,7 +196,3 @@ class LooseRounds(Rounds):
         self._own_snapshot = []
         self._stage.compare(self._snapshot_packing.join(theirs))
         self._relay.own = self._stage.check(self._decision)
-
-    def _post(self, posts: Posts, now: float) -> None:
-        for neighbour, piggyback in posts:
-            next(link for link in self._links if link.id == neighbour).send_loose(piggyback, now)
