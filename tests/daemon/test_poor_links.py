@@ -157,7 +157,7 @@ def test_an_idle_metered_link_takes_under_30_megabytes_a_month(namespaces):
 def test_modelled_loss_makes_frames_as_late_as_real_loss_does(namespaces):
     real = measure("exchanges", loss=0.1, count=600)
     link, chance = Impairment(loss=0.1), random.Random(1)
-    modelled = [link.transit_s(100, chance) + link.transit_s(100, chance) for _ in range(20_000)]
+    modelled = [sum(link.transit(100, chance).seconds for _ in range(2)) for _ in range(20_000)]
 
     def figures(times):
         late = [seconds for seconds in times if seconds > 0.9 * MIN_RETRANSMIT_S]

@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 
 import otnode
-from otnode.daemon.impairment import PACKET_BYTES, Conditions, Delays, Impairment
+from otnode.daemon.impairment import PACKET_BYTES, Conditions, Delays, Impairment, Transit
 from otnode.fleet.scenario import load_scenario, play
 from tests.daemons import PATIENCE_S
 from tests.nodes import in_loop, until
@@ -20,7 +20,7 @@ NEVER_S = 3600
 
 def transits(size=100, seed=0, **terms):
     impairment, chance = Impairment(**terms), random.Random(seed)
-    return [impairment.transit_s(size, chance) for _ in range(4000)]
+    return [impairment.transit(size, chance).seconds for _ in range(4000)]
 
 
 def members(cluster, node):
@@ -75,6 +75,20 @@ async def test_a_late_frame_holds_up_its_own_connection_until_it_is_healed():
     delays.set(Conditions())
     await until(lambda: len(arrived) == 100)
     assert arrived == [(peer, number) for peer in "cb" for number in range(50)]
+
+
+@in_loop
+async def test_a_later_frame_shows_a_loss_sooner_than_the_timer_does(monkeypatch):
+    transits = iter([Transit(NEVER_S, 1), Transit(NEVER_S, 2), Transit(0.0, 0)])
+    monkeypatch.setattr(Impairment, "transit", lambda *given: next(transits))
+    delays, arrived = Delays("a", bytes.decode), []
+    for number in range(2):
+        delays.carry("b", b"b", partial(arrived.append, number))
+    await asyncio.sleep(0.05)
+    assert not arrived
+    delays.carry("b", b"b", partial(arrived.append, 2))
+    await until(lambda: len(arrived) == 3)
+    assert arrived == [0, 1, 2]
 
 
 def test_a_cold_solve_behind_slow_links_takes_the_same_rounds_and_a_delay_for_each():
