@@ -44,7 +44,7 @@ def outcome_of(state: NodeState, termination: Termination, proof: Proof | None, 
     if plan and _overflowed(plan):
         plan, termination = None, OVERFLOWED
     usable = plan is not None and termination.status in SOLVED
-    in_cut = cuts.members(local, termination, state.searched.prices if state.searched else None)
+    in_cut = cuts.members(local, termination, state.searched)
     if proof:
         termination, in_cut = proof
     if not usable and termination.status != "unfinished":

@@ -63,7 +63,7 @@ class Edge(Method):
         self._cost = local.share * local.cost
         self._curvature = compact(local.share * local.curvature(settings.gamma))
         self._step = LocalStep(local, params.penalty + self._curvature)
-        self._z, self._dual, self._exponents = (np.zeros(len(local.node)) for _ in range(3))
+        self._z, self._dual, exponents = (np.zeros(len(local.node)) for _ in range(3))
         self._origin: tuple[Floats, Floats] | None = None
         self._agreed = not params.warm
         # A limit's toll moves the range of a dual, and the other end does not know by how much.
@@ -71,9 +71,9 @@ class Edge(Method):
         self._widest_range = params.big_cost
         self._centring_left = (CENTRING_ROUNDS + CENTRING_ROUNDS_PER_HOP * params.height) * self._sends_prices
         if isinstance(warm_start, EdgeWarmStart):
-            self._recall(warm_start, params.penalty)
+            exponents = self._recall(warm_start, params.penalty)
         self.flows = np.clip(self._z, local.lower, local.upper)
-        self._anchor_at(params.penalty)
+        self._anchor_at(params.penalty, exponents)
         self._before = self._sent = self._arrived = self._v
 
     @staticmethod
@@ -185,14 +185,14 @@ class Edge(Method):
         return motion.sums(self._factors.dot(self._z**2), self._factors.dot(prices**2))
 
     def restart(self, restart: Restart) -> None:
-        self._exponents = adapted_exponents(self._exponents, self._motion, restart)
+        exponents = adapted_exponents(nearest_exponents(self._factors), self._motion, restart)
         self._dual = self._dual - self._local.sign * self._local.shared * restart.shift
         self._step.t += restart.shift
         if restart.forget:
-            self._dual, self._exponents = np.zeros_like(self._z), np.zeros_like(self._z)
+            self._dual, exponents = np.zeros_like(self._z), np.zeros_like(self._z)
             self._step.t[:] = 0.0
         self._origin = (self._z, self._dual)
-        self._anchor_at(restart.penalty)
+        self._anchor_at(restart.penalty, exponents)
 
     def end_check(self, restart: Restart | None) -> None:
         super().end_check(restart)
@@ -214,13 +214,15 @@ class Edge(Method):
         X and the slope r·(v − X) mean the same whatever r is. Returns T.
         """
         slopes, self._agreed = self._r * (self._v - self.flows), True
-        self._exponents = nearest_exponents(np.sqrt(self._factors * np.abs(mates_factors)) + TINY)
-        self._anchor_at(self._penalty)
+        self._anchor_at(
+            self._penalty, nearest_exponents(np.sqrt(self._factors * np.abs(mates_factors)) + TINY)
+        )
         self._v = self._anchor = self.flows + slopes / self._r
         self._sent = self.flows - slopes / self._r
         return mates - mates_slopes / self._r
 
-    def _recall(self, warm_start: EdgeWarmStart, penalty: float) -> None:
+    def _recall(self, warm_start: EdgeWarmStart, penalty: float) -> Floats:
+        """Returns the exponents of the arcs' factors."""
         local = self._local
         prices = np.array([warm_start.prices.get(node, 0.0) for node in local.ids])
         self._step.t = -prices
@@ -229,13 +231,13 @@ class Edge(Method):
         r = np.empty_like(fresh)
         for end, name in enumerate(self._names()):
             self._z[end], self._dual[end], r[end] = warm_start.ends.get(name, (0.0, fresh[end], penalty))
-        self._exponents = nearest_exponents(r / penalty + TINY)
+        return nearest_exponents(r / penalty + TINY)
 
     def _names(self) -> Iterator[tuple[ArcKey, float]]:
         return zip(self._local.keys, self._local.sign.tolist(), strict=True)
 
-    def _anchor_at(self, penalty: float) -> None:
-        self._penalty, self._j, self._factors = penalty, 0, factors(self._exponents)
+    def _anchor_at(self, penalty: float, exponents: Floats) -> None:
+        self._penalty, self._j, self._factors = penalty, 0, factors(exponents)
         self._r = penalty * self._factors
         self._step.reweigh(self._r + self._curvature if self._curvature.any() else self._r)
         self._v = self._anchor = self._z - self._dual / self._r

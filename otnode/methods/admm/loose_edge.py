@@ -62,7 +62,9 @@ class LooseEdge(Edge):
         return self._measure_motion(mates, slice(None) if self.ages is None else self.ages <= FRESH_ROUNDS)
 
     def restart(self, restart: Restart) -> None:
-        wanted = restart.penalty * factors(adapted_exponents(self._exponents, self._motion, restart))
+        wanted = restart.penalty * factors(
+            adapted_exponents(nearest_exponents(self._factors), self._motion, restart)
+        )
         self._origin, self._penalty, self._j = (self._z, self._dual), restart.penalty, 0
         self._use(np.where(self._heads, self._r, wanted))
         self._v = self._anchor = self._z - self._dual / self._r
@@ -77,5 +79,4 @@ class LooseEdge(Edge):
 
     def _use(self, r: Floats) -> None:
         self._r, self._factors = r, r / self._penalty
-        self._exponents = nearest_exponents(self._factors)
         self._step.reweigh(r + self._curvature)

@@ -102,9 +102,9 @@ class Iteration(Stage):
         )
 
     def _shortfalls(self, lowest: float, highest: float) -> list[float]:
-        self.state.searched = plan = self._judged
-        if plan is None:
+        if (plan := self._judged) is None:
             return []
+        self.state.searched = plan.prices
         levels = cuts.thresholds(lowest, highest)
         return [
             shortfall

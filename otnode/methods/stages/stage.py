@@ -65,8 +65,8 @@ class NodeState:
     latest: Snapshot | None = None
     best: KeptPlan | None = None
     """The plan that the root last said to keep."""
-    searched: Snapshot | None = None
-    """The plan in whose prices a cut was last looked for."""
+    searched: Floats | None = None
+    """The prices in which a cut was last looked for."""
     predecessors: list[str | None] | None = None
     """By node: the way back towards a negative cycle."""
 
@@ -166,8 +166,7 @@ class Stage(ABC):
 
     def cut(self, proof: Termination) -> NDArray[np.bool_]:
         """Which nodes are in the cut of a `Decision.proof`."""
-        searched = self.state.searched
-        return cuts.members(self.state.local, proof, searched.prices if searched else None)
+        return cuts.members(self.state.local, proof, self.state.searched)
 
     @abstractmethod
     def check(self, decision: Decision) -> Aggregate:

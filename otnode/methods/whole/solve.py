@@ -117,25 +117,31 @@ def _solve_part(
 def _run(
     groups: Sequence[Subproblem], coordinator: Coordinator, settings: Settings, watch: Watch
 ) -> list[Outcome]:
-    solvers = [Solver(local, coordinator.params, settings) for local in groups]
+    solvers = deque(Solver(local, coordinator.params, settings) for local in groups)
+    outcomes = [solver.outcome for solver in solvers if solver.outcome]
     exchange: Exchange | None = None
     decision: Decision | None = None
-    while solvers[0].outcome is None:
+    while not outcomes:
         # A stage may add slacks, which move the ends.
         if exchange is None or exchange.ends != [len(solver.state.local.node) for solver in solvers]:
             exchange = Exchange([solver.state.local for solver in solvers])
         if len(groups) > 1:
             return_freed_memory()
-        check, *others = [
-            solver.receive(blocks, decision if solver.needs_decision else None)
-            for solver, blocks in zip(solvers, exchange.swap(each.send() for each in solvers), strict=True)
-        ]
-        if watch.trace:
-            for solver in solvers:
+        arrived, checks = deque(exchange.swap(solver.send() for solver in solvers)), []
+        while arrived:
+            solver = solvers.popleft()
+            if check := solver.receive(arrived.popleft(), decision if solver.needs_decision else None):
+                checks.append(check)
+            if watch.trace:
                 watch.trace.record(1, solver)
-        if check:
-            merged = check.merged(other.numbers() for other in others if other)
+            # A solver that has finished is let go of, which makes room for the next outcome.
+            if solver.outcome:
+                outcomes.append(solver.outcome)
+            else:
+                solvers.append(solver)
+        if checks:
+            merged = checks[0].merged(other.numbers() for other in checks[1:])
             decision = coordinator.decide(merged, watch.out_of_time())
             if decision.progress:
                 watch.on_progress(solvers[0].round, decision.progress)
-    return [solver.outcome for solver in solvers if solver.outcome]
+    return outcomes
