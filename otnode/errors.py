@@ -61,7 +61,8 @@ class ProblemError(InputError):
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A hint to append to a message, or nothing when no choice is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    close = get_close_matches(word.casefold(), by_folded, n=1)
+    longer = [choice for choice in by_folded if choice.startswith(f"{word.casefold()} ")]
+    close = get_close_matches(word.casefold(), by_folded, n=1) or longer
     return f"; did you mean {by_folded[close[0]]!r}?" if close else ""
 
 

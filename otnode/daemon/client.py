@@ -15,12 +15,13 @@ from otnode.daemon.connection import POLL_S, Connection, Target, reach
 from otnode.daemon.keys import checked_key, load_key
 from otnode.daemon.requests import Apply, Leave, Local, NextPlan, Operation, Question, Reply, Status
 from otnode.daemon.roster import read_peer_list
-from otnode.errors import InputError, RunError
+from otnode.errors import InputError, RunError, did_you_mean
 from otnode.formats.text import FilePath
 from otnode.protocol.data.changes import Forget, SetSupply, Unlink, arc_change, checked
 from otnode.protocol.gather import network_result
 from otnode.protocol.views import NodeView
 from otnode.result import Plan, Result
+from otnode.wording import some_of
 
 log = logging.getLogger("otnode")
 
@@ -53,7 +54,7 @@ class Client:
         server_key: str | None = None,
         timeout_s: float = 5.0,
     ) -> None:
-        peer = _entry(address, read_peer_list(Path(peers_file)).peers) if peers_file else None
+        peer = _entry(address, read_peer_list(Path(peers_file)).peers if peers_file else ())
         endpoint = Endpoint.parse(peer.address if peer and peer.address and peer.id == address else address)
         self.address, self.timeout_s = str(endpoint), timeout_s
         keys = load_key(Path(key_file)) if key_file else None
@@ -251,4 +252,9 @@ class Client:
 def _entry(address: str, peers: Sequence[Peer]) -> Peer | None:
     if named := next((peer for peer in peers if peer.id == address), None):
         return named
+    if ":" not in address:
+        ids = [peer.id for peer in peers if peer.id]
+        hint = did_you_mean(address, ids) or f"; the peer list has {some_of(ids)}" if ids else ""
+        otherwise = "; write tcp://HOST:PORT, or give --peers-file to name a node by its id"
+        raise InputError(f"{address!r} is not an address or a listed node{hint or otherwise}")
     return next((peer for peer in peers if peer.address == str(Endpoint.parse(address))), None)

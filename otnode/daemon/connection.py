@@ -158,7 +158,7 @@ def _new_addresses(target: Target, tried: dict[Endpoint, Connection]) -> list[En
 def _silence(target: Target, tried: list[Connection], timeout_s: float) -> RunError:
     if any(connection.saw(HANDSHAKE_FAILED) for connection in tried):
         advice = (
-            "check the node's public key"
+            "check the node's public key, which --peers-file or --server-key gives"
             if target.keys
             else "if it uses keys, give --key-file and --peers-file"
         )

@@ -33,6 +33,14 @@ class Roster:
             monitor_key=own.monitor_key or fleet.monitor_key,
         )
 
+    def doubt_about(self, node: str, key: str) -> str | None:
+        """Why the neighbours will not take this key for that node's, if the list shows it."""
+        if key in self.operators:
+            return "holds an operator's key, not a node's"
+        if self.keys.get(node, key) != key:
+            return f"does not hold the key that the peer list gives for {node}"
+        return None
+
 
 def read_peer_list(path: Path) -> PeerList:
     return load_toml(path, PeerList)

@@ -81,6 +81,9 @@ class Shell:
         self.agent.set_peers(self._roster.listed, self._roster.directory, self._loop.time())
         secured = " with keys" if self._keys else ""
         self.agent.outbox.tell("info", "listening", f"listening on {self.transport.address}{secured}")
+        if self._keys and (doubt := self._roster.doubt_about(config.id, self._keys.public)):
+            hint = "OTNODE_KEY_FILE overrides a config's key_file"
+            self.agent.outbox.tell("warning", "peers", f"{config.key_file} {doubt}; {hint}")
         if file and file.unwritable:
             consequence = "running from the state that is there, and refusing durable changes"
             self.agent.outbox.tell("warning", "state", f"{file.unwritable}; {consequence}")

@@ -214,3 +214,23 @@ def test_an_error_about_a_key_file_does_not_quote_it(tmp_path, spoil):
     with pytest.raises(otnode.InputError, match="not a key file") as raised:
         load_key(path)
     assert secret[:20] not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("key", "doubt"), [("operator", "an operator's key"), ("pump", "gives for depot"), ("depot", None)]
+)
+@in_loop
+async def test_a_node_says_when_its_key_is_somebody_elses(fleet, caplog, key, doubt):
+    async with fleet.node("depot", key_file=fleet.key_file(key)):
+        await asyncio.sleep(0.05)
+    assert doubt in caplog.text if doubt else "OTNODE_KEY_FILE" not in caplog.text
+
+
+def test_a_name_that_is_not_listed_is_not_taken_for_an_address(fleet):
+    for name, peers_file, hint in (
+        ("deppot", fleet.peers_file, "did you mean 'depot'"),
+        ("x", fleet.peers_file, "has depot"),
+        ("depot", None, "give --peers-file"),
+    ):
+        with pytest.raises(otnode.InputError, match=hint):
+            otnode.Client(name, peers_file=peers_file)

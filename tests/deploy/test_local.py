@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 
 from otnode.formats.writing import problem_json
@@ -15,7 +16,8 @@ def test_the_script_runs_a_fleet_to_its_plan_and_stops_it(tmp_path):
     def operate(command, *arguments, **options):
         return otnode(command, *keys, *arguments, **options)
 
-    with subprocess.Popen([out / "start.sh"]) as script:
+    operators = {"OTNODE_KEY_FILE": report["operator_key"], "OTNODE_PEERS_FILE": "elsewhere.toml"}
+    with subprocess.Popen([out / "start.sh"], env=os.environ | operators) as script:
         try:
             settled_plan(operate, "-x", problem)
             operate("leave", "東京")

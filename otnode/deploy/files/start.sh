@@ -2,6 +2,8 @@
 # Runs the whole fleet on this machine until Ctrl-C or SIGTERM. Written by otnode deploy.
 set -u
 cd "$(dirname "$0")" || exit 1
+# In an operator's shell these name the operator's files, and would override each node's own.
+unset OTNODE_KEY_FILE OTNODE_PEERS_FILE
 pids=
 
 start() {
