@@ -16,6 +16,7 @@ from otnode.protocol.data.changes import Change, SetSupply, arc_change, checked
 
 ARC_TERMS = ("cost", "capacity", "lower", "quadratic", "remove", "index", "peer")
 KEYS = ("supply", "arc", *ARC_TERMS, "durable")
+SIGNS = "a demand is a negative supply"
 MAX_LINE = 2**13
 """Far more than any change takes. It bounds what is held of an input that has no line ends."""
 CHUNK_BYTES = 2**16
@@ -30,7 +31,8 @@ def orders_of(flags: Mapping[str, Any], durable: bool) -> list[Apply]:
     """What `set` sends for these flags. All are checked before any is sent."""
     for key, value in flags.items():
         if key not in KEYS:
-            hint = did_you_mean(key, KEYS) or f"; the keys are {', '.join(KEYS)}"
+            hint = f"; {SIGNS}" if key == "demand" else did_you_mean(key, KEYS)
+            hint = hint or f"; the keys are {', '.join(KEYS)}"
             raise InputError(f"unknown key {key!r:.60}{hint}")
         if value is None and key != "capacity":
             raise InputError(f"{key!r} has no value")
@@ -68,6 +70,20 @@ def parse(text: str, durable: bool) -> list[Apply]:
     return orders_of(flags, durable)
 
 
+def doubt_about(supply: float, client: Client) -> str | None:
+    """A sign that the node's arcs cannot serve is most likely the wrong one."""
+    try:
+        plan = client.local().plan if supply else None
+    except RunError:
+        return None
+    if plan is None or not plan.flows:
+        return None
+    if any(arc.lower < 0 or (arc.tail if supply > 0 else arc.head) == plan.id for arc in plan.flows):
+        return None
+    way, task = ("leaves", "send") if supply > 0 else ("enters", "receive")
+    return f"no arc of its plan {way} {plan.id}, so it cannot {task} {abs(supply):g}; {SIGNS}"
+
+
 def arrivals(stream: io.BufferedIOBase) -> Iterator[list[str]]:
     """The lines that have come since the last step. It blocks only while there are none."""
     data = stream.read1(CHUNK_BYTES)
@@ -89,6 +105,7 @@ class Feeder:
     def __init__(self, client: Client, durable: bool, complain: Callable[[str], None]) -> None:
         self._client, self._durable, self._complain = client, durable, complain
         self._numbers = itertools.count(1)
+        self._signs_seen: set[bool] = set()
         self.lines: Counter[str] = Counter()
         """How many were applied, superseded, skipped as bad, or failed for want of the node."""
 
@@ -110,6 +127,7 @@ class Feeder:
             try:
                 for order in line.orders:
                     self._client.request(order)
+                    self._mention_sign(order.change, line.number)
                 self.lines["applied"] += 1
             except InputError as error:
                 self._note("skipped", line.number, error)
@@ -118,6 +136,13 @@ class Feeder:
                 self._note("failed", line.number, error)
             self.lines["superseded"] += earlier
             return
+
+    def _mention_sign(self, change: Change, number: int) -> None:
+        """Once for each sign, so that a stream pays nothing for it."""
+        if isinstance(change, SetSupply) and change.supply and (change.supply > 0) not in self._signs_seen:
+            self._signs_seen.add(change.supply > 0)
+            if doubt := doubt_about(change.supply, self._client):
+                self._complain(f"line {number}: {doubt}")
 
     def _note(self, outcome: str, number: int, error: OtnodeError) -> None:
         self.lines[outcome] += 1

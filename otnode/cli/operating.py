@@ -130,7 +130,9 @@ def watch(
 
 def set_(
     address: Address,
-    supply: Annotated[float | None, typer.Option(metavar="AMOUNT", help="The node's new supply.")] = None,
+    supply: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="The node's new supply. A demand is negative.")
+    ] = None,
     stdin: Annotated[
         bool,
         typer.Option(
@@ -170,7 +172,8 @@ def set_(
 
     Example: `otnode set tcp://127.0.0.1:7001 --arc a b --cost 2.5 --capacity 10`
     """
-    from otnode.cli.change_lines import orders_of
+    from otnode.cli.change_lines import doubt_about, orders_of
+    from otnode.cli.terminal import note
 
     terms = {"cost": cost, "capacity": capacity, "lower": lower, "quadratic": quadratic, "index": index}
     flags = {"supply": supply, "arc": arc or None, **terms, "remove": remove or None, "peer": peer}
@@ -193,6 +196,8 @@ def set_(
     with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
         for order in orders:
             client.request(order)
+        if supply and not arc and (doubt := doubt_about(supply, client)):
+            note(f"otnode: warning: {doubt}")
     done = [f"the arc {arc[0]} → {arc[1]} is {'removed' if remove else 'set'}"] if arc else []
     done += [] if supply is None else [f"the supply is now {supply:g}"]
     _confirm("; ".join(done), as_json)

@@ -11,6 +11,7 @@ from otnode.cli.app import app
 from otnode.cli.change_lines import MAX_LINE, Feeder, arrivals
 from otnode.daemon.keys import ensure_key
 from tests.daemons import OTNODE, PATIENCE_S, clean_environment, line, strict_json
+from tests.protocol.support import problem
 
 
 @pytest.fixture
@@ -169,3 +170,20 @@ def test_a_line_that_cannot_be_delivered_fails_and_the_next_is_tried(start, addr
 def test_lines_are_whole_however_they_end_and_are_cut(encoding, end):
     lines = ["12", '{"arc": ["Zürich", "東京"]}', "", "-3.25"]
     assert [text for batch in arrivals(Trickle(end.join(lines).encode(encoding))) for text in batch] == lines
+
+
+def test_a_supply_of_a_sign_that_the_arcs_cannot_serve_is_set_with_one_warning():
+    with otnode.Cluster(problem("well>shop 1", well=4, shop=-4), processes=1) as cluster:
+        cluster.wait(PATIENCE_S)
+        complaints = []
+        feeder = Feeder(cluster.client("shop"), False, complaints.append)
+        for reading in ("-3", "5", "6", '{"demand": 2}'):
+            feeder.feed([reading])
+        assert complaints == [
+            "line 2: no arc of its plan leaves shop, so it cannot send 5; a demand is a negative supply",
+            "line 4 skipped: unknown key 'demand'; a demand is a negative supply",
+        ]
+        assert cluster.client("shop").local().supply == 6
+        for supply, doubted in (("-1", True), ("1", False)):
+            done = CliRunner().invoke(app, ["set", cluster.address("well"), "--supply", supply])
+            assert (done.exit_code, "cannot receive 1" in done.output) == (0, doubted)
