@@ -144,13 +144,14 @@ class Cluster:
                 on_progress(furthest.round, furthest.progress)
             paused = any(view.paused for view in seen)
             late = timeout_s is not None and time.monotonic() - began > timeout_s
-            if paused or late or (all(view.current for view in seen) and self._relinked()):
+            if paused or late or (all(view.current for view in seen) and not self._unsettled_link()):
                 shares = {part: self.client(min(part)).request(Status()).shares for part in parts}
                 result = self._topology.result(shares, self._hosting.configs, self._settings)
-                if paused or not result.stale:
+                links = "" if paused else self._unsettled_link()
+                if paused or not (result.stale or links):
                     return result
                 if late:
-                    why = "; ".join(result.waiting or ["it is still solving"])
+                    why = "; ".join(result.waiting or [links or "it is still solving"])
                     raise RunError(f"the network has not settled in {timeout_s:g} s: {why}")
             # Each look costs a daemon a round or two, so look less often as the solve goes on.
             time.sleep(min(POLL_S + (time.monotonic() - began) / 50, 0.2))
@@ -284,15 +285,19 @@ class Cluster:
     def _check(self) -> None:
         self._hosting.check()
 
-    def _relinked(self) -> bool:
-        """Whether the links that should have come or gone have done so."""
+    def _unsettled_link(self) -> str:
+        """Names a link that should have come or gone and has not, if there is one."""
         graph = self._topology.graph(self.running)
         for node in sorted(self._relinking & graph.keys()):
             linked = {link.id for link in self.client(node).local().links if link.state == "up"}
-            if linked != set(graph[node]):
-                return False
+            if missing := set(graph[node]) - linked:
+                return (
+                    f"the link between {node} and {min(missing)} is down; is it too slow for peer_timeout_s?"
+                )
+            if lingering := linked - set(graph[node]):
+                return f"{node} has not yet lost its link to {min(lingering)}"
         self._relinking.clear()
-        return True
+        return ""
 
     def _fault(self, node: str) -> Fault:
         own = {"severed": self._topology.severed(node), "pause_after": self._counters.get(node, 0)}

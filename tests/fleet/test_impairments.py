@@ -157,3 +157,16 @@ def test_a_scenario_impairs_slows_and_heals(tmp_path):
     least |= {"heal c": 0.22, "heal everything": 0}
     assert list(waves) == list(least)
     assert all(waves[step] >= least[step] for step in least), waves
+
+
+def test_a_link_too_slow_to_stay_up_fails_the_wait():
+    with otnode.Cluster(
+        problem("a-b 1, b-c 1, a-c 1", a=2, b=0, c=-2), processes=1, peer_timeout_s=1
+    ) as cluster:
+        cluster.wait(PATIENCE_S)
+        cluster.impair("a", "c", delay_s=NEVER_S)
+        while all(link.state == "up" for link in cluster.client("a").local().links):
+            time.sleep(0.05)
+        cluster.client("b").status(wait=True)
+        with pytest.raises(otnode.RunError, match="has not settled"):
+            cluster.wait(timeout_s=1)

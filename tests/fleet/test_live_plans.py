@@ -34,12 +34,17 @@ def test_a_slow_link_starves_no_daemon_of_plans():
 
 @needs_data
 @pytest.mark.parametrize(
-    "crashes", [pytest.param(["9", "16"], marks=pytest.mark.promise), None], ids=["two", "all"]
+    "crashes",
+    [
+        pytest.param(["9", "16"], marks=pytest.mark.promise),
+        *([str(node) for node in range(first, first + 8)] for first in (1, 9, 17)),
+    ],
+    ids=" ".join,
 )
 @pytest.mark.slow
 def test_after_a_crash_the_nodes_ship_as_much_as_fits(crashes):
     whole = otnode.read(DATA / "networks" / "SiouxFalls_origin10.json")
-    crashes, statuses = crashes or [node.id for node in whole.nodes], set()
+    statuses = set()
     with otnode.Cluster(whole, apart=crashes, peer_timeout_s=3) as cluster:
         cluster.wait(timeout_s=120)
         for node in crashes:
