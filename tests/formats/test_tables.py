@@ -4,6 +4,7 @@ import random
 import pytest
 from openpyxl import Workbook
 
+import otnode
 from otnode.errors import InputError, InputWarning
 from otnode.formats import text, workbook
 from otnode.formats.numbers import local_number
@@ -138,3 +139,15 @@ def test_damaged_workbook_gives_a_problem_or_one_line(tmp_path):
             assert read(*save(tmp_path, {"plan.xlsx": data})).arcs[0].cost == 1.234
         except InputError as error:
             assert str(error).isprintable() and "plan.xlsx" in str(error)
+
+
+@pytest.mark.parametrize(("total", "doubted"), [(12, False), (99, True)])
+def test_a_total_under_a_matrix_is_quoted_and_checked(tmp_path, total, doubted):
+    path, said = tmp_path / "week.csv", []
+    path.write_text(
+        f"Week 12\n\nPlant,x,y,Capacity\na,2,4,7\nb,3,1,5\nDemand,3,4,\n\nTotal capacity,{total}\n"
+    )
+    with pytest.warns(otnode.InputWarning, match="'Total capacity'") as caught:
+        otnode.read(path, report=said.append)
+    assert any("sum of neither" in str(each.message) for each in caught) == doubted
+    assert "A3:D6" in said[0]

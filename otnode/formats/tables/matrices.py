@@ -64,7 +64,11 @@ class Routes:
 
 
 def where(matrix: Matrix) -> str:
-    return f"{matrix.sheet.path} {matrix.sheet.extent()}"
+    """Without the titles above it and the notes below."""
+    sheet, used = matrix.sheet, [matrix.top, matrix.header, *matrix.rows, matrix.margin_row]
+    numbers = [row.number for row in used if row and row.number]
+    span = range(min(numbers), max(numbers) + 1)
+    return f"{sheet.path} {sheet.part(row for row in sheet.rows if row.number in span).extent()}"
 
 
 def _bounds_by_pair(matrix: Matrix, role: str, options: Options) -> dict[tuple[str, str], float]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from otnode.formats import vocabulary as v
-from otnode.formats.headings import chosen_role, folded
+from otnode.formats.headings import chosen_role, folded, words_of
 from otnode.formats.numbers import currency_of
 from otnode.formats.options import Options
 from otnode.formats.sheet import Cell, PaddedDash, Row, column_letters, is_number
@@ -19,6 +19,7 @@ from otnode.formats.tables.sites import Site
 from otnode.formats.tables.totals import adds_up, names_a_statistic, names_a_total, value_of
 
 _ROUND_OFF = 1e-9
+_AMOUNT_WORDS = frozenset(("supply", "demand", "capacity", "available", "required"))
 _WITH_CENTS = re.compile(r"\d[.,]\d\d\b")
 
 
@@ -85,7 +86,7 @@ def _drop_notes(matrix: Matrix, options: Options) -> None:
         if matrix.margin_row and matrix.rows and matrix.rows[0].number < matrix.margin_row.number
         else math.inf
     )
-    is_past_gap = False
+    is_past_gap, notes = False, []
     for row in matrix.rows:
         name, filled = matrix.row_name(row), row.filled()
         is_past_gap |= bool(kept) and row.number > previous.number + 1
@@ -108,10 +109,26 @@ def _drop_notes(matrix: Matrix, options: Options) -> None:
             sheet.check_width(row, matrix.header)
             kept.append(row)
         elif name or kept:
-            sheet.warn(row, "ignored this row of notes or totals")
+            notes.append(row)
         else:
             sheet.warn(row, "ignored this row, which looks like units; nothing is converted")
     matrix.rows = kept
+    for row in notes:
+        sheet.warn(row, _about_note(matrix, row))
+
+
+def _about_note(matrix: Matrix, row: Row) -> str:
+    text, *others = (row.text(at) for at in row.filled())
+    said = f"ignored this row of notes or totals: {text[:60]!r}"
+    beside, under = matrix.margin_column, matrix.margin_row
+    if beside is None or under is None or len(others) != 1:
+        return said
+    if not (names_a_total(text) and _AMOUNT_WORDS.intersection(words_of(text))):
+        return said
+    margins = ([each.cell(beside) for each in matrix.rows], [under.cell(at) for at in matrix.columns])
+    if any(adds_up(row.cell(row.filled()[1]), parts, matrix.sheet) for parts in margins):
+        return said
+    return f"{said}, but {others[0]} is the sum of neither the supplies nor the demands; is one missing?"
 
 
 def _drop_remarks(matrix: Matrix, options: Options) -> None:

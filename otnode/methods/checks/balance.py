@@ -78,8 +78,9 @@ def trimmed(supply: float, factors: tuple[float, float]) -> float:
 
 def unbalanced(supply: float, demand: float) -> str:
     return (
-        f"total supply is {supply:.10g} but total demand is {demand:.10g}; use --balance scale to shrink "
-        "the larger side, or --balance partial to serve the smaller side and leave the rest"
+        f"total supply is {supply:.10g} but total demand is {demand:.10g}; use --balance partial to serve "
+        "the smaller side in full, --balance most to ship as much as the arcs allow, or --balance scale to "
+        "shrink the larger side in proportion"
     )
 
 
