@@ -8,12 +8,13 @@ from typing import Any
 import otnode
 from benchmarks.measuring import figure, print_table
 from benchmarks.networks import reference
+from benchmarks.rigs import real_loss
 from otnode.methods.whole.parts import neighbours
 from tests import oracle
 from tests.shared_data import DATA
 
 DELAY_S, SLOWER, LOSS = 0.02, 25, 0.03
-SLOW_LINKS, REPEATS = 4, 2
+SLOW_LINKS, REPEATS = 4, 3
 EVEN = {"delay_s": DELAY_S}
 
 
@@ -37,9 +38,24 @@ def row(
         seconds(problem, "strict", case, seed) for seed, case in enumerate(cases[: 1 if alike else None])
     ]
     loose = [seconds(problem, "loose", case, seed) for seed, case in enumerate(cases)]
+    return compared(name, strict, loose)
+
+
+def on_real_packets(problem: otnode.Problem) -> list[list[str]]:
+    if not real_loss.is_possible():
+        print("Real packets are left out: that needs root, unshare, ip and /dev/net/tun.\n")
+        return []
+    strict, loose = (
+        [real_loss.seconds(problem, barrier, DELAY_S, LOSS, seed) for seed in range(REPEATS)]
+        for barrier in ("strict", "loose")
+    )
+    return [compared(f"{LOSS:.0%} loss, real packets", strict, loose)]
+
+
+def compared(name: str, strict: list[float], loose: list[float]) -> list[str]:
     gains = [strict[place % len(strict)] / took_s for place, took_s in enumerate(loose)]
     times = (f"{figure(geometric_mean(each))} s" for each in (strict, loose))
-    return [name, str(len(cases)), *times, f"{figure(geometric_mean(gains))}×", f"{figure(min(gains))}×"]
+    return [name, str(len(loose)), *times, f"{figure(geometric_mean(gains))}×", f"{figure(min(gains))}×"]
 
 
 def main() -> None:
@@ -56,7 +72,8 @@ def main() -> None:
         ["Links", "Runs", "Strict", "Loose", "Sooner by", "At worst"],
         [
             row("even", problem, [[EVEN]] * REPEATS),
-            row(f"{LOSS:.0%} loss", problem, [[EVEN | {"loss": LOSS}]] * REPEATS),
+            row(f"{LOSS:.0%} loss, modelled", problem, [[EVEN | {"loss": LOSS}]] * REPEATS),
+            *on_real_packets(problem),
             row(f"one {SLOWER}× slower", problem, slow, alike=True),
         ],
     )
