@@ -22,8 +22,11 @@ from otnode.errors import InputError, OtnodeError
 from otnode.protocol import wire
 from otnode.protocol.agent import Agent
 from otnode.protocol.data.changes import Change, SetArc, Unlink
+from otnode.protocol.links.greetings import Hello, Offer
+from otnode.protocol.messages import News, Open, Record, Relink
 from otnode.protocol.outbox import Dial, Route
 from otnode.protocol.wire import PeerError
+from otnode.result import Plan
 
 CHORES_S = 0.5
 MIN_REDIAL_S = 2.0
@@ -34,6 +37,13 @@ class Caller(NamedTuple):
     is_operator: bool
     version: int
     """Of its request, and so of the reply."""
+
+
+def _build_validators(config: NodeConfig) -> None:
+    """Built at first use, they would stall a first solve at each node in turn, and pass for a slow link."""
+    wire.build_validators(loose=config.solver.barrier == "loose")
+    for model in (Hello, Offer, Record, News, Open, Relink, Plan):
+        model.model_rebuild()
 
 
 class Shell:
@@ -54,6 +64,7 @@ class Shell:
             raise InputError(
                 "key_file and monitor are set, so 'monitor_key' must give the monitor's public key"
             )
+        _build_validators(config)
         with ExitStack() as until_saver_has_it, ExitStack() as resources:
             file = StateFile(config.state_dir, config.id) if config.state_dir else None
             if file:

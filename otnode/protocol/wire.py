@@ -113,6 +113,11 @@ def _validator(kind: int) -> Any:
     return TypeAdapter(_LINK_FRAMES[kind]).validator.validate_python
 
 
+def build_validators(*, loose: bool) -> None:
+    for kind in (ROUND, CONTROL, BEAT, *[LOOSE] * loose):
+        _validator(kind)
+
+
 def _decode(data: bytes, most_bytes: int = MAX_FRAME_BYTES) -> Any:
     if len(data) > most_bytes:
         raise PeerError("oversized")
