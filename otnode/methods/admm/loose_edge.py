@@ -5,19 +5,18 @@ the fixed point is the same whatever penalties the two hold. The tail sets an ar
 adopts it. An old T is followed only part of the way: taken whole, it echoes to and fro over a slow link.
 """
 
+from dataclasses import fields
+
 import numpy as np
 
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.admm.penalties import EdgeMotion, adapted_exponents, factors, nearest_exponents
-from otnode.methods.messages import GREATEST_PENALTY, LEAST_PENALTY, Restart, SolveParams
+from otnode.methods.admm.plain_edge import PlainEdge
+from otnode.methods.admm.plain_loose_edge import FRESH_ROUNDS, GREATEST_R, LEAST_R, PlainLooseEdge
+from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Blocks, Floats, Subproblem
-
-FRESH_ROUNDS = 2.0
-"""A value this old is followed all the way, and an older one by this over its age."""
-PENALTY_ROOM = 1e4
-"""More than any arc's factor on the common penalty."""
 
 
 class LooseEdge(Edge):
@@ -43,7 +42,7 @@ class LooseEdge(Edge):
         flows, slopes, r, *prices = blocks
         mismatched = self._heads & (r != self._r) & (r > 0)
         if mismatched.any():
-            sane = np.clip(r, LEAST_PENALTY / PENALTY_ROOM, GREATEST_PENALTY * PENALTY_ROOM)
+            sane = np.clip(r, LEAST_R, GREATEST_R)
             self._restate(np.where(mismatched, sane, self._r))
         self.heard_flows, arrived = flows, flows - slopes / self._r
         if self.ages is None:
@@ -56,6 +55,24 @@ class LooseEdge(Edge):
         self._arrived = arrived
         if self._centring_left:
             self._centre(prices[0], self._local.paired & (r > 0) & (self.ages <= FRESH_ROUNDS))
+
+    def plain(self) -> PlainLooseEdge | None:
+        if (plain := super().plain()) is None:
+            return None
+        plain.flows, plain.sent = self.flows.tolist(), self._sent.tolist()
+        return PlainLooseEdge(
+            **{field.name: getattr(plain, field.name) for field in fields(plain)},
+            heard_flows=self.heard_flows.tolist(),
+            arrived=self._arrived.tolist(),
+            ages=[0.0] * len(self.flows) if self.ages is None else self.ages.tolist(),
+        )
+
+    def resume(self, plain: PlainEdge) -> None:
+        assert isinstance(plain, PlainLooseEdge)
+        super().resume(plain)
+        last_round = (plain.flows, plain.sent, plain.heard_flows, plain.arrived, plain.ages)
+        self.flows, self._sent, self.heard_flows, self._arrived, self.ages = map(np.array, last_round)
+        self._use(np.array([r for r, _, _ in plain.terms]))
 
     def motion(self, mates: Floats) -> EdgeMotion:
         """Old news says little about the common penalty, so it is left out of the sums."""

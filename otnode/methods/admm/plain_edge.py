@@ -35,11 +35,8 @@ class PlainEdge:
 
     def send(self) -> list[list[float]]:
         """The values for each link."""
-        pulls = [r * v - cost for v, (r, cost, _) in zip(self.v, self.terms, strict=False)]
-        self.t, self.flows = walk(pulls, self.ends, self.supply, self.t)
+        self._take_local_step()
         self.sent = sent = [x + x - v for x, v in zip(self.flows, self.v, strict=False)]
-        if self.centring_left:
-            self._drift(pulls)
         price = -self.t
         if not math.isfinite(sum(sent) + price):
             price, *sent = finite([price, *sent])
@@ -68,6 +65,12 @@ class PlainEdge:
             anchor[own] += ahead
         if self.centring_left:
             self.centring_left -= 1
+
+    def _take_local_step(self) -> None:
+        pulls = [r * v - cost for v, (r, cost, _) in zip(self.v, self.terms, strict=False)]
+        self.t, self.flows = walk(pulls, self.ends, self.supply, self.t)
+        if self.centring_left:
+            self._drift(pulls)
 
     def _drift(self, pulls: list[float]) -> None:
         least, most = -math.inf, math.inf

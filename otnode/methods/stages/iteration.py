@@ -55,15 +55,18 @@ class Iteration(Stage):
         if not self.state.params.loose:
             self._motion = self._method.motion(mates_flows)
 
-    def receive_loosely(self, blocks: Blocks, ages: Floats | None) -> None:
+    @property
+    def loose_method(self) -> LooseEdge:
         assert isinstance(self._method, LooseEdge)
-        self._method.ages = ages
+        return self._method
+
+    def receive_loosely(self, blocks: Blocks, ages: Floats | None) -> None:
+        self.loose_method.ages = ages
         self._method.receive(blocks)
 
     def freeze(self, decision: Decision) -> Blocks:
         """`snapshot` under the loose barrier, where a restart cannot wait for the neighbours' snapshots."""
-        method, blocks = self._method, self.snapshot()
-        assert isinstance(method, LooseEdge)
+        method, blocks = self.loose_method, self.snapshot()
         self._motion = method.motion(method.heard_flows)
         method.end_check(decision.restart)
         return blocks

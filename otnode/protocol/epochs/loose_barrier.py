@@ -17,8 +17,8 @@ from otnode.protocol.messages import Piggyback
 
 SLOW_RATIO, LEAST_SLOW_S = 3.0, 0.005
 """A link is slow beyond this many times the node's median delay, and never within scheduling noise."""
-LEAST_GRACE_S = 0.01
-"""With one usual round on top: how long a prompt link may keep a node waiting past its time."""
+LEAST_GRACE_S = 0.003
+"""How long a prompt link may keep a node waiting past a usual round. More waits out much of each loss."""
 KEPT_ROUND_TIMES = 9
 FRAMES_PER_DELAY = 8
 """On a slow link. More would bring hardly newer values, and it may be slow for want of bandwidth."""
@@ -65,7 +65,7 @@ class LooseBarrier:
     def measure_links(self) -> None:
         for each in self._neighbours:
             each.delay_s = each.link.stream.round_trip.least_s / 2 if each.link.stream else 0.0
-        usual_s = median_low(each.delay_s for each in self._neighbours)
+        self._usual_delay_s = usual_s = median_low(each.delay_s for each in self._neighbours)
         for each in self._neighbours:
             each.slow = each.delay_s > max(SLOW_RATIO * usual_s, LEAST_SLOW_S)
 
@@ -112,7 +112,7 @@ class LooseBarrier:
                 self._news_at = now
             taken.append(each.values or [0.0] * width)
         self._round_times.append(now - self._stepped_at)
-        self._patience_s = LEAST_GRACE_S + median_low(self._round_times)
+        self._patience_s = LEAST_GRACE_S + max(median_low(self._round_times) - self._usual_delay_s, 0.0)
         return taken
 
     def send(self, values: Sequence[list[float]], now: float) -> None:
