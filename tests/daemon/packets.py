@@ -125,19 +125,6 @@ async def link_local():
             return (await asyncio.wait_for(settled(a, "ab"), 90)).cost
 
 
-async def solve(loss, real, seed=0):
-    """The seconds that a change takes to plan on the six-node example, under real or modelled loss."""
-    from otnode.examples import six_nodes
-
-    with otnode.Cluster(six_nodes(), processes=1, peer_timeout_s=60, seed=seed) as cluster:
-        cluster.wait()
-        lose(loss) if real else cluster.impair(loss=loss)
-        began = time.monotonic()
-        cluster.set_arc("1", "2", cost=7)
-        rounds = cluster.wait().rounds
-        return {"seconds": time.monotonic() - began, "rounds": rounds}
-
-
 if __name__ == "__main__":
     if sys.argv[1] == "inside":
         assert Path("/proc/self/ns/net").readlink() != Path(f"/proc/{os.getppid()}/ns/net").readlink()
