@@ -59,6 +59,8 @@ def revoke(path, node):
     write_atomically(path, peer_list_text(peers.model_copy(update={"peers": kept})))
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_the_example_plans_through_a_leave_a_crash_a_join_a_partition_and_packet_loss(stack, lab):
     stack.up()
     assert set(stack.running) == {"monitor", *(f"node{node}" for node in DECLARED)}

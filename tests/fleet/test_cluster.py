@@ -36,6 +36,8 @@ def check(result, supplies):
 
 
 @pytest.mark.parametrize("method", ["edge", "consensus"])
+@pytest.mark.slow
+@pytest.mark.promise
 def test_each_fault_after_a_solve_ends_at_the_optimum(method):
     with otnode.Cluster(
         six_nodes(), processes=1, apart=["1", "4", "6"], peer_timeout_s=2, method=method

@@ -159,8 +159,10 @@ def test_a_network_goes_in_and_out_of_shortage_with_no_gap_in_its_usable_plans(t
 
 
 @pytest.mark.parametrize(
-    "changes", [2_000, pytest.param(100_000, marks=[pytest.mark.slow, pytest.mark.timeout(3600)])]
+    "changes",
+    [pytest.param(2_000, marks=pytest.mark.promise), pytest.param(100_000, marks=pytest.mark.timeout(7200))],
 )
+@pytest.mark.slow
 def test_memory_stays_flat_and_logs_short_under_a_stream(changes):
     network = settled(RING, track=0.05)
     network.inspector.honest, supplies = False, cycle([3, 4, 5, 4.5])

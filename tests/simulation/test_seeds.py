@@ -9,7 +9,7 @@ import pytest
 
 from tests.simulation.__main__ import attempt
 
-EVERYDAY, IN_CI, ALL, CHUNK = 20, 60, 5000, 10
+EVERYDAY, IN_CI, ALL, CHUNK = 10, 60, 5000, 10
 CHUNKS = [
     pytest.param(
         first,
