@@ -31,8 +31,6 @@ def start_line(by_hand, env=None, **common):
 
 
 @pytest.mark.parametrize("old", ["commands", "daemons"])
-@pytest.mark.slow
-@pytest.mark.promise
 def test_commands_and_daemons_of_the_two_versions_work_together(version_1, by_hand, old):
     _, processes = start_line(by_hand, version_1.env if old == "daemons" else None)
     at = by_hand.addresses

@@ -48,8 +48,6 @@ def started(folder, **variables):
         fleet.wait(PATIENCE_S)
 
 
-@pytest.mark.slow
-@pytest.mark.promise
 def test_a_fleet_keeps_its_state_and_its_old_operator_through_the_upgrade(version_1, folder):
     def old_operator(name, *arguments):
         done = version_1.otnode(name, *KEYS, *arguments, cwd=folder)
