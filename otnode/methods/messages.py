@@ -15,12 +15,11 @@ LEAST_PENALTY, GREATEST_PENALTY = 1e-100, 1e100
 """Within these, dividing the data by a penalty and squaring the result stays finite."""
 MOST_PLACES = 22
 """The powers of ten up to this one are exact doubles."""
-COUNT_LIMIT = 2**62
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Penalty = Annotated[float, Field(ge=LEAST_PENALTY, le=GREATEST_PENALTY)]
-Count = Annotated[int, Field(ge=0, lt=COUNT_LIMIT)]
+Count = Annotated[int, Field(ge=0, lt=2**62)]
 Places = Annotated[int, Field(ge=-MOST_PLACES, le=MOST_PLACES)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Words = Annotated[str, Field(max_length=2000)]

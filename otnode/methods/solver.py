@@ -78,17 +78,24 @@ class Solver:
         state = self.state
         if state.round + 1 in (self._check_at, self.params.max_rounds):
             return None
-        if self.plain is None:
-            self.plain = method.plain() if (method := self.iterating) else None
-            if self.plain is None:
-                return None
+        if not (plain := self.plain or self.enter_plain()):
+            return None
         state.round += 1
-        return self.plain.send()
+        return plain.send()
 
-    def send(self) -> Blocks:
+    def enter_plain(self) -> PlainEdge | None:
+        """Hand the iterate to plain floats, if the method allows it, until `leave_plain`."""
+        if self.plain is None and (method := self.iterating):
+            self.plain = method.plain()
+        return self.plain
+
+    def leave_plain(self) -> None:
         if self.plain and self.state.method:
             self.state.method.resume(self.plain)
             self.plain = None
+
+    def send(self) -> Blocks:
+        self.leave_plain()
         self.state.round += 1
         blocks = self._stage.send()
         self._step_blocks = len(blocks)

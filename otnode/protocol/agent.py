@@ -285,8 +285,7 @@ class Agent:
         except PeerError as error:
             life.break_off(link, error, now)
         else:
-            if not life.epoch.held_at_barrier:
-                life.advance(now)
+            life.advance(now)
 
     def on_control(self, link: Link, message: ControlMessage, now: float) -> None:
         try:

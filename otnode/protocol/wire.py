@@ -12,8 +12,7 @@ On a link, what a later release may add is passed over: items at the end of a fr
 kinds of control message.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import cache
 from typing import Annotated, Any, Final, Literal, NamedTuple, TypeVar, get_args
@@ -21,7 +20,7 @@ from typing import Annotated, Any, Final, Literal, NamedTuple, TypeVar, get_args
 import msgpack
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
-from otnode.methods.messages import COUNT_LIMIT, Count
+from otnode.methods.messages import Count
 from otnode.protocol.messages import ControlMessage, Piggyback
 from otnode.protocol.messages import PeerError as PeerError
 
@@ -66,7 +65,6 @@ _LINK_FRAMES: dict[int, Any] = {
     BEAT: Beat,
     LOST: tuple[Literal[3], Count],
 }
-_FLOAT = frozenset([float])
 _CONTROL_HEAD = TypeAdapter(tuple[Literal[1], Count, Count, Count])
 _ITEMS = {kind: len(get_args(layout) or layout._fields) for kind, layout in _LINK_FRAMES.items()}
 
@@ -129,8 +127,6 @@ def unpack_link_frame(data: bytes) -> tuple[Any, ...]:
     kind = kind_of(data)
     try:
         items = _decode(data)[: _ITEMS[kind]]
-        if kind == ROUND and is_plain_round(items):
-            return tuple(items)
         frame: tuple[Any, ...] = _validator(kind)(items, extra="ignore")
     except ValidationError as error:
         if kind != CONTROL or not _only_the_kind_is_unknown(error):
@@ -139,20 +135,6 @@ def unpack_link_frame(data: bytes) -> tuple[Any, ...]:
     except (ValueError, KeyError, TypeError) as error:
         raise PeerError("malformed") from error
     return frame
-
-
-def is_plain_round(items: Sequence[Any]) -> bool:
-    """Whether it is plainly a valid round with no piggyback, as most frames are. Pydantic judges the rest."""
-    kind, tag, seq, ack, number, values, piggyback = items
-    return (
-        piggyback is None
-        and type(kind) is type(tag) is type(seq) is type(ack) is type(number) is int
-        and kind == ROUND
-        and 0 <= tag | seq | ack | number < COUNT_LIMIT
-        and type(values) is list
-        and _FLOAT.issuperset(map(type, values))
-        and math.isfinite(sum(values))
-    )
 
 
 def _only_the_kind_is_unknown(error: ValidationError) -> bool:

@@ -269,21 +269,3 @@ def test_nodes_settle_again_after_their_neighbours_have_talked_nonsense(seed):
     network.settle()
     result = network.status("a")
     assert (result.status, result.stale, len(result.nodes)) == ("optimal", False, 3)
-
-
-@pytest.mark.parametrize("place", range(8))
-def test_a_round_fares_the_same_with_or_without_the_shortcut_past_pydantic(place, monkeypatch):
-    def read(frame):
-        try:
-            return repr(wire.unpack_link_frame(wire.pack(*frame)))
-        except wire.PeerError as error:
-            return str(error)
-
-    valid = [wire.ROUND, 7, 2, 1, 2, [0.5, -1.0], None]
-    odd = [0, -1, 2**62 - 1, 2**62, 1.0, 0.5, True, None, "1", b"1", {}, [], [1], [True], [[0.5]], [None]]
-    odd += [[float("nan")], [float("inf")], [1e308, 1e308], {"data_waiting": True}]
-    frames = [valid[:place], *([*valid[:place], item, *valid[place + 1 :]] for item in odd)]
-    assert wire.is_plain_round(valid)
-    quickly = list(map(read, frames))
-    monkeypatch.setattr(wire, "is_plain_round", lambda items: False)
-    assert quickly == list(map(read, frames))

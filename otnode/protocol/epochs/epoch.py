@@ -8,7 +8,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Protocol
 
 from otnode.methods.messages import Progress
@@ -48,7 +47,6 @@ STEPS_AT_ONCE = 200
 KEPT_CHECKS = 16
 DUPLICATE_HEIGHTS = 5
 """A census can count a daemon that has just died beside its successor. To get to round 5h, both must run."""
-_WAITING_ROUNDS = attrgetter("rounds")
 
 
 class Host(Protocol):
@@ -136,12 +134,6 @@ class Epoch:
     @property
     def data_waiting(self) -> bool:
         return self._host.changes > self.data.changes
-
-    @property
-    def held_at_barrier(self) -> bool:
-        """A quick sign that a round which has just come cannot be used yet."""
-        strict = self.barrier == "strict" and self._machine.state is EpochState.SOLVING
-        return strict and not (self._interrupted or all(map(_WAITING_ROUNDS, self.links)))
 
     def awaited(self) -> list[Link]:
         if self.state is EpochState.OPENING:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from otnode.methods.admm.plain_edge import PlainEdge
 from otnode.methods.admm.plain_loose_edge import PlainLooseEdge
 from otnode.methods.messages import Decision, Inconsistent
 from otnode.methods.solver import Solver
@@ -120,7 +121,6 @@ class LooseRounds(Rounds):
     def start(self, now: float) -> None:
         self._barrier = LooseBarrier(self._links, self._solver.round)
         self._most_steps = self._solver.params.period + STEPS_BETWEEN_CHECKS
-        self._plain: PlainLooseEdge | None = None
         self._snapshot_packing = Packing(self._solver.local)
         self._snapshots: list[deque[list[float]]] = [deque() for _ in self._links]
         self._send(now)
@@ -157,12 +157,12 @@ class LooseRounds(Rounds):
         return self._steps < self._most_steps or self._barrier.behind
 
     def _send(self, now: float) -> None:
-        plain = self._enter_plain()
+        plain = self._plain()
         self._barrier.send(plain.send() if plain else self._packing.split(self._stage.send()), now)
         self._solver.state.round = self._barrier.round
 
     def _receive(self, arrived: list[list[float]], ages: list[int]) -> None:
-        if plain := self._enter_plain():
+        if isinstance(plain := self._plain(), PlainLooseEdge):
             plain.receive_loosely(arrived, ages)
             return
         packing = self._packing
@@ -170,15 +170,8 @@ class LooseRounds(Rounds):
         if self._on_round:
             self._on_round(self._solver)
 
-    def _enter_plain(self) -> PlainLooseEdge | None:
-        if self._plain is None and not self._on_round:
-            self._plain = self._stage.loose_method.plain()
-        return self._plain
-
-    def _leave_plain(self) -> None:
-        if self._plain:
-            self._stage.loose_method.resume(self._plain)
-            self._plain = None
+    def _plain(self) -> PlainEdge | None:
+        return None if self._on_round else self._solver.enter_plain()
 
     def _hear(self, place: int, piggyback: Piggyback, now: float) -> None:
         link = self._links[place]
@@ -190,7 +183,7 @@ class LooseRounds(Rounds):
         post(self._links, dict(self._relay.hear(link.id, piggyback)), now)
 
     def _obey(self, now: float) -> None:
-        self._leave_plain()
+        self._solver.leave_plain()
         decision = self._take_decision()
         goes_on = self._solver.obey(decision)
         if goes_on:
@@ -202,7 +195,7 @@ class LooseRounds(Rounds):
 
     def _begin_check(self, decision: Decision, now: float) -> None:
         barrier, self._decision, self._steps = self._barrier, decision, 0
-        self._leave_plain()
+        self._solver.leave_plain()
         barrier.measure_links()
         blocks = self._stage.freeze(decision)
         self._own_snapshot = self._snapshot_packing.split(blocks)
