@@ -5,6 +5,7 @@ import sys
 import warnings
 
 from otnode.cli import node_flags
+from otnode.cli.interruption import exit_code_of_signal
 from otnode.errors import InputWarning, OtnodeError
 
 INTERRUPTED = 130
@@ -36,7 +37,8 @@ def main() -> None:
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
     try:
-        _run_command()
+        with exit_code_of_signal():
+            _run_command()
     except OtnodeError as error:
         _complain("error", error)
         sys.exit(error.exit_code)

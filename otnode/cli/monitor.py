@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from otnode.cli.interruption import end_on
+
 if TYPE_CHECKING:
     from otnode.fleet.cluster import Cluster
     from otnode.problem import Problem
@@ -109,7 +111,7 @@ def kept_up(cluster: "Cluster") -> Iterator[None]:
     def stop(*_: object) -> None:
         nonlocal stopping
         stopping = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        end_on(signal.SIGINT)
 
     signal.signal(signal.SIGINT, stop)
     yield

@@ -1,7 +1,6 @@
 """`run` and `solve`."""
 
 import signal
-import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, nullcontext
 from functools import partial
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from otnode.cli import options as o
+from otnode.cli.interruption import end_on
 from otnode.errors import enough_memory
 
 if TYPE_CHECKING:
@@ -158,8 +158,7 @@ def run(
         print_stage(stage, to_stderr=as_json)
 
     # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    end_on(signal.SIGINT, signal.SIGTERM)
     with enough_memory("running the daemons"), ExitStack() as fleet:
         with progress_line("starting") as show:
             launched = launch.running(
