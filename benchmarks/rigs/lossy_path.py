@@ -8,10 +8,11 @@ import os
 import random
 import select
 import struct
-import subprocess
 import time
 from collections import deque
 from typing import NoReturn
+
+from benchmarks.rigs.namespace import ip
 
 NEAR, FAR = "10.0.0.1", "10.0.0.2"
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
@@ -21,8 +22,7 @@ MTU = 1500
 def open_path() -> int:
     device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
     fcntl.ioctl(device, TUNSETIFF, struct.pack("16sH", b"path", IFF_TUN | IFF_NO_PI))
-    commands = f"link set lo up\naddress add {NEAR} peer {FAR} dev path\nlink set path txqueuelen 9999 up"
-    subprocess.run(["ip", "-batch", "-"], input=commands, text=True, check=True)
+    ip("link set lo up", f"address add {NEAR} peer {FAR} dev path", "link set path txqueuelen 9999 up")
     return device
 
 

@@ -1,12 +1,9 @@
 """Daemons in two processes on either side of `lossy_path`. It needs root, for a network namespace."""
 
 import asyncio
-import json
 import multiprocessing
 import os
 import shutil
-import subprocess
-import sys
 import time
 from multiprocessing.queues import Queue
 from multiprocessing.synchronize import Barrier
@@ -14,7 +11,7 @@ from pathlib import Path
 
 import otnode
 from benchmarks.rigs.lossy_path import FAR, NEAR, open_path, reflect
-from benchmarks.rigs.processes import ROOT
+from benchmarks.rigs.namespace import given_inside, run_inside
 from otnode.daemon.config import NodeConfig
 from otnode.fleet.split import local_configs
 from otnode.methods.settings import Settings
@@ -29,10 +26,7 @@ def is_possible() -> bool:
 
 def seconds(problem: otnode.Problem, barrier: str, delay_s: float, loss: float, seed: int) -> float:
     """From the daemons' start to the last of them holding its plan, which is held to HiGHS."""
-    given = json.dumps([problem.model_dump(mode="json"), barrier, delay_s, loss, seed])
-    command = ["unshare", "--net", sys.executable, "-m", __name__]
-    done = subprocess.run(command, cwd=ROOT, input=given, text=True, stdout=subprocess.PIPE, check=True)
-    return float(done.stdout)
+    return float(run_inside(__name__, given=[problem.model_dump(mode="json"), barrier, delay_s, loss, seed]))
 
 
 async def _host(configs: list[NodeConfig], problem: otnode.Problem, ready: Barrier, times: Queue) -> None:
@@ -69,6 +63,5 @@ def _measure(problem: otnode.Problem, barrier: str, delay_s: float, loss: float,
 
 
 if __name__ == "__main__":
-    assert Path("/proc/self/ns/net").readlink() != Path(f"/proc/{os.getppid()}/ns/net").readlink()
-    document, *conditions = json.load(sys.stdin)
+    document, *conditions = given_inside()
     print(_measure(otnode.Problem(**document), *conditions))

@@ -73,7 +73,7 @@ def parse(text: str, durable: bool) -> list[Apply]:
 def doubt_about(supply: float, client: Client) -> str | None:
     """A sign that the node's arcs cannot serve is most likely the wrong one."""
     try:
-        plan = client.local().plan if supply else None
+        plan = client.local().plan
     except RunError:
         return None
     if plan is None or not plan.flows:

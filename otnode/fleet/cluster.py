@@ -144,14 +144,15 @@ class Cluster:
                 on_progress(furthest.round, furthest.progress)
             paused = any(view.paused for view in seen)
             late = timeout_s is not None and time.monotonic() - began > timeout_s
-            if paused or late or (all(view.current for view in seen) and not self._unsettled_link()):
+            current = all(view.current for view in seen)
+            links = self._unsettled_link() if (current or late) and not paused else ""
+            if paused or late or (current and not links):
                 shares = {part: self.client(min(part)).request(Status()).shares for part in parts}
                 result = self._topology.result(shares, self._hosting.configs, self._settings)
-                links = "" if paused else self._unsettled_link()
                 if paused or not (result.stale or links):
                     return result
                 if late:
-                    why = "; ".join(result.waiting or [links or "it is still solving"])
+                    why = "; ".join(filter(None, [links, *(result.waiting or ())])) or "it is still solving"
                     raise RunError(f"the network has not settled in {timeout_s:g} s: {why}")
             # Each look costs a daemon a round or two, so look less often as the solve goes on.
             time.sleep(min(POLL_S + (time.monotonic() - began) / 50, 0.2))

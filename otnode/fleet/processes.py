@@ -10,6 +10,7 @@ import threading
 from collections.abc import Collection, Sequence
 from typing import IO
 
+from otnode.daemon.service import allow_many_files as allow_many_files
 from otnode.errors import RunError
 from otnode.fleet.worker import READY, Assignment
 from otnode.wording import some_of
@@ -27,19 +28,6 @@ def share_out(ids: Sequence[str], processes: int | None, apart: Collection[str] 
     count = min(processes, len(rest))
     groups = [rest[len(rest) * k // count : len(rest) * (k + 1) // count] for k in range(count)]
     return groups + [[node] for node in ids if node in apart]
-
-
-def allow_many_files() -> None:
-    """Each link costs a few descriptors, and the usual soft limit is 1,024 or 256."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        for wanted in (2**20, 65_536, 10_240):
-            with contextlib.suppress(ValueError, OSError):
-                wanted = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
-                return
 
 
 class Ports:

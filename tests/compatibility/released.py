@@ -10,11 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.rigs.processes import ROOT
 from benchmarks.rigs.released import COMMIT, unpack
 from tests.daemons import clean_environment
 from tests.tools import need
-
-ROOT = Path(__file__).parents[2]
 
 
 class Release:

@@ -5,7 +5,6 @@ python -m tests.daemon.packets idle metered=true seconds=300
 
 import asyncio
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -14,6 +13,7 @@ import time
 from pathlib import Path
 
 import otnode
+from benchmarks.rigs.namespace import given_inside, ip, run_inside
 from otnode.daemon.keys import ensure_key
 from otnode.daemon.sockets import new_context
 from otnode.daemon.transport import Transport
@@ -29,15 +29,9 @@ CALM_S = 15
 
 def measure(name, **options):
     """Needs root."""
-    command = [need("unshare"), "--net", sys.executable, "-m", "tests.daemon.packets", "inside", name]
-    done = subprocess.run(
-        [*command, json.dumps(options)], cwd=Path(__file__).parents[2], stdout=subprocess.PIPE, check=True
-    )
-    return json.loads(done.stdout)
-
-
-def ip(*commands):
-    subprocess.run([need("ip"), "-batch", "-"], input="\n".join(commands), text=True, check=True)
+    need("unshare")
+    need("ip")
+    return run_inside("tests.daemon.packets", "inside", name, given=options)
 
 
 def lose(share):
@@ -127,9 +121,9 @@ async def link_local():
 
 if __name__ == "__main__":
     if sys.argv[1] == "inside":
-        assert Path("/proc/self/ns/net").readlink() != Path(f"/proc/{os.getppid()}/ns/net").readlink()
+        options = given_inside()
         ip("link set lo mtu 1500 up")
-        print(json.dumps(asyncio.run(globals()[sys.argv[2]](**json.loads(sys.argv[3])))))
+        print(json.dumps(asyncio.run(globals()[sys.argv[2]](**options))))
     else:
         given = (argument.split("=", 1) for argument in sys.argv[2:])
         print(measure(sys.argv[1], **{name: json.loads(value) for name, value in given}))

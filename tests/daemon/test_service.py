@@ -9,6 +9,7 @@ import tempfile
 
 import pytest
 
+from benchmarks.rigs.processes import ROOT
 from tests.daemons import PATIENCE_S, assigned, eventually, line, otnode, strict_json
 
 SUPPLIES = {"a": 2, "b": 1, "c": -3}
@@ -178,3 +179,31 @@ main()
     unwanted = "aiohttp matplotlib openpyxl defusedxml charset_normalizer scipy networkx yaml rich typer _ssl"
     ours = "fleet deploy monitor formats.reading formats.workbook methods.whole.solve"
     assert not set(loaded) & {*unwanted.split(), *(f"otnode.{name}" for name in ours.split())}
+
+
+VALIDATORS_BUILT_LATE = """
+import asyncio, otnode, pydantic
+from tests.daemons import Addresses, line
+
+def built(model=pydantic.BaseModel):
+    own = {model.__name__} if model.__pydantic_complete__ else set()
+    return own.union(*map(built, model.__subclasses__()))
+
+async def first_plan():
+    source, sink = map(otnode.Node, line(Addresses(), {"a": 1, "b": -1}).values())
+    source.start()
+    sink.start()
+    early = built()
+    async for plan in source.plans():
+        if plan.members == 2:
+            break
+    print(sorted(built() - early))
+
+asyncio.run(first_plan())
+"""
+
+
+def test_no_validator_is_built_between_listening_and_the_first_plan():
+    command = [sys.executable, "-c", VALIDATORS_BUILT_LATE]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert done.stdout == "[]\n", done.stderr

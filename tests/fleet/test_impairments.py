@@ -168,5 +168,5 @@ def test_a_link_too_slow_to_stay_up_fails_the_wait():
         while all(link.state == "up" for link in cluster.client("a").local().links):
             time.sleep(0.05)
         cluster.client("b").status(wait=True)
-        with pytest.raises(otnode.RunError, match="has not settled"):
+        with pytest.raises(otnode.RunError, match="the link between a and c is down"):
             cluster.wait(timeout_s=1)
