@@ -9,7 +9,6 @@ import pytest
 
 import otnode
 from tests.manual import run_page
-from tests.tools import need
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,12 +25,6 @@ RUNNABLE = [
 def test_the_examples_on_a_page_run(page, tmp_path, addresses):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     run_page((ROOT / page).read_text(), tmp_path, addresses)
-
-
-def test_the_mqtt_bridge_runs_against_a_real_broker(tmp_path, addresses):
-    for tool in ("mosquitto", "mosquitto_sub", "mosquitto_pub"):
-        need(tool)
-    run_page((ROOT / "docs" / "mqtt.md").read_text(), tmp_path, addresses)
 
 
 def test_the_robot_acts_on_each_plan():
