@@ -43,13 +43,14 @@ class Proxy:
         delivery = asyncio.create_task(self._deliver(on_the_way, writer))
         with contextlib.suppress(OSError):
             while data := await reader.read(65536):
-                passed += len(data)
-                if self._limit and passed > self._limit:
-                    # What was just read is lost, as it would be in flight.
+                # Only what is past the limit is lost, or a burst that is read whole would never get through.
+                kept = data[: self._limit - passed] if self._limit else data
+                passed += len(kept)
+                self.seen += kept
+                on_the_way.put_nowait((time.monotonic() + self._delay_s, kept))
+                if kept != data:
                     self.resets += 1
                     break
-                self.seen += data
-                on_the_way.put_nowait((time.monotonic() + self._delay_s, data))
         on_the_way.put_nowait(None)
         await delivery
         for end in both:

@@ -99,7 +99,8 @@ async def test_a_run_through_a_proxy_that_keeps_resetting_connections(addresses,
     problem, settings = generate("ring", 4, seed=2), Settings(method=method, gamma=1)
     configs = local_configs(problem, settings, addresses, peer_timeout_s=60)
     async with AsyncExitStack() as stack:
-        limit = {"edge": 1500, "consensus": 6000}[method]
+        # A connection must outlast its greeting and the longest frame, a status of three nodes: 1,600 bytes.
+        limit = {"edge": 1800, "consensus": 6000}[method]
         proxies = {n: await stack.enter_async_context(Proxy(addresses[n], limit)) for n in configs}
         nodes = []
         for config in configs.values():
