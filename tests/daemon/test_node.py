@@ -93,20 +93,23 @@ async def test_a_name_that_hangs_stalls_no_other_link(addresses, monkeypatch):
         release.set()
 
 
-@pytest.mark.parametrize("method", ["edge", "consensus"])
+# A connection must outlast its greeting and the longest frame, a status of three nodes: 1,600 bytes.
+@pytest.mark.parametrize(("method", "limit", "changes"), [("edge", 2000, 1), ("consensus", 6000, 0)])
 @in_loop
-async def test_a_run_through_a_proxy_that_keeps_resetting_connections(addresses, method):
+async def test_a_run_through_a_proxy_that_keeps_resetting_connections(addresses, method, limit, changes):
     problem, settings = generate("ring", 4, seed=2), Settings(method=method, gamma=1)
     configs = local_configs(problem, settings, addresses, peer_timeout_s=60)
     async with AsyncExitStack() as stack:
-        # A connection must outlast its greeting and the longest frame, a status of three nodes: 1,600 bytes.
-        limit = {"edge": 1800, "consensus": 6000}[method]
         proxies = {n: await stack.enter_async_context(Proxy(addresses[n], limit)) for n in configs}
         nodes = []
         for config in configs.values():
             peers = [{"id": peer.id, "address": proxies[peer.id].address} for peer in config.peers]
             nodes.append(await stack.enter_async_context(otnode.Node(config, peers=peers)))
         result = await settled(nodes[0], configs)
+        for node in nodes[:changes]:
+            await node.set_supply(2 * node.config.supply)
+            changed = await settled(node, configs)
+            assert_optimal(changed, changed.to_problem())
         await asyncio.gather(*(node.leave() for node in nodes))
     assert sum(proxy.resets for proxy in proxies.values()) >= 8
     assert_optimal(result, problem)
