@@ -3,14 +3,13 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import otnode
+from benchmarks.rigs.processes import ROOT
 from tests.manual import run_page
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 QUICK = ("nodes", "workbooks", "no-plan")
 LONG = ("tutorial", "live-data", "slow-links", "commands", "results", "fault-tests", "python", "security")

@@ -1,13 +1,12 @@
 """The manual's MQTT bridge, against a real Mosquitto."""
 
-from pathlib import Path
-
 import pytest
 
+from benchmarks.rigs.processes import ROOT
 from tests.manual import run_page
 from tests.tools import need
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = ROOT / "docs"
 PAGE = (DOCS / "mqtt.md").read_text()
 ENDING = "Then stop everything:"
 BROKER_RESTART = """
@@ -43,7 +42,7 @@ def test_the_bridge_runs_and_outlasts_a_restart_of_the_broker(tmp_path, addresse
 @pytest.mark.slow
 @pytest.mark.promise
 def test_the_bridge_runs_on_the_fleet_of_the_tutorial(tmp_path, addresses):
-    fleet = (DOCS / "tutorial.md").read_text().partition("## 3.")[0]
+    fleet, _ = (DOCS / "tutorial.md").read_text().split("Change it while it runs")
     lines = [line for line in PAGE.splitlines() if not line.startswith("otnode node ")]
     bridge = "\n".join(lines).replace("127.0.0.1:7001", "north").replace("3.50 to tank", "3.50 to east")
     run_page(fleet + bridge, tmp_path, addresses)

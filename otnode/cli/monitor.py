@@ -59,8 +59,7 @@ def monitor(
     require_extra()
     from otnode.cli.printing import note
     from otnode.daemon.logs import log_to_stderr
-    from otnode.daemon.service import run_loop
-    from otnode.fleet.processes import allow_many_files
+    from otnode.daemon.service import allow_many_files, run_loop
     from otnode.monitor.server import Monitor, Options, serve
 
     server = Monitor(

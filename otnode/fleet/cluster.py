@@ -17,10 +17,11 @@ from otnode.daemon.config import load_config
 from otnode.daemon.faults import Fault
 from otnode.daemon.impairment import Conditions
 from otnode.daemon.requests import Status
+from otnode.daemon.service import allow_many_files
 from otnode.errors import InputError, RunError, did_you_mean
 from otnode.fleet.hosting import START_S, Hosting
 from otnode.fleet.impairments import Impaired, Impairments, widest_first
-from otnode.fleet.processes import allow_many_files, share_out
+from otnode.fleet.processes import share_out
 from otnode.fleet.split import local_configs
 from otnode.fleet.topology import Topology
 from otnode.methods.messages import Progress

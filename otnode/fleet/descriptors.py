@@ -3,8 +3,8 @@
 import sys
 from collections.abc import Sequence
 
+from otnode.daemon.service import allow_many_files
 from otnode.errors import RunError
-from otnode.fleet.processes import allow_many_files
 from otnode.methods.whole.parts import neighbours
 from otnode.problem import Problem
 

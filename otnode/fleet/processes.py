@@ -10,7 +10,7 @@ import threading
 from collections.abc import Collection, Sequence
 from typing import IO
 
-from otnode.daemon.service import allow_many_files as allow_many_files
+from otnode.daemon.service import allow_many_files as allow_many_files  # version 1 has it here
 from otnode.errors import RunError
 from otnode.fleet.worker import READY, Assignment
 from otnode.wording import some_of
