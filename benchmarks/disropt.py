@@ -20,7 +20,7 @@ from tests.oracle import assert_optimal, optimum
 SIZES = (2, 6)
 TOL = 1e-6
 PENALTIES = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
-REPEATS = 3
+REPEATS = 7
 # MPI would otherwise pick a network interface, though every rank is on this machine.
 LOCAL_FLAGS = ("-launcher", "fork", "-hosts", "127.0.0.1", "-localhost", "127.0.0.1")
 LOCAL_VARIABLES = {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
