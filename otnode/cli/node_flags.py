@@ -54,7 +54,7 @@ FLAGS = (
     Flag("gamma", float, "NUMBER", "Solver", "Weight of the quadratic term."),
     Flag("tol", float, "NUMBER", "Solver", "Relative tolerance."),
     _choice("balance", "strict|scale|partial|most", "Solver", "When supply and demand differ."),
-    _choice("reassign", "neighbours|leave|none", "Solver", "Who gets an absent node's supply."),
+    _choice("reassign", "neighbours|leave|named|none", "Solver", "Who gets an absent node's supply."),
     Flag("track", float, "SHARE", "Solver", "While data keeps moving, publish plans within this tolerance."),
     _choice("barrier", "strict|loose", "Solver", "Whether a node waits for a slow neighbour."),
     _choice("log_format", "text|json", "Logs", "Default: text."),

@@ -9,7 +9,7 @@ from otnode.problem import Model, NonNegative, keys_of
 
 MethodName = Literal["edge", "consensus"]
 BalanceRule = Literal["strict", "scale", "partial", "most"]
-ReassignRule = Literal["neighbours", "leave", "none"]
+ReassignRule = Literal["neighbours", "leave", "named", "none"]
 Barrier = Literal["strict", "loose"]
 StopRule = Literal["gap", "residual"]
 
@@ -25,7 +25,7 @@ class Settings(Model):
     balance: BalanceRule = "scale"
     """What to do when total supply and total demand differ."""
     reassign: ReassignRule = "neighbours"
-    """Whose supply goes to its heirs: that of any absent node, of one that said goodbye, or of none."""
+    """Whose supply goes to its heirs: any absent node's, after a goodbye, if it named heirs, or nobody's."""
     delta: float | None = Field(None, ge=1e-100, le=1e100)
     """The penalty of `consensus`, or the first penalty of `edge`. By default it comes from the data."""
     stop: StopRule = "gap"

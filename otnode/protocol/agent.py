@@ -15,6 +15,7 @@ from otnode.methods.tracing import Trace
 from otnode.protocol import describe
 from otnode.protocol.data import arcs
 from otnode.protocol.data.changes import Change, SetArc, SetSupply, Unlink
+from otnode.protocol.data.reassignment import heirs_in_words
 from otnode.protocol.data.store import NodeStore, State
 from otnode.protocol.epochs.epoch import Epoch
 from otnode.protocol.epochs.lifecycle import Lifecycle
@@ -210,9 +211,8 @@ class Agent:
             goodbye = Goodbye(records=(publisher.record(self.store, self.counter), *held))
             for link in told:
                 link.send(goodbye, now)
-            self.outbox.tell(
-                "info", "leaving", f"leaving; the supply goes to {', '.join(heirs) or 'the neighbours'}"
-            )
+            rule = self.setup.settings.reassign
+            self.outbox.tell("info", "leaving", f"leaving; the supply goes to {heirs_in_words(heirs, rule)}")
         return [link.id for link in told]
 
     def ask(self, query: int, now: float, question: int | None = None) -> None:

@@ -206,3 +206,20 @@ def test_any_tangle_of_heirs_is_shared_out_as_by_following_each_share():
         records = [Record(id=node, version=(1, 1), **will._asdict()) for node, will in wills.items()]
         shares = {node: share.supply for node, share in reassign(members, records, "neighbours").items()}
         assert shares == pytest.approx(inherited(present, wills)), f"seed {seed}"
+
+
+@pytest.mark.parametrize("stop", [depart, lambda network, node: network.crash(node)], ids=["stop", "crash"])
+def test_under_named_a_node_that_names_no_heir_hands_on_nothing(stop):
+    network = settled(RING, reassign="named")
+    stop(network, "b")
+    assert_plan(network, 20, a=4, c=0, d=-4)
+
+
+def test_under_named_an_heir_inherits_until_the_node_returns():
+    network = settled(RING, reassign="named")
+    depart(network, "b", ["c"])
+    assert_plan(network, 22, a=4, c=2, d=-6)
+    network.restart("b")
+    assert_plan(network, 16, a=4, b=2, c=0, d=-6)
+    depart(network, "b")
+    assert_plan(network, 20, a=4, c=0, d=-4)

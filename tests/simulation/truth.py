@@ -208,7 +208,7 @@ class Truth:
             assert set(record.neighbours) <= self.near[node], f"{record} names a stranger"
             if record.left:
                 assert node in self._once_left, f"{node} never said goodbye"
-            if said and (rule == "neighbours" or (rule == "leave" and record.left)):
+            if said and {"neighbours": True, "leave": record.left, "named": record.heirs}.get(rule):
                 wills[node] = Will(*said, record.neighbours, self._network.setups[node].takes_from)
         return wills
 

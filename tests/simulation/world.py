@@ -28,7 +28,7 @@ class World:
             if effort <= 6 or chance.random() < DEFAULT_TOL_SHARE
             else chance.choice([1e-4, 1e-3, 1e-2]),
             balance=chance.choice(["scale"] * 5 + ["partial"] * 2 + ["most"] * 2 + ["strict"]),
-            reassign=chance.choice(["neighbours"] * 7 + ["leave"] * 2 + ["none"]),
+            reassign=chance.choice(["neighbours"] * 7 + ["leave", "named"] + ["none"]),
             max_rounds=max_rounds,
             track=track,
             exact=not (track or gamma) and effort <= 12 and chance.random() < 0.2,

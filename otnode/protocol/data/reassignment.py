@@ -56,10 +56,18 @@ def reassign(
     return {member.id: Assignment(_net(total(member.id)), _by_giver(gifts[member.id])) for member in members}
 
 
+def heirs_in_words(heirs: Sequence[str], rule: ReassignRule) -> str:
+    """Who gets the supply of a node that leaves."""
+    if rule == "none" or (rule == "named" and not heirs):
+        return "nobody"
+    return ", ".join(heirs) or "the neighbours"
+
+
 def _is_handed_on(record: Record, rule: ReassignRule) -> bool:
     # Version 1 did not note a goodbye, but only a goodbye names heirs.
     said_goodbye = record.left or bool(record.heirs)
-    return not record.forgotten and (rule == "neighbours" or (rule == "leave" and said_goodbye))
+    by_rule = {"neighbours": True, "leave": said_goodbye, "named": bool(record.heirs), "none": False}
+    return by_rule[rule] and not record.forgotten
 
 
 def _by_giver(gifts: Iterable[tuple[str, float]]) -> dict[str, float]:
