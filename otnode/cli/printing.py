@@ -1,5 +1,6 @@
 """Results and nodes, for people and for programs."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,8 @@ __all__ = [
 ]
 
 MOST_FLOWS_IN_A_LINE = 12
+STANDARD_OUTPUT = {"-": ".csv"} | {f"-{suffix}": suffix for suffix in writing.RESULT_SUFFIXES}
+"""The names that `--output` has for standard output, and the format that each gives."""
 
 
 class Outputs:
@@ -43,10 +46,16 @@ class Outputs:
         self,
         as_json: bool,
         output: Path | None,
-        plot: Path | None,
-        trace: Path | None,
-        inputs: Sequence[Path] | None,
+        plot: Path | None = None,
+        trace: Path | None = None,
+        inputs: Sequence[Path] | None = None,
     ) -> None:
+        self._piped_suffix = STANDARD_OUTPUT.get(str(output).lower())
+        if self._piped_suffix:
+            _check_standard_output(self._piped_suffix, as_json)
+            output = None
+        self.takes_stdout = bool(as_json or self._piped_suffix)
+        """Standard output is for a program, so words for people go to standard error."""
         self._as_json, self._output, self._plot, self._trace = as_json, output, plot, trace
         self.need_trace = bool(plot or trace)
         taken = [path.resolve() for path in inputs or ()]
@@ -64,12 +73,15 @@ class Outputs:
             writing.check_output_path(plot, PLOT_SUFFIXES)
             require_matplotlib()
 
-    def deliver(self, problem: Problem, result: Result, stages: Sequence["Stage"] = ()) -> None:
+    def deliver(self, problem: Problem | None, result: Result, stages: Sequence["Stage"] = ()) -> None:
+        """Only a plot needs the problem."""
         # Printing comes first: a disk that is full must not lose the answer.
         try:
-            print_result(
-                result, self._as_json, {"stages": [stage.to_dict() for stage in stages]} if stages else {}
-            )
+            if self._piped_suffix:
+                _pipe_result(result, self._piped_suffix)
+            else:
+                extra = {"stages": [stage.to_dict() for stage in stages]} if stages else {}
+                print_result(result, self._as_json, extra)
         finally:
             if self._output:
                 save_result(result, self._output)
@@ -78,7 +90,23 @@ class Outputs:
             if self._plot:
                 from otnode.formats.plot import write_plot
 
-                write_plot(problem, result, self._plot)
+                write_plot(problem or result.to_problem(), result, self._plot)
+
+
+def _check_standard_output(suffix: str, as_json: bool) -> None:
+    if as_json:
+        raise InputError("--json and --output - both write to standard output; give one of them")
+    if suffix == ".xlsx" and sys.stdout.isatty():
+        raise InputError(
+            "a workbook cannot go to a terminal; add > plan.xlsx, and give docker compose run its -T flag"
+        )
+
+
+def _pipe_result(result: Result, suffix: str) -> None:
+    sys.stdout.buffer.write(writing.result_bytes(result, suffix))
+    sys.stdout.buffer.flush()
+    for line in _closing_lines(result):
+        note(line)
 
 
 def save_result(result: Result, path: Path) -> None:
@@ -94,9 +122,12 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
             note(f"{result.status}: {result.message}")
         return
     result_tables.print_tables(result)
-    say(summary(result))
-    for reason in result.waiting or ():
-        say(f"  node {reason}")
+    for line in _closing_lines(result):
+        say(line)
+
+
+def _closing_lines(result: Result) -> list[str]:
+    return [summary(result), *(f"  node {reason}" for reason in result.waiting or ())]
 
 
 def summary(result: Result) -> str:
@@ -143,7 +174,7 @@ def print_node(view: "NodeView") -> None:
     ]
     print_table(["link", "state", "address", "reason"], ["for", "round trip"], rows, "links")
     if view.absent:
-        say(f"absent, with their supply reassigned: {', '.join(view.absent)}")
+        say(f"absent: {', '.join(view.absent)}")
     if view.dropped:
         say(
             "messages dropped: "

@@ -45,9 +45,9 @@ def _with_unmet(result: Result, digits: Digits, sources: bool) -> list[NodeResul
 
 
 def bottleneck(result: Result, digits: Digits) -> list[Flow]:
-    """The arcs of the cut, and the full arcs that stand between spare supply and unmet demand.
+    """The arcs of the cut, and the full or closed arcs that stand between spare supply and unmet demand.
 
-    A cut proves one shortage, and a network may have several. Closed arcs are left out.
+    A cut proves one shortage, and a network may have several.
     """
     keys = {(arc.tail, arc.head, arc.index) for arc in result.cut.arcs} if result.cut else set()
     spare, short = left_over(result, digits), goes_short(result, digits)
@@ -58,7 +58,7 @@ def bottleneck(result: Result, digits: Digits) -> list[Flow]:
     return [
         arc
         for arc in result.flows
-        if arc.capacity
+        if arc.capacity is not None
         and ((arc.tail, arc.head, arc.index) in keys or (arc.head in behind and arc.tail not in behind))
     ]
 

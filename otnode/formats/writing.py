@@ -125,17 +125,18 @@ def result_csv(result: Result) -> str:
 def write_result(result: Result, path: FilePath) -> None:
     """The whole result as .json, its flows as .csv, or a workbook as .xlsx."""
     _check_suffix(Path(path), RESULT_SUFFIXES)
-    suffix = Path(path).suffix.lower()
-    if suffix == ".json":
-        write_atomically(path, _entry_per_line(result.to_dict()))
-    elif suffix == ".xlsx":
+    write_atomically(path, result_bytes(result, Path(path).suffix.lower()))
+
+
+def result_bytes(result: Result, suffix: str) -> bytes:
+    """What a file with one of the `RESULT_SUFFIXES` holds."""
+    if suffix == ".xlsx":
         from otnode.formats.result_workbook import result_workbook
 
-        write_atomically(path, result_workbook(result))
-    else:
-        table = result_csv(result)
-        # Excel takes UTF-8 for a legacy code page unless a byte-order mark says otherwise.
-        write_atomically(path, table if table.isascii() else f"\ufeff{table}")
+        return result_workbook(result)
+    text = _entry_per_line(result.to_dict()) if suffix == ".json" else result_csv(result)
+    # Excel takes UTF-8 for a legacy code page unless a byte-order mark says otherwise.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
 
 
 def write_trace(points: Iterable[TracePoint], path: FilePath) -> None:

@@ -1,10 +1,19 @@
-import pytest
+import io
+import subprocess
+import sys
+from pathlib import Path
 
-from otnode.cli.printing import print_node, print_result
+import pytest
+from openpyxl import load_workbook
+
+from otnode.cli.printing import Outputs, print_node, print_result
+from otnode.errors import InputError
+from otnode.formats.writing import write_result
 from otnode.methods.settings import Settings
 from otnode.protocol.views import LinkView, NodeView
 from otnode.result import Plan
 from tests.checking.support import SHOPS, SHORT, by_highs, network
+from tests.daemons import OTNODE
 
 
 @pytest.fixture
@@ -81,3 +90,28 @@ def test_an_upgrade_that_another_full_arc_would_waste_is_not_named(printed):
         "worth enlarging capacity saves per unit",
         "a → c #1 1 1",
     ]
+
+
+def test_a_closed_arc_is_part_of_the_bottleneck(printed):
+    result = by_highs(network({"a": 9, "b": -9}, [("a", "b", 1, 0), ("a", "b", 2, 4)]), most=True)
+    assert printed(print_result, result, False)[-4:-1] == ["bottleneck capacity", "a → b 0", "a → b #1 4"]
+
+
+@pytest.mark.parametrize(("name", "suffix"), [("-", ".csv"), ("-.csv", ".csv"), ("-.json", ".json")])
+def test_standard_output_gets_what_the_file_would_hold_and_nothing_else(capsysbinary, tmp_path, name, suffix):
+    result = by_highs(network({"Zürich": 2, "b": -2}, [("Zürich", "b", 1)]))
+    Outputs(False, Path(name), inputs=[Path("-")]).deliver(None, result)
+    write_result(result, tmp_path / f"plan{suffix}")
+    written = capsysbinary.readouterr()
+    assert written.out == (tmp_path / f"plan{suffix}").read_bytes()
+    assert written.err.startswith(b"optimal: cost 2 ")
+
+
+def test_a_workbook_goes_down_a_pipe_but_not_to_a_terminal(monkeypatch):
+    piped = subprocess.run([*OTNODE, "solve", "--output", "-.xlsx"], capture_output=True, check=True)
+    assert ("status", "optimal") in load_workbook(io.BytesIO(piped.stdout))["Summary"].values
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    with pytest.raises(InputError, match="cannot go to a terminal"):
+        Outputs(False, Path("-.xlsx"))
+    with pytest.raises(InputError, match="both write to standard output"):
+        Outputs(True, Path("-"))
