@@ -9,6 +9,7 @@ from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 import otnode
 from otnode.cli import checking, daemon, deploy, monitor, operating, solving, tools
+from otnode.cli.options import with_groups_spread
 
 
 def _without_type_names(parameters: list[Any]) -> list[Any]:
@@ -24,6 +25,14 @@ def _without_type_names(parameters: list[Any]) -> list[Any]:
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_type_names(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            # Typer passes on the prefix that pydantic gives to a bad choice.
+            error.message = error.message.removeprefix("Value error, ")
+            raise
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """Typer would put brackets and braces of its own around each placeholder."""
@@ -61,7 +70,7 @@ for panel, commands in COMMANDS.items():
         about, marker, example = (inspect.getdoc(command) or "").partition("Example:")
         name = command.__name__.rstrip("_")
         app.command(name, cls=_Command, help=about.strip(), epilog=marker + example, rich_help_panel=panel)(
-            command
+            with_groups_spread(command)
         )
 
 

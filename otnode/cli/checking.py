@@ -1,7 +1,7 @@
 """`check`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,15 +23,14 @@ def _plan(help_text: str, name: str, metavar: str) -> Any:
 
 
 def check(
-    context: typer.Context,
+    *,
     plan: Annotated[Path, _plan("A result as JSON, or flows as CSV, xlsx or JSON.", "--plan", "FILE")],
-    files: o.Files = None,
     plan_columns: Annotated[
         list[str] | None, _plan("Which column is from, to, flow or index.", "--plan-column", "NAME=ROLE")
     ] = None,
     plan_sheet: Annotated[str | None, _plan("Which sheet holds the flows.", "--plan-sheet", "NAME")] = None,
     balance: Annotated[
-        Literal["strict", "scale", "partial", "most"] | None,
+        o.Balance | None,
         _judging("As for solve. Default: the rule that a result shows, or strict.", metavar="RULE"),
     ] = None,
     gamma: Annotated[
@@ -44,18 +43,7 @@ def check(
     compare: Annotated[
         bool, typer.Option(help="Solve the problem, to say what a plan with no proof could save.")
     ] = True,
-    assignment: o.Assignment = False,
-    maximize: o.Maximize = False,
-    relays: o.Relays = False,
-    ignore_capacities: o.IgnoreCapacities = False,
-    sheet: o.Sheets = None,
-    range: o.Ranges = None,
-    columns: o.Columns = None,
-    no_bound: o.NoBound = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    hidden: o.Hidden = None,
-    dash: o.Dash = None,
+    source: o.ProblemFlags,
     as_json: o.Json = False,
 ) -> None:
     """Check a result's proof, or say what is wrong with your own plan and what it could save.
@@ -67,7 +55,7 @@ def check(
     from otnode.checking.check import check as check_plan
     from otnode.cli.terminal import note, print_json
 
-    problem, lines = o.problem_of(context)
+    problem, lines = source.read()
     report = check_plan(
         problem,
         plan,
@@ -78,8 +66,8 @@ def check(
         compare=compare,
         columns=plan_columns,
         sheet=plan_sheet,
-        encoding=encoding,
-        decimal=decimal,
+        encoding=source.encoding,
+        decimal=source.decimal,
     )
     for line in lines:
         note(line)

@@ -8,7 +8,6 @@ import typer
 
 import otnode
 from otnode.cli import options as o
-from otnode.cli.solving import SOLVER_OPTIONS
 
 if TYPE_CHECKING:
     from otnode.deploy.generate import Deployment
@@ -28,7 +27,7 @@ def _fleet(help_text: str, *names: str, **more: Any) -> Any:
 
 def deploy(
     context: typer.Context,
-    files: o.Files = None,
+    *,
     target: Annotated[
         Literal["local", "compose", "systemd", "kubernetes"],
         _fleet(
@@ -59,31 +58,8 @@ def deploy(
     http_port: Annotated[
         int | None, _fleet("The monitor's page. Default: 8080.", metavar="PORT", min=1, max=65535)
     ] = None,
-    method: o.Method = None,
-    gamma: o.Gamma = None,
-    tol: o.Tol = None,
-    delta: o.Delta = None,
-    stop: o.Stop = None,
-    max_rounds: o.MaxRounds = None,
-    timeout: o.Timeout = None,
-    balance: o.Balance = None,
-    integer: o.Integer = False,
-    exact: o.Exact = False,
-    track: o.Track = None,
-    barrier: o.Barrier = None,
-    reassign: o.Reassign = None,
-    assignment: o.Assignment = False,
-    maximize: o.Maximize = False,
-    relays: o.Relays = False,
-    ignore_capacities: o.IgnoreCapacities = False,
-    sheet: o.Sheets = None,
-    range: o.Ranges = None,
-    columns: o.Columns = None,
-    no_bound: o.NoBound = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    hidden: o.Hidden = None,
-    dash: o.Dash = None,
+    flags: o.FleetSolverFlags,
+    source: o.ProblemFlags,
     as_json: o.Json = False,
 ) -> None:
     """Write each node's config and key, and the files that run them. Running it again keeps the keys.
@@ -102,9 +78,8 @@ def deploy(
             raise typer.BadParameter(f"--{name.replace('_', '-')} is for --target {' or '.join(targets)}")
     if image is not None and not re.fullmatch(r"\w[\w./:@-]*", image, re.A):
         raise typer.BadParameter(f"--image {image!r} is not the name of an image")
-    problem, lines = o.problem_of(context)
-    given = {name: context.params[name] for name in SOLVER_OPTIONS}
-    solver = goals.solver_options(problem, {name: v for name, v in given.items() if v is not False})
+    problem, lines = source.read()
+    solver = goals.solver_options(problem, flags.given())
     refused = launch.refusal(problem, solver)
     for line in [*lines, *["The daemons hold and report each gain as a negative cost."] * problem.maximize]:
         printing.note(line)
@@ -112,7 +87,7 @@ def deploy(
         printing.print_result(refused, as_json)
         raise typer.Exit(refused.exit_code)
     # The file has to balance, but a running fleet must carry on when it loses or gains a node.
-    settings = file_settings(problem.gamma, solver | {"balance": solver["balance"] or "scale"})
+    settings = file_settings(problem.gamma, {"balance": "scale"} | solver)
     options = layout.Options(
         hosts=read_hosts(hosts or (), [node.id for node in problem.nodes]),
         port=port,

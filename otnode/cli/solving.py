@@ -14,65 +14,20 @@ from otnode.cli.interruption import end_on
 from otnode.errors import enough_memory
 
 if TYPE_CHECKING:
+    from otnode.cli.printing import Outputs
     from otnode.problem import Problem
 
-SOLVER_OPTIONS = (
-    "method",
-    "gamma",
-    "tol",
-    "delta",
-    "stop",
-    "max_rounds",
-    "timeout",
-    "balance",
-    "integer",
-    "exact",
-    "track",
-    "barrier",
-    "reassign",
-)
-"""`solve` has no flags for those that concern a running network."""
 
-
-def solve(
-    context: typer.Context,
-    files: o.Files = None,
-    assignment: o.Assignment = False,
-    maximize: o.Maximize = False,
-    relays: o.Relays = False,
-    ignore_capacities: o.IgnoreCapacities = False,
-    method: o.Method = None,
-    gamma: o.Gamma = None,
-    tol: o.Tol = None,
-    delta: o.Delta = None,
-    stop: o.Stop = None,
-    max_rounds: o.MaxRounds = None,
-    timeout: o.Timeout = None,
-    balance: o.Balance = None,
-    integer: o.Integer = False,
-    exact: o.Exact = False,
-    sheet: o.Sheets = None,
-    range: o.Ranges = None,
-    columns: o.Columns = None,
-    no_bound: o.NoBound = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    hidden: o.Hidden = None,
-    dash: o.Dash = None,
-    as_json: o.ResultJson = False,
-    output: o.Output = None,
-    plot: o.Plot = None,
-    trace: o.TraceFile = None,
-) -> None:
+def solve(flags: o.SolverFlags, source: o.ProblemFlags, wanted: o.OutputFlags) -> None:
     """Solve a problem in one process, with the same iteration as the daemons.
 
     Example: `otnode solve arcs.csv nodes.csv --integer --output plan.csv`
     """
     from otnode import api
-    from otnode.cli.printing import Outputs, progress_line
+    from otnode.cli.printing import progress_line
 
-    outputs, solver = Outputs(as_json, output, plot, trace, files), _solver_options(context)
-    problem, lines = _checked_problem(context)
+    outputs, solver = _outputs(wanted, source), flags.given()
+    problem, lines = _checked_problem(source, solver)
     _tell(lines)
     with progress_line("solving") as show:
         result = api.solve(problem, trace=outputs.need_trace, on_progress=show, **solver)
@@ -82,12 +37,7 @@ def solve(
 
 
 def run(
-    context: typer.Context,
-    files: o.Files = None,
-    assignment: o.Assignment = False,
-    maximize: o.Maximize = False,
-    relays: o.Relays = False,
-    ignore_capacities: o.IgnoreCapacities = False,
+    *,
     processes: Annotated[
         int | None,
         o.daemons("Processes to share the nodes among. Default: one each, up to 48.", metavar="N", min=1),
@@ -102,46 +52,24 @@ def run(
         str | None, o.daemons("Where to serve that page. Default: 127.0.0.1:8080.", metavar="HOST:PORT")
     ] = None,
     verbose: Annotated[bool, o.daemons("Show the daemons' logs.", "--verbose", "-v")] = False,
-    track: o.Track = None,
-    barrier: o.Barrier = None,
-    reassign: o.Reassign = None,
-    method: o.Method = None,
-    gamma: o.Gamma = None,
-    tol: o.Tol = None,
-    delta: o.Delta = None,
-    stop: o.Stop = None,
-    max_rounds: o.MaxRounds = None,
-    timeout: o.Timeout = None,
-    balance: o.Balance = None,
-    integer: o.Integer = False,
-    exact: o.Exact = False,
-    sheet: o.Sheets = None,
-    range: o.Ranges = None,
-    columns: o.Columns = None,
-    no_bound: o.NoBound = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    hidden: o.Hidden = None,
-    dash: o.Dash = None,
-    as_json: o.ResultJson = False,
-    output: o.Output = None,
-    plot: o.Plot = None,
-    trace: o.TraceFile = None,
+    flags: o.FleetSolverFlags,
+    source: o.ProblemFlags,
+    wanted: o.OutputFlags,
 ) -> None:
     """Start one daemon per node on this machine, let them solve the problem, and print the plan.
 
     Example: `otnode run roads.min --gamma 0.1`
     """
     from otnode.cli.monitor import kept_up, monitored_cluster
-    from otnode.cli.printing import Outputs, note, print_stage, progress_line
+    from otnode.cli.printing import note, print_stage, progress_line
     from otnode.fleet import launch
     from otnode.fleet.cluster import Cluster
     from otnode.fleet.scenario import Stage, load_scenario
 
     if http and not monitor:
         raise typer.BadParameter("--http needs --monitor")
-    outputs, solver = Outputs(as_json, output, plot, trace, files), _solver_options(context)
-    problem, lines = _checked_problem(context)
+    outputs, solver = _outputs(wanted, source), flags.given()
+    problem, lines = _checked_problem(source, solver)
     scenario = load_scenario(scenario_file, problem) if scenario_file else None
     stages: list[Stage] = []
 
@@ -155,7 +83,7 @@ def run(
 
     def on_stage(stage: Stage) -> None:
         stages.append(stage)
-        print_stage(stage, to_stderr=as_json)
+        print_stage(stage, to_stderr=wanted.as_json)
 
     # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
     end_on(signal.SIGINT, signal.SIGTERM)
@@ -176,21 +104,25 @@ def run(
         if cluster is None:
             _tell(lines)
         with kept_up(cluster) if monitor and cluster else nullcontext():
-            drawn = launch.problem_behind(result, problem, scenario) if plot else problem
+            drawn = launch.problem_behind(result, problem, scenario) if wanted.plot else problem
             outputs.deliver(drawn, result, stages)
     raise typer.Exit(result.exit_code)
 
 
-def _checked_problem(context: typer.Context) -> tuple["Problem", list[str]]:
+def _outputs(wanted: o.OutputFlags, source: o.ProblemFlags) -> "Outputs":
+    from otnode.cli.printing import Outputs
+
+    return Outputs(wanted.as_json, wanted.output, wanted.plot, wanted.trace, source.files)
+
+
+def _checked_problem(source: o.ProblemFlags, solver: dict[str, Any]) -> tuple["Problem", list[str]]:
     from otnode import goals
     from otnode.methods.settings import file_settings
     from otnode.methods.whole.parts import check_usable
 
-    problem, lines = o.problem_of(context)
+    problem, lines = source.read()
     with enough_memory("checking the problem"):
-        check_usable(
-            problem, file_settings(problem.gamma, goals.solver_options(problem, _solver_options(context)))
-        )
+        check_usable(problem, file_settings(problem.gamma, goals.solver_options(problem, solver)))
     return problem, lines
 
 
@@ -199,8 +131,3 @@ def _tell(lines: Iterable[str]) -> None:
 
     for line in lines:
         note(line)
-
-
-def _solver_options(context: typer.Context) -> dict[str, Any]:
-    given = context.params
-    return {name: given[name] for name in SOLVER_OPTIONS if name in given}
