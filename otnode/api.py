@@ -18,6 +18,8 @@ class Options(TypedDict, total=False):
 
     method: MethodName | None
     gamma: float | None
+    entropy: float | None
+    periods: int | None
     tol: float | None
     delta: float | None
     stop: StopRule | None
@@ -49,7 +51,7 @@ def solve(
     `assignment` and `maximize` are needed only if the problem was not read with them.
     """
     problem = _prepared(problem, ignore_capacities, assignment, maximize)
-    settings, began = file_settings(problem.gamma, goals.solver_options(problem, options)), time.monotonic()
+    settings, began = file_settings(problem, goals.solver_options(problem, options)), time.monotonic()
     watch = Watch(
         out_of_time=lambda: settings.timeout_s is not None and time.monotonic() - began > settings.timeout_s,
         on_progress=goals.watching(problem, on_progress) or Watch.on_progress,

@@ -1,17 +1,15 @@
 """The problem: nodes with supplies, joined by arcs with costs and bounds."""
 
 import math
-import numbers
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
     ValidationError,
@@ -20,35 +18,35 @@ from pydantic import (
 )
 
 from otnode.compact import trusted_maker
+from otnode.devices import Bid, Offer, Storage
 from otnode.errors import ProblemError, did_you_mean, first_fault
-from otnode.records import as_records, is_blank, respellings, unlisted, without_point
+from otnode.fields import MAX_ID_LENGTH as MAX_ID_LENGTH
+from otnode.fields import MAX_MAGNITUDE as MAX_MAGNITUDE
+from otnode.fields import Bound as Bound
+from otnode.fields import (
+    Bounds,
+    Ceiling,
+    Numbers,
+    Period,
+    Periods,
+    Positives,
+    Scheduled,
+    crossing,
+    each,
+    first,
+    unless,
+)
+from otnode.fields import Model as Model
+from otnode.fields import NodeId as NodeId
+from otnode.fields import NonNegative as NonNegative
+from otnode.fields import Number as Number
+from otnode.records import as_records, respellings, unlisted, without_point
 
 FORMAT = 1
-MAX_ID_LENGTH = 256
-# Products and squares of numbers in this range stay finite in double precision.
-MAX_MAGNITUDE = 1e50
-
-
-def _id_as_text(value: object) -> object:
-    if is_blank(value):
-        raise ValueError("the id is NaN, which is how pandas marks an empty cell")
-    return str(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else value
-
-
-def _no_booleans(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError(f"should be a number, not {str(value).lower()}")
-    return value
-
-
-def _within_range(value: float) -> float:
-    if abs(value) > MAX_MAGNITUDE:
-        raise ValueError(f"{value:g} is beyond the limit of ±{MAX_MAGNITUDE:g}; use larger units")
-    return value
-
-
-def _infinite_is_unlimited(value: object) -> object:
-    return None if isinstance(value, float) and value > MAX_MAGNITUDE else value
+MAX_ARC_PERIODS = 5_000_000
+"""Periods times arcs. `solve` then takes a few GB."""
+MAX_CURVE_POINTS = 1000
+"""A node's step costs time for each point."""
 
 
 def known_format(version: int) -> int:
@@ -58,60 +56,78 @@ def known_format(version: int) -> int:
     return version
 
 
-NodeId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), BeforeValidator(_id_as_text)]
-Number = Annotated[
-    float, Field(allow_inf_nan=False), BeforeValidator(_no_booleans), AfterValidator(_within_range)
-]
-NonNegative = Annotated[
-    float, Field(allow_inf_nan=False, ge=0), BeforeValidator(_no_booleans), AfterValidator(_within_range)
-]
-Bound = Annotated[Number | None, BeforeValidator(_infinite_is_unlimited)]
 Format = Annotated[int, AfterValidator(known_format)]
 ArcKey = tuple[str, str, int]
 """Tail, head, and the place among the parallel arcs from that tail to that head."""
 
 
-class Model(BaseModel):
-    """Base of everything that is read from a file or the wire: frozen, finite, no unknown keys."""
-
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        validate_by_name=True,
-        serialize_by_alias=True,
-        defer_build=True,
-    )
+def _never_falling(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if points and points[0][0] != 0:
+        raise ProblemError((0,), f"a curve starts at flow 0, not {points[0][0]:g}")
+    for place, ((flow, cost), (next_flow, next_cost)) in enumerate(pairwise(points), 1):
+        if next_flow < flow:
+            raise ProblemError((place,), f"a curve's flows never fall, but {next_flow:g} follows {flow:g}")
+        if next_cost < cost:
+            raise ProblemError((place,), f"a curve's costs never fall, but {next_cost:g} follows {cost:g}")
+    return points
 
 
-class Arc(Model):
-    """A one-way route. `two_way` is shorthand for this arc and its mirror image."""
+Curve = Annotated[
+    tuple[tuple[Number, Number], ...], Field(max_length=MAX_CURVE_POINTS), AfterValidator(_never_falling)
+]
+"""Points (flow, extra unit cost). Straight between them, a step where two share a flow, level at the end."""
+
+
+class Arc(Scheduled):
+    """A one-way route. `two_way` is shorthand for this arc and its mirror image.
+
+    The flow, its cost and its bounds are measured where it leaves, and `efficiency` times it arrives.
+    """
 
     tail: NodeId = Field(alias="from")
     head: NodeId = Field(alias="to")
-    cost: Number
-    capacity: Bound = None
-    lower: Number = 0.0
+    cost: Numbers
+    capacity: Bounds = None
+    lower: Numbers = 0.0
     quadratic: NonNegative = 0.0
     two_way: bool = False
+    efficiency: Positives = unless(1.0)
+    curve: Curve = unless(())
 
     @model_validator(mode="after")
     def _bounds_leave_room(self) -> Self:
-        if self.capacity is not None and self.capacity < self.lower:
-            hint = "; leave the capacity out for an unlimited arc" if self.capacity < 0 else ""
+        if crossed := crossing(self.lower, self.capacity):
+            lower, capacity, where = crossed
+            hint = "; leave the capacity out for an unlimited arc" if capacity < 0 else ""
             raise ValueError(
-                f"the arc {self.tail!r} to {self.head!r} has capacity {self.capacity:g}, "
-                f"below its lower bound {self.lower:g}{hint}"
+                f"the arc {self.tail!r} to {self.head!r} has capacity {capacity:g}, "
+                f"below its lower bound {lower:g}{where}{hint}"
+            )
+        if self.curve and min(each(self.lower)) < 0:
+            raise ValueError(
+                f"the arc {self.tail!r} to {self.head!r} has a curve, which needs a lower bound of at least 0"
             )
         return self
 
     @property
     def upper(self) -> float:
-        return math.inf if self.capacity is None else self.capacity
+        """The capacity in the first period, as a number."""
+        capacity = first(self.capacity)
+        return math.inf if capacity is None else capacity
+
+    def but(self, **fields: Any) -> "Arc":
+        """With these fields replaced by values that are known to be valid."""
+        return _trusted_arc(*(vars(self) | fields).values())
 
 
-trusted_arc = trusted_maker(Arc)
-"""(tail, head, cost, capacity, lower, quadratic, two_way), all known to be valid, as an `Arc`."""
+_trusted_arc = trusted_maker(Arc)
+
+
+def trusted_arc(*terms: Any) -> Arc:
+    """(tail, head, cost, capacity, lower, quadratic, two_way), all known to be valid, as a lossless arc."""
+    return _trusted_arc(*terms, 1.0, ())
+
+
 _ARC_KEYS = {"from", "to", "cost", "capacity", "lower", "quadratic", "two_way"}
 
 
@@ -175,15 +191,34 @@ class Limit(Model):
         return self
 
 
-class NodeSpec(Model):
-    """One node's own data. Supply is positive at a source and negative at a sink."""
+class NodeSpec(Scheduled):
+    """One node's own data. Supply is positive at a source and negative at a sink.
+
+    `supply` is what it must send or take. Its offers, bids and storage are what it may.
+    """
 
     id: NodeId
-    supply: Number = 0.0
+    supply: Numbers = 0.0
     x: Number | None = None
     y: Number | None = None
-    throughput: Annotated[NonNegative | None, BeforeValidator(_infinite_is_unlimited)] = None
+    throughput: Ceiling = None
+    """The most that may arrive over its arcs in a period."""
     limits: tuple[Limit, ...] = ()
+    offers: tuple[Offer, ...] = unless(())
+    bids: tuple[Bid, ...] = unless(())
+    storage: Storage | None = unless(None)
+    start: Period = unless(0)
+    """The node's present period, from which its lists count."""
+
+    @property
+    def has_devices(self) -> bool:
+        return bool(self.offers or self.bids or self.storage)
+
+    def moved_to(self, start: int) -> Self:
+        """The same data, with every list counting from `start`."""
+        if start == self.start:
+            return self
+        return self.rolled(start - self.start).model_copy(update={"start": start})
 
     @model_validator(mode="after")
     def _limits_count_own_arcs(self) -> Self:
@@ -206,14 +241,23 @@ class Problem(Model):
     nodes: tuple[NodeSpec, ...]
     arcs: tuple[Arc, ...] = ()
     gamma: NonNegative = 0.0
+    entropy: NonNegative = unless(0.0)
+    periods: Periods = unless(1)
+    labels: tuple[str, ...] = unless(())
+    """A name for each period, such as its timestamp, counting from the highest `start`."""
     _maximize: bool = PrivateAttr(False)
     _assignment: bool = PrivateAttr(False)
 
-    def __init__(self, /, *, relays: bool = False, **fields: Any) -> None:
-        """With `relays`, a node that only the arcs name has supply 0."""
+    def __init__(self, /, *, relays: bool = False, start: int | None = None, **fields: Any) -> None:
+        """With `relays`, a node that only the arcs name has supply 0.
+
+        `start` is that of each node that gives none. An arc's lists count from its tail's.
+        """
         for kind, model in (("nodes", NodeSpec), ("arcs", Arc)):
             if kind in fields:
                 fields[kind] = as_records(fields[kind], kind, keys_of(model))
+        if start is not None and isinstance(fields.get("nodes"), list | tuple):
+            fields["nodes"] = [_starting(node, start) for node in fields["nodes"]]
         if isinstance(fields.get("arcs"), list):
             fields["arcs"] = [compact_arc(arc) for arc in fields["arcs"]]
         try:
@@ -222,18 +266,29 @@ class Problem(Model):
                 known_format(fields["format"])
             super().__init__(**fields)
         except ValidationError as error:
-            raise first_fault(error, keys_of(Problem, NodeSpec, Arc, Limit, Term)) from None
+            raise first_fault(
+                error, keys_of(Problem, NodeSpec, Arc, Limit, Term, Offer, Bid, Storage)
+            ) from None
         except ValueError as error:
             raise ProblemError(("format",), str(error)) from None
         if relays:
-            object.__setattr__(self, "nodes", self.nodes + self._relays())
-        object.__setattr__(self, "arcs", one_way(self._arcs_between_known_nodes()))
+            object.__setattr__(self, "nodes", self.nodes + self._relays(start or 0))
+        arcs = self._arcs_between_known_nodes()
+        check_terms(self.nodes, arcs, self.periods, self.entropy)
+        if self.labels and len(self.labels) != self.periods:
+            raise ProblemError(("labels",), _wrong_length(len(self.labels), self.periods, "labels"))
+        object.__setattr__(self, "arcs", one_way(arcs))
         self._check_limits()
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """Version 1's pickles have no private attributes."""
         private = state.get("__pydantic_private__") or {"_maximize": False, "_assignment": False}
         super().__setstate__(state | {"__pydantic_private__": private})
+
+    @property
+    def start(self) -> int:
+        """The highest among the nodes."""
+        return max(node.start for node in self.nodes)
 
     @property
     def maximize(self) -> bool:
@@ -252,10 +307,10 @@ class Problem(Model):
             raise ValueError("a problem needs at least one node")
         return nodes
 
-    def _relays(self) -> tuple[NodeSpec, ...]:
+    def _relays(self, start: int) -> tuple[NodeSpec, ...]:
         ids = [node.id for node in self.nodes]
         ends = (end for arc in self.arcs for end in (arc.tail, arc.head))
-        return tuple(NodeSpec(id=id_) for id_ in unlisted(ends, ids))
+        return tuple(NodeSpec(id=id_, start=start) for id_ in unlisted(ends, ids))
 
     def _arcs_between_known_nodes(self) -> list[Arc]:
         ids: set[str] = set()
@@ -273,7 +328,7 @@ class Problem(Model):
                     cause = f"unknown node {end!r}{did_you_mean(end, ids)}"
                     raise ProblemError(("arcs", place, key), f"{cause} (--relays gives such a node supply 0)")
                 ends.append(end if end in ids else spelt[without_point(end)])
-            arcs[place] = trusted_arc(*ends, arc.cost, arc.capacity, arc.lower, arc.quadratic, arc.two_way)
+            arcs[place] = arc.but(tail=ends[0], head=ends[1])
         return arcs
 
     def _check_limits(self) -> None:
@@ -291,10 +346,7 @@ class Problem(Model):
 
     def without_capacities(self) -> "Problem":
         """The same network with every open arc unlimited. A closed arc stays closed."""
-        arcs = (
-            trusted_arc(a.tail, a.head, a.cost, None, a.lower, a.quadratic, False) if a.capacity else a
-            for a in self.arcs
-        )
+        arcs = (arc.but(capacity=_unlimited_where_open(arc.capacity)) for arc in self.arcs)
         return self.model_copy(update={"arcs": tuple(arcs)})
 
     def maximizing(self) -> "Problem":
@@ -304,10 +356,10 @@ class Problem(Model):
         """
         if self._maximize:
             return self
-        arcs = (
-            trusted_arc(a.tail, a.head, 0.0 - a.cost, a.capacity, a.lower, a.quadratic, False)
-            for a in self.arcs
-        )
+        if any(node.has_devices for node in self.nodes) or any(arc.curve for arc in self.arcs):
+            cause = "offers, bids, storage and curves say what is a cost, so --maximize cannot turn them"
+            raise ProblemError((), f"{cause}; write a gain as a negative cost")
+        arcs = (arc.but(cost=negated(arc.cost)) for arc in self.arcs)
         turned = self.model_copy(update={"arcs": tuple(arcs)})
         turned._maximize = True
         return turned
@@ -327,13 +379,61 @@ class Problem(Model):
         return matching
 
 
+def _starting(node: Any, start: int) -> Any:
+    fields = node.model_dump(exclude_unset=True) if isinstance(node, NodeSpec) else node
+    return {"start": start} | fields if isinstance(fields, dict) else node
+
+
+def negated(value: Numbers) -> Numbers:
+    return tuple(0.0 - item for item in value) if isinstance(value, tuple) else 0.0 - value
+
+
+def _unlimited_where_open(capacity: Bounds) -> Bounds:
+    if isinstance(capacity, tuple):
+        return tuple(None if item else item for item in capacity)
+    return None if capacity else capacity
+
+
+def check_terms(
+    nodes: Sequence[NodeSpec],
+    arcs: Sequence[Arc],
+    periods: int,
+    entropy: float,
+    most_arc_periods: int = MAX_ARC_PERIODS,
+) -> None:
+    """Refuse data that does not go with the network's `periods` and `entropy`."""
+    if periods > 1:
+        devices = sum(1 + len(n.offers) + len(n.bids) + 3 * bool(n.storage) for n in nodes)
+        if (size := periods * (sum(1 + arc.two_way for arc in arcs) + devices)) > most_arc_periods:
+            cause = f"{periods:,} periods times the nodes, arcs, offers, bids and storage come to {size:,}"
+            raise ProblemError(("periods",), f"{cause}, and the limit is {most_arc_periods:,}")
+    listed = (
+        (place, arc)
+        for place, arc in enumerate(arcs)
+        if tuple in (type(arc.cost), type(arc.capacity), type(arc.lower), type(arc.efficiency))
+    )
+    for kind, items in (("nodes", enumerate(nodes)), ("arcs", listed)):
+        for place, item in items:
+            for path, values in item.lists():
+                if len(values) != periods:
+                    raise ProblemError((kind, place, *path), _wrong_length(len(values), periods, "numbers"))
+    for place, arc in enumerate(arcs) if entropy else ():
+        if min(each(arc.lower)) < 0:
+            cause = f"entropy needs flows of at least 0, but {arc.tail!r} to {arc.head!r} may carry less"
+            raise ProblemError(("arcs", place, "lower"), cause)
+
+
+def _wrong_length(length: int, periods: int, things: str) -> str:
+    advice = f"; set periods = {length}, or give one number" if periods == 1 else ""
+    return f"this list has {length} {things}, but periods is {periods}{advice}"
+
+
 def one_way(arcs: Iterable[Arc]) -> tuple[Arc, ...]:
     """Spell out each two-way arc as two arcs in a row."""
     spelt: list[Arc] = []
     for arc in arcs:
         if arc.two_way:
-            terms = (arc.cost, arc.capacity, arc.lower, arc.quadratic, False)
-            spelt += trusted_arc(arc.tail, arc.head, *terms), trusted_arc(arc.head, arc.tail, *terms)
+            spelt += arc.but(two_way=False), arc.but(tail=arc.head, head=arc.tail, two_way=False)
         else:
             spelt.append(arc)
     return tuple(spelt)

@@ -1,15 +1,18 @@
 """Answers: one node's share of a plan, and the result for a whole network."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, computed_field, model_validator
 
 from otnode.compact import trusted_maker
+from otnode.devices import Bid, Offer, Storage
 from otnode.errors import RunError
+from otnode.fields import first, unless
 from otnode.problem import FORMAT, Arc, Format, Model, Problem
 from otnode.wording import amount
 
@@ -25,6 +28,10 @@ EXIT_CODES: dict[Status, int] = {
 }
 SOLVED: tuple[Status, ...] = ("optimal", "provisional", "rounded")
 ROWS_IN_A_NOTEBOOK = 10
+SAME_AMOUNT = 1e-6
+"""Relative. A saved result may have been rounded for reading."""
+Schedule = tuple[float, ...]
+"""An amount for each period of a plan, from its `start`."""
 
 
 def _usable_by_status(fields: Any) -> Any:
@@ -35,7 +42,7 @@ def _usable_by_status(fields: Any) -> Any:
 
 
 class Flow(Model):
-    """An arc and what it carries. `index` tells parallel arcs apart."""
+    """An arc and what leaves on it, in the first period. `index` tells parallel arcs apart."""
 
     tail: str = Field(alias="from")
     head: str = Field(alias="to")
@@ -48,23 +55,98 @@ class Flow(Model):
     reduced_cost: float | None = None
     """What one more unit on this arc would add to the cost, at the plan's prices. None without prices."""
 
+    efficiency: float = unless(1.0)
+    schedule: Schedule | None = unless(None)
+    """What leaves in each period, if there are several."""
+    list_terms: dict[str, tuple[float | None, ...] | tuple[tuple[float, float], ...]] | None = unless(None)
+    """Those of the arc's terms that are lists: its curve, and any by period, from the plan's `start`."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def received(self) -> float:
+        """What arrives."""
+        return self.flow if self.efficiency == 1 else _product(self.flow, self.efficiency)
+
+    @property
+    def lost(self) -> float:
+        return float(f"{self.flow * (1 - self.efficiency):.12g}") + 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _received_follows(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict) or "received" not in fields:
+            return fields
+        numbers = (fields["received"], fields.get("flow"), fields.get("efficiency", 1))
+        if all(isinstance(number, float | int) for number in numbers):
+            received, flow, efficiency = numbers
+            if efficiency != 1 and not math.isclose(received, flow * efficiency, rel_tol=SAME_AMOUNT):
+                raise ValueError(f"received is {received:g}, which is not the flow times the efficiency")
+        return {key: value for key, value in fields.items() if key != "received"}
+
     def terms(self) -> dict[str, Any]:
         """The arc alone, as a problem states it."""
-        return self.model_dump(exclude={"flow", "index", "reduced_cost"})
+        of_the_plan = {"flow", "index", "reduced_cost", "received", "schedule", "list_terms"}
+        return self.model_dump(exclude=of_the_plan) | (self.list_terms or {})
+
+
+def _product(flow: float, efficiency: float) -> float:
+    """To 15 digits, so that 0.9 of 3 is 2.7."""
+    return float(f"{flow * efficiency:.15g}")
 
 
 trusted_flow = trusted_maker(Flow)
 """Every field of a `Flow`, in order and known to be valid, as one."""
 
 
-def flow_on_arc(arc: Arc, flow: float, index: int = 0, reduced_cost: float | None = None) -> Flow:
-    """A `Flow` that shares the arc's own ids and numbers. Give Python's finite floats, not numpy's."""
-    terms = (arc.cost, arc.capacity, arc.lower, arc.quadratic)
-    return trusted_flow(arc.tail, arc.head, flow or 0.0, index, *terms, reduced_cost)
+def flow_on_arc(
+    arc: Arc, flow: float | Sequence[float], index: int = 0, reduced_cost: float | None = None
+) -> Flow:
+    """A `Flow` that shares the arc's own ids and numbers. Give Python's finite floats, not numpy's.
+
+    `flow` may have a number for each period. The arc's lists must count from the same one.
+    """
+    terms: tuple[Any, ...] = (arc.cost, arc.capacity, arc.lower, arc.efficiency)
+    schedule, list_terms = None, dict[str, Any](curve=arc.curve) if arc.curve else None
+    if isinstance(flow, list | tuple):
+        flow, schedule = flow[0], tuple(flow) if len(flow) > 1 else None
+    if tuple in map(type, terms):
+        list_terms = {str(name): values for (name,), values in arc.lists()} | (list_terms or {})
+        terms = tuple(map(first, terms))
+    ends, (*terms_now, efficiency) = (arc.tail, arc.head), terms
+    more = (arc.quadratic, reduced_cost, efficiency, schedule, list_terms)
+    return trusted_flow(*ends, flow or 0.0, index, *terms_now, *more)
+
+
+class Dispatch(Model):
+    """What an offer or a bid gets: `amount` in the first period, and `schedule` in all of them."""
+
+    name: str | None = None
+    amount: float
+    schedule: Schedule
+
+
+class OfferResult(Dispatch):
+    terms: Offer
+    """Its lists count from the plan's `start`."""
+
+
+class BidResult(Dispatch):
+    terms: Bid
+
+
+class StorageResult(Model):
+    """By period: what it takes from the node, what it gives to it, and what it holds at the end."""
+
+    charge: Schedule
+    discharge: Schedule
+    level: Schedule
+    prices: Schedule
+    """Of a unit in store, with the sign of a node's `price`."""
+    terms: Storage
 
 
 class NodeResult(Model):
-    """`supply` is what the node declared, `assigned` what the plan is to move for it."""
+    """`supply` is what the node declared, `assigned` what the plan is to move for it, in the first period."""
 
     id: str
     supply: float
@@ -72,6 +154,56 @@ class NodeResult(Model):
     price: float
     unmet: float = 0.0
     """How much of `assigned` the flows do not move. Never negative."""
+    marginal_cost: float | None = unless(None)
+    """In an open part, what one more unit of demand here would add to the objective. It is −`price`."""
+    marginal_costs: Schedule | None = unless(None)
+    offers: tuple[OfferResult, ...] = unless(())
+    bids: tuple[BidResult, ...] = unless(())
+    storage: StorageResult | None = unless(None)
+    supply_by_period: Schedule | None = unless(None)
+    """If there are several periods, as are the next two."""
+    assigned_by_period: Schedule | None = unless(None)
+    unmet_by_period: Schedule | None = unless(None)
+
+
+class PriceRay(Model):
+    """One node's part of a proof that there is no plan. Each list is by period, and a missing one is 0.
+
+    Weigh each node's balance (out − in − offers + bids + charge − discharge = supply) by its `prices`, each
+    storage's (level − (1 − loss)·level before − what charging adds + what discharging takes = 0) by
+    `storage`, take off each limit's sum less its bound weighed by `throughput` and `limits`, and add it all
+    up. The left side then stays below the right for all amounts within their bounds.
+    """
+
+    id: str
+    prices: Schedule
+    storage: Schedule = unless(())
+    throughput: Schedule = unless(())
+    """Never negative."""
+    limits: tuple[Schedule, ...] = unless(())
+    """For each limit: above 0 where it weighs the `max`, and below 0 for the `min`."""
+
+
+class ArcRay(Model):
+    head: str = Field(alias="to")
+    index: int = 0
+    schedule: Schedule
+
+
+class FlowRay(Model):
+    """One node's part of a proof that the objective has no floor. A missing list is 0.
+
+    Any multiple of these amounts can be added to a plan, which keeps every balance, bound and limit and
+    lowers the objective.
+    """
+
+    id: str
+    arcs: tuple[ArcRay, ...] = unless(())
+    """Of those that leave the node."""
+    offers: tuple[Schedule, ...] = unless(())
+    bids: tuple[Schedule, ...] = unless(())
+    charge: Schedule = unless(())
+    discharge: Schedule = unless(())
 
 
 class Cut(Model):
@@ -105,6 +237,12 @@ class Plan(NodeResult):
     imbalance: float = 0.0
     age_s: float | None = None
     """Seconds since this node's data in the plan was read. None for a plan loaded from disk."""
+    start: int = 0
+    periods: int = 1
+    late_by: int = unless(0)
+    """By how many periods this node's own `start` is lower than the plan's."""
+    price_ray: PriceRay | None = unless(None)
+    flow_ray: FlowRay | None = unless(None)
 
     _default_usable = model_validator(mode="before")(_usable_by_status)
 
@@ -117,6 +255,12 @@ class TracePoint(Model):
     error: float
     cost: float
     norms: dict[str, float] = {}
+    objective: float = 0.0
+    imbalance: float | None = None
+    """Of the last plan that was checked, as is `gap`."""
+    gap: float | None = None
+    time_s: float | None = None
+    """Since the solve began."""
 
 
 class Result(Model):
@@ -138,11 +282,24 @@ class Result(Model):
     usable: bool = False
     """Whether these flows can be acted on."""
     unmet: float = 0.0
-    """The demand that the flows do not serve."""
+    """The demand that the flows do not serve, over all periods."""
+    entropy: float = unless(0.0)
+    start: int = 0
+    periods: int = 1
+    labels: tuple[str, ...] = unless(())
+    """The problem's names for the periods."""
+    behind: tuple[str, ...] = ()
+    """The nodes whose own `start` is lower."""
     nodes: tuple[NodeResult, ...]
     flows: tuple[Flow, ...]
     cut: Cut | None = None
     cycle: tuple[str, ...] | None = None
+    price_ray: tuple[PriceRay, ...] | None = None
+    """The proof of `infeasible` where no cut is one."""
+    flow_ray: tuple[FlowRay, ...] | None = None
+    """The proof of `unbounded` where no cycle is one."""
+    warnings: tuple[str, ...] = unless(())
+    """What is optimal in the plan, but most likely not what was meant."""
     waiting: tuple[str, ...] | None = None
     """Why a running network has no current plan yet, or which links it has refused."""
     maximize: bool | None = None
@@ -183,6 +340,7 @@ class Result(Model):
                 dtype=field.annotation if field.annotation in (str, int) else float,
             )
             for name, field in model.model_fields.items()
+            if field.exclude_if is None
         }
         return pandas.DataFrame(columns)
 
@@ -197,9 +355,18 @@ class Result(Model):
     def to_problem(self) -> Problem:
         """The network that this result is for, with the assigned supplies and without nodes' own limits."""
         problem = Problem(
-            nodes=[{"id": node.id, "supply": node.assigned} for node in self.nodes],
+            nodes=[
+                {"id": node.id, "supply": node.assigned_by_period or node.assigned}
+                | {"offers": [each.terms for each in node.offers], "bids": [each.terms for each in node.bids]}
+                | {"storage": node.storage and node.storage.terms}
+                for node in self.nodes
+            ],
             arcs=[flow.terms() for flow in self.flows],
             gamma=self.gamma,
+            entropy=self.entropy,
+            periods=self.periods,
+            labels=self.labels,
+            start=self.start,
         )
         return problem.maximizing() if self.maximize else problem
 

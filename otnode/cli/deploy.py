@@ -87,7 +87,7 @@ def deploy(
         printing.print_result(refused, as_json)
         raise typer.Exit(refused.exit_code)
     # The file has to balance, but a running fleet must carry on when it loses or gains a node.
-    settings = file_settings(problem.gamma, {"balance": "scale"} | solver)
+    settings = file_settings(problem, {"balance": "scale"} | solver)
     options = layout.Options(
         hosts=read_hosts(hosts or (), [node.id for node in problem.nodes]),
         port=port,

@@ -122,7 +122,7 @@ def _checked_problem(source: o.ProblemFlags, solver: dict[str, Any]) -> tuple["P
 
     problem, lines = source.read()
     with enough_memory("checking the problem"):
-        check_usable(problem, file_settings(problem.gamma, goals.solver_options(problem, solver)))
+        check_usable(problem, file_settings(problem, goals.solver_options(problem, solver)))
     return problem, lines
 
 

@@ -64,7 +64,7 @@ class Cluster:
     ) -> None:
         if processes is not None and processes < 1:
             raise InputError(f"the number of processes must be 1 or more, not {processes}")
-        asked = file_settings(problem.gamma, goals.solver_options(problem, options))
+        asked = file_settings(problem, goals.solver_options(problem, options))
         self._problem, self._settings = problem, after_strict(asked)
         check_usable(problem, self._settings)
         self._groups = share_out([node.id for node in problem.nodes], processes, apart)

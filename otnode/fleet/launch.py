@@ -20,7 +20,7 @@ UNDISTURBED: dict[str, Any] = {"peer_timeout_s": 60.0, "durable": False}
 
 def refusal(problem: Problem, options: dict[str, Any]) -> Result | None:
     """The result, without a plan, for a file that does not balance. No daemon need start to find it."""
-    settings = file_settings(problem.gamma, goals.solver_options(problem, options))
+    settings = file_settings(problem, goals.solver_options(problem, options))
     check_usable(problem, settings)
     refused = strict_refusal(problem, settings)
     return refused and goals.in_own_sign(problem, refused)

@@ -5,7 +5,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from otnode.errors import first_fault
-from otnode.problem import Model, NonNegative, keys_of
+from otnode.fields import Periods, unless
+from otnode.problem import Model, NonNegative, Problem, check_terms, keys_of
 
 MethodName = Literal["edge", "consensus"]
 BalanceRule = Literal["strict", "scale", "partial", "most"]
@@ -20,6 +21,9 @@ class Settings(Model):
     method: MethodName = "edge"
     gamma: NonNegative = 0.0
     """Weight of ½·Σx² in the objective of the whole network."""
+    entropy: NonNegative = unless(0.0)
+    """Weight of Σ x·(ln x − 1), over the arcs."""
+    periods: Periods = unless(1)
     tol: float = Field(1e-6, gt=0, lt=1)
     """Relative bound on the imbalance and on the distance from the optimal cost."""
     balance: BalanceRule = "scale"
@@ -59,16 +63,20 @@ class Settings(Model):
 
     def differences(self, other: "Settings") -> str:
         """Words for the settings that differ, or nothing."""
-        mine, theirs = self.model_dump(), other.model_dump()
+        mine, theirs = dict(self), dict(other)
         return ", ".join(
             f"{key} is {mine[key]} here and {theirs[key]} there" for key in mine if mine[key] != theirs[key]
         )
 
 
-def file_settings(gamma_of_file: float, options: dict[str, Any]) -> Settings:
+def file_settings(problem: Problem, options: dict[str, Any]) -> Settings:
     """Settings for a whole problem, which must balance unless the caller names another rule."""
     given = {"timeout_s" if key == "timeout" else key: v for key, v in options.items() if v is not None}
+    stated = {"gamma": problem.gamma, "entropy": problem.entropy, "periods": problem.periods}
     try:
-        return Settings.model_validate({"gamma": gamma_of_file, "balance": "strict", **given})
+        settings = Settings.model_validate({**stated, "balance": "strict", **given})
     except ValidationError as error:
         raise first_fault(error, keys_of(Settings)) from None
+    if (settings.periods, settings.entropy) != (problem.periods, problem.entropy):
+        check_terms(problem.nodes, problem.arcs, settings.periods, settings.entropy)
+    return settings

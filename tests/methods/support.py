@@ -44,7 +44,7 @@ class Nodes:
     def __init__(
         self, problem: Problem, memories: dict[str, WarmStart] | None = None, seed: int = 0, **options
     ):
-        self.problem, self.settings = problem, file_settings(problem.gamma, options)
+        self.problem, self.settings = problem, file_settings(problem, options)
         self._chance, memories, near = random.Random(seed), memories or {}, neighbours(problem)
         self.arcs = dict(zip(arc_keys(problem.arcs), problem.arcs, strict=True))
         self._balance = balanced = balance({node.id: node.supply for node in problem.nodes}, self.settings)

@@ -46,7 +46,11 @@ def test_the_limit_on_rounds_gives_the_plan_so_far(method, limit):
 
 def test_the_time_limit_gives_the_plan_so_far():
     clock = iter([False, False, False, True])
-    result = solve_whole(six_nodes(), file_settings(1e-3, {"timeout": 2}), Watch(lambda: next(clock, True)))
+    result = solve_whole(
+        six_nodes(),
+        file_settings(six_nodes(), {"timeout": 2, "gamma": 1e-3}),
+        Watch(lambda: next(clock, True)),
+    )
     assert (result.status, result.message) == ("unfinished", "stopped at the time limit of 2 s")
     assert result.cost == pytest.approx(6, rel=0.3)
 

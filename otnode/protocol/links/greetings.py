@@ -96,7 +96,7 @@ def chosen(settings: Settings) -> dict[str, Any]:
 
 def settings_clash(ours: Settings, theirs: Mapping[str, Any]) -> tuple[str, str] | None:
     """If a peer's chosen settings are not ours: the reason for our log, and the one for the peer's."""
-    mine, defaults = ours.model_dump(mode="json"), type(ours)().model_dump(mode="json")
+    mine, defaults = dict(ours), dict(type(ours)())
     here, there = [], []
     for name, value in {**defaults, **theirs}.items():
         shown = f"{value!s:.80}"
