@@ -1,6 +1,6 @@
 # For amd64 and arm64. From the root of the repository:
 #
-#   docker build -f deploy/Dockerfile -t otnode:1.0.0 .
+#   docker build -f deploy/Dockerfile -t otnode:2.0.0 .
 #
 # The image contains quadprog, which is GPL-2.0-or-later.
 FROM python:3.12-slim-bookworm AS build

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from otnode.api import run, solve
+    from otnode.checking.check import check
+    from otnode.checking.report import Report
     from otnode.daemon.client import Client
     from otnode.daemon.config import NodeConfig
     from otnode.daemon.node import Node
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from otnode.problem import Arc, Problem
     from otnode.result import Plan, Result
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 __all__ = [
     "Arc",
     "Client",
@@ -32,8 +34,10 @@ __all__ = [
     "OtnodeError",
     "Plan",
     "Problem",
+    "Report",
     "Result",
     "RunError",
+    "check",
     "from_cost_matrix",
     "from_networkx",
     "generate",
@@ -45,6 +49,8 @@ __all__ = [
 # Each name is imported on first use, so that a daemon does not load readers and launchers.
 _HOMES = {
     "api": ("run", "solve"),
+    "checking.check": ("check",),
+    "checking.report": ("Report",),
     "daemon.client": ("Client",),
     "daemon.config": ("NodeConfig",),
     "daemon.node": ("Node",),
