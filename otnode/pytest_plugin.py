@@ -1,10 +1,17 @@
-"""The `otnode_cluster` fixture. pytest loads this in every project that has otnode, so it imports little."""
+"""The `otnode_cluster` fixture. pytest loads this in every project that has otnode, so it imports little.
+
+A plugin that an old pytest cannot load stops that project's tests, so it uses nothing newer than pytest 6.0:
+no stash, no new style of wrapper, and no annotation that is evaluated.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import pytest
 
@@ -13,23 +20,23 @@ if TYPE_CHECKING:
 
 SHOWN_LINES = 200
 """The end of a log tells what went wrong, and a long solve on many nodes would bury the failure itself."""
-_LOGS = pytest.StashKey[list[Path]]()
+_LOGS: WeakKeyDictionary[pytest.Item, list[Path]] = WeakKeyDictionary()
 
 
 @pytest.fixture
 def otnode_cluster(
     request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
-) -> Iterator[Callable[..., "Cluster"]]:
+) -> Iterator[Callable[..., Cluster]]:
     """Call it with a problem or its file, and any options of `otnode.Cluster`, for a running cluster.
 
     The cluster stops when the test ends. If the test fails, its report shows the daemons' logs.
     """
     import otnode
 
-    logs = request.node.stash.setdefault(_LOGS, [])
+    logs = _LOGS.setdefault(request.node, [])
     with ExitStack() as clusters:
 
-        def start(problem: "Problem | str | PathLike[str]", **options: Any) -> "Cluster":
+        def start(problem: Problem | str | PathLike[str], **options: Any) -> Cluster:
             whole = otnode.read(problem) if isinstance(problem, str | PathLike) else problem
             log_file = options.pop("log_file", None) or tmp_path_factory.mktemp("otnode") / "daemons.log"
             cluster = otnode.Cluster(whole, log_file=log_file, **{"log_level": "info", **options})
@@ -39,12 +46,11 @@ def otnode_cluster(
         yield start
 
 
-# The older style of wrapper, because a plugin that an old pytest cannot load stops that project's tests.
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     report = (yield).get_result()
     if report.failed:
-        logs = dict.fromkeys(item.stash.get(_LOGS, []))
+        logs = dict.fromkeys(_LOGS.get(item, []))
         report.sections += [(f"otnode daemons: {log}", _end_of(log)) for log in logs if log.exists()]
 
 

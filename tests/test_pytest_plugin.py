@@ -25,10 +25,10 @@ def test_fails(otnode_cluster):
 """
 
 
-def users_pytest(folder, *arguments):
+def users_pytest(folder, *arguments, **variables):
     command = [sys.executable, "-m", "pytest", "-p", "otnode.pytest_plugin", "-p", "no:cacheprovider"]
     command += ["--basetemp", folder / "temp", "-c", os.devnull, "--rootdir", folder, *arguments]
-    environment = clean_environment(PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    environment = clean_environment(PYTEST_DISABLE_PLUGIN_AUTOLOAD="1", **variables)
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=400)
 
 
@@ -64,3 +64,16 @@ def test_the_manuals_test_passes(tmp_path):
             (tmp_path / name).write_text(body)
     done = users_pytest(tmp_path, "test_water.py")
     assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.promise
+def test_the_plugin_works_under_pytest_6(tmp_path):
+    install = [sys.executable, "-m", "pip", "install", "-q", "--target", tmp_path / "old", "pytest==6.2.5"]
+    subprocess.run(install, check=True, capture_output=True)
+    (tmp_path / "one.json").write_text('{"nodes": [{"id": "well", "supply": 0}], "arcs": []}')
+    (tmp_path / "test_mine.py").write_text(USERS_TESTS)
+    path = os.pathsep.join([str(tmp_path / "old"), str(EXAMPLE.parents[1])])
+    printed = users_pytest(tmp_path, "test_mine.py", PYTHONPATH=path).stdout
+    for words in ("pytest-6.2.5", "1 failed, 1 passed", "otnode daemons: "):
+        assert words in printed
