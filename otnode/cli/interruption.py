@@ -13,6 +13,8 @@ from typing import NoReturn
 
 RETRY_S = 0.05
 """Long enough for a finaliser to have returned."""
+SIGNAL_EXIT_BASE = 128
+"""A shell reports a command that a signal ended as this plus the signal's number."""
 _received: list[int] = []
 
 
@@ -23,7 +25,21 @@ def end_on(*numbers: int) -> None:
 
 
 @contextmanager
-def exit_code_of_signal() -> Iterator[None]:
+def ended_by_signals() -> Iterator[None]:
+    """After the command has unwound, Ctrl-C kills it. If it only exited, a shell's loop would go on."""
+    try:
+        with _exit_code_of_signal():
+            yield
+    except (KeyboardInterrupt, SystemExit) as ending:
+        if isinstance(ending, SystemExit) and ending.code != SIGNAL_EXIT_BASE + signal.SIGINT:
+            raise
+        # At this exception Python cleans up and then dies of SIGINT. Only the traceback is unwanted.
+        sys.excepthook = lambda *_: None
+        raise KeyboardInterrupt from None
+
+
+@contextmanager
+def _exit_code_of_signal() -> Iterator[None]:
     """An error that follows a signal is its doing, and gives the shell's code for that signal."""
     report_dropped = sys.unraisablehook
 
@@ -52,4 +68,4 @@ def _unwind(number: int, _: object) -> NoReturn:
 
 
 def _exit(number: int) -> NoReturn:
-    sys.exit(128 + number)
+    sys.exit(SIGNAL_EXIT_BASE + number)

@@ -4,11 +4,9 @@ import os
 import sys
 import warnings
 
-from otnode.cli import node_flags
-from otnode.cli.interruption import exit_code_of_signal
-from otnode.errors import InputWarning, OtnodeError
-
-INTERRUPTED = 130
+from otnode.cli import node_flags, pipes
+from otnode.cli.interruption import ended_by_signals
+from otnode.errors import InputWarning, OtnodeError, RunError
 
 
 def _run_command() -> None:
@@ -31,16 +29,17 @@ def _complain(level: str, text: object) -> None:
 def main() -> None:
     # A node's matrices are tiny, and a pool of BLAS threads would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     warnings.simplefilter("always", InputWarning)
     warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
     try:
-        with exit_code_of_signal():
+        with pipes.guarded_output(), ended_by_signals():
             _run_command()
     except OtnodeError as error:
         _complain("error", error)
         sys.exit(error.exit_code)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    except OSError as error:
+        # The machine is at fault, as with no room for temporary files, so a traceback would help nobody.
+        _complain(
+            "error", f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error
+        )
+        sys.exit(RunError.exit_code)

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from openpyxl import Workbook
@@ -45,12 +46,34 @@ def result_workbook(result: Result) -> bytes:
             raise RunError(
                 f"a sheet has room for {MAX_ROWS:,} rows, too few for the {name.lower()}; use .csv or .json"
             )
-    book = Workbook(write_only=True)
-    for name, rows in sheets.items():
-        _add_sheet(book, name, rows)
-    content = io.BytesIO()
-    book.save(content)
+    return _saved(sheets)
+
+
+def _saved(sheets: dict[str, Rows]) -> bytes:
+    book, content = Workbook(write_only=True), io.BytesIO()
+    try:
+        for name, rows in sheets.items():
+            _add_sheet(book, name, rows)
+        book.save(content)
+    except Exception as error:
+        # Where lxml is installed openpyxl writes with it, and a failed write is an error of lxml's own.
+        if not (isinstance(error, OSError) or type(error).__name__ == "SerialisationError"):
+            raise
+        for sheet in book.worksheets:
+            _abandon(sheet)
+        cause = getattr(error, "strerror", None) or error
+        raise RunError(
+            f"cannot write the temporary files that a workbook needs ({cause}); "
+            "make room, set TMPDIR to another folder, or use .csv or .json"
+        ) from None
     return content.getvalue()
+
+
+def _abandon(sheet: Any) -> None:
+    """Left open, a sheet's two streams would fail again when they are collected, each with a traceback."""
+    for stream in (sheet._rows, sheet._writer):
+        with suppress(Exception):
+            stream.close()
 
 
 def _summary(result: Result, digits: Digits) -> Rows:

@@ -119,7 +119,7 @@ def test_no_worker_outlives_the_launcher(launcher, number):
     workers = workers_of(launcher)
     assert len(workers) == 2
     launcher.send_signal(number)
-    assert launcher.wait(PATIENCE_S) == (-number if number == signal.SIGKILL else 128 + number)
+    assert launcher.wait(PATIENCE_S) == (128 + number if number == signal.SIGTERM else -number)
     eventually(lambda: not any(map(is_running, workers)))
     assert "Traceback" not in launcher.stderr.read()
 
