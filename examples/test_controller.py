@@ -21,10 +21,14 @@ WATER = otnode.Problem(
 
 
 class PumpController:
-    """The code under test. It runs one pump for each pipe out of its node, at the rate of the latest plan."""
+    """The code under test. It runs one pump for each pipe out of its node, at the rate of the latest plan.
 
-    def __init__(self, node, address):
-        self.node, self.rates = node, {}
+    The pumps stop at a plan that is not usable, and when none has been confirmed for `patience_s`.
+    """
+
+    def __init__(self, node, address, patience_s=10):
+        self.node, self.patience_s = node, patience_s
+        self._planned, self._good_until = {}, 0.0
         self._client = otnode.Client(address, timeout_s=60)
         self._thread = threading.Thread(target=self._follow)
 
@@ -36,12 +40,21 @@ class PumpController:
         self._client.close()
         self._thread.join()
 
+    @property
+    def rates(self):
+        return self._planned if time.monotonic() < self._good_until else dict.fromkeys(self._planned, 0.0)
+
     def _follow(self):
-        for plan in self._client.plans():
-            if plan.usable:
-                # A pipe to a node that has gone is not in the plan, so its pump must stop.
-                stopped = dict.fromkeys(self.rates, 0.0)
-                self.rates = stopped | {arc.head: arc.flow for arc in plan.flows if arc.tail == self.node}
+        for plan in self._client.plans(every_s=self.patience_s / 4):
+            if not plan.usable or plan.age_s is None:
+                self._good_until = 0.0
+                continue
+            # A pipe to a node that has gone is not in the plan, so its pump must stop.
+            stopped = dict.fromkeys(self._planned, 0.0)
+            self._planned = stopped | {arc.head: arc.flow for arc in plan.flows if arc.tail == self.node}
+            # At rest a plan stays right however old it is. Once it is stale, its age counts.
+            overdue_s = plan.age_s if plan.stale else 0.0
+            self._good_until = max(self._good_until, time.monotonic() + self.patience_s - overdue_s)
 
 
 def assert_pumps(controller, **rates):
@@ -54,7 +67,7 @@ def assert_pumps(controller, **rates):
 
 def test_the_pumps_go_round_a_tank_that_has_crashed_and_back_again(otnode_cluster):
     # Water is physical: nobody else can take or give it for a node that has gone silent.
-    cluster = otnode_cluster(WATER, peer_timeout_s=2, reassign="leave")
+    cluster = otnode_cluster(WATER, peer_timeout_s=2, reassign="named")
     with PumpController("well", cluster.address("well")) as controller:
         assert_pumps(controller, tank=4, town=1)
 
@@ -65,3 +78,6 @@ def test_the_pumps_go_round_a_tank_that_has_crashed_and_back_again(otnode_cluste
         cluster.restart("tank")
         assert_pumps(controller, tank=4, town=1)
         assert cluster.wait(timeout_s=60).cost == pytest.approx(11, rel=1e-4)
+
+        cluster.crash("well")
+        assert_pumps(controller, tank=0, town=0)

@@ -4,9 +4,12 @@ import codecs
 import io
 import itertools
 import json
+import sys
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, cast
 
 from otnode.daemon.client import Client
 from otnode.daemon.requests import Apply
@@ -20,6 +23,8 @@ SIGNS = "a demand is a negative supply"
 MAX_LINE = 2**13
 """Far more than any change takes. It bounds what is held of an input that has no line ends."""
 CHUNK_BYTES = 2**16
+RESEND_POLL_S = 1.0
+"""How often `--resend` asks whether the node has restarted."""
 
 
 class Line(NamedTuple):
@@ -84,6 +89,12 @@ def doubt_about(supply: float, client: Client) -> str | None:
     return f"no arc of its plan {way} {plan.id}, so it cannot {task} {abs(supply):g}; {SIGNS}"
 
 
+def standard_input() -> io.BufferedIOBase:
+    if sys.stdin is None:
+        raise InputError("standard input is closed; pipe the changes into this command")
+    return cast(io.BufferedIOBase, sys.stdin.buffer)
+
+
 def arrivals(stream: io.BufferedIOBase) -> Iterator[list[str]]:
     """The lines that have come since the last step. It blocks only while there are none."""
     data = stream.read1(CHUNK_BYTES)
@@ -108,11 +119,60 @@ class Feeder:
         self._signs_seen: set[bool] = set()
         self.lines: Counter[str] = Counter()
         """How many were applied, superseded, skipped as bad, or failed for want of the node."""
+        self._client_in_use = threading.Lock()
+        self._unsaved: Apply | None = None
+        """The latest supply, unless the node has it on disk."""
+        self._holder: int | None = None
+        """The incarnation of the node that is known to have it."""
 
     def feed(self, texts: Iterable[str]) -> None:
         """Of supplies that have queued up only the last is sent, so a slow node builds up no backlog."""
         for _, run in itertools.groupby(self._parsed(texts), key=_what_supersedes):
-            self._send_latest(list(run))
+            with self._client_in_use:
+                self._send_latest(list(run))
+
+    @contextmanager
+    def resending(self) -> Iterator[None]:
+        """While this lasts, a node that missed the latest supply, or lost it in a restart, gets it again."""
+        ended = threading.Event()
+
+        def keep_resending() -> None:
+            while True:
+                with self._client_in_use, suppress(OtnodeError):
+                    self._resend()
+                if ended.wait(RESEND_POLL_S):
+                    return
+
+        def give_up_if_ended() -> None:
+            if ended.is_set():
+                raise RunError("the input has ended")
+
+        self._client.on_wait = give_up_if_ended
+        thread = threading.Thread(target=keep_resending, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+
+    def _resend(self) -> None:
+        incarnation = self._client.local().incarnation
+        if self._unsaved and incarnation != self._holder:
+            self._send(self._unsaved)
+        self._holder = incarnation
+
+    def _send(self, order: Apply) -> None:
+        """Only a supply is kept to be sent again: an arc's removal, made twice, would remove two."""
+        is_supply = isinstance(order.change, SetSupply)
+        try:
+            saved = self._client.request(order).saved
+        except RunError:
+            if is_supply:
+                self._unsaved, self._holder = order, None
+            raise
+        if is_supply:
+            self._unsaved = None if saved else order
 
     def _parsed(self, texts: Iterable[str]) -> Iterator[Line]:
         for text, number in zip(texts, self._numbers, strict=False):
@@ -126,7 +186,7 @@ class Feeder:
         for earlier, line in reversed(list(enumerate(run))):
             try:
                 for order in line.orders:
-                    self._client.request(order)
+                    self._send(order)
                     self._mention_sign(order.change, line.number)
                 self.lines["applied"] += 1
             except InputError as error:

@@ -2,10 +2,9 @@
 
 import contextlib
 import io
-import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -94,6 +93,12 @@ def status(
 def watch(
     address: Address,
     as_json: Annotated[bool, typer.Option("--json", help="Print each plan as JSON on one line.")] = False,
+    every: Annotated[
+        float | None,
+        typer.Option(
+            min=0.01, metavar="SECONDS", help="Repeat the plan this often: not usable if the node is silent."
+        ),
+    ] = None,
     timeout: Annotated[
         float | None,
         typer.Option(min=0.01, metavar="SECONDS", help="How long to wait for a first answer. Default: 20."),
@@ -117,7 +122,7 @@ def watch(
     with _client(address, key_file, peers_file, server_key, timeout or STARTING_S) as client:
         client.on_wait = pipes.check_reader
         with pipes.until_reader_goes():
-            for plan in client.plans():
+            for plan in client.plans(every_s=every):
                 if as_json:
                     print_json(plan.model_dump(mode="json"))
                 else:
@@ -138,6 +143,12 @@ def set_(
         typer.Option(
             "--stdin",
             help="Read a change from each line: a supply, or a JSON object with these flags' names.",
+        ),
+    ] = False,
+    resend: Annotated[
+        bool,
+        typer.Option(
+            "--resend", help="With --stdin, send the last supply again if the node missed or lost it."
         ),
     ] = False,
     durable: Annotated[
@@ -182,10 +193,13 @@ def set_(
         if given:
             raise typer.BadParameter(f"with --stdin the changes come from there, so leave --{min(given)} out")
         with _client(address, key_file, peers_file, server_key, timeout or STARTING_S) as client:
-            client.local()
+            if not resend:
+                client.local()
             client.timeout_s = timeout or ANSWER_S
-            _set_from_stdin(client, durable, as_json)
+            _set_from_stdin(client, durable, resend, as_json)
         return
+    if resend:
+        raise typer.BadParameter("--resend needs --stdin")
     if not arc:
         given.pop("peer", None)
         if stray := given.keys() - {"supply"}:
@@ -203,13 +217,14 @@ def set_(
     _confirm("; ".join(done), as_json)
 
 
-def _set_from_stdin(client: "Client", durable: bool, as_json: bool) -> None:
-    from otnode.cli.change_lines import Feeder, arrivals
+def _set_from_stdin(client: "Client", durable: bool, resend: bool, as_json: bool) -> None:
+    from otnode.cli.change_lines import Feeder, arrivals, standard_input
     from otnode.cli.terminal import note
 
     feeder = Feeder(client, durable, lambda complaint: note(f"otnode: warning: {complaint}"))
-    for lines in arrivals(cast(io.BufferedIOBase, sys.stdin.buffer)):
-        feeder.feed(lines)
+    with feeder.resending() if resend else contextlib.nullcontext():
+        for lines in arrivals(standard_input()):
+            feeder.feed(lines)
     counts = ", ".join(f"{count} {outcome}" for outcome, count in sorted((+feeder.lines).items()))
     _confirm(f"lines: {counts or 'none'}", as_json, ok=not feeder.lines["failed"])
     raise typer.Exit(1 if feeder.lines["failed"] else 0)

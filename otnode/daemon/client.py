@@ -111,18 +111,23 @@ class Client:
         assert view is not None
         return view
 
-    def plans(self) -> Iterator[Plan]:
+    def plans(self, *, every_s: float | None = None) -> Iterator[Plan]:
         """The node's plan now, and then each new one, until this client is closed.
 
         A plan is fetched only when it is asked for, so a slow reader skips to the latest. It raises RunError
         if the node cannot be reached at first. From then on it waits out restarts and outages.
+
+        With `every_s` the plan also comes again that often, with its present `age_s` and `stale`. While the
+        node is silent, or has lost its plan, the last one comes as not `usable`.
         """
+        if every_s is not None and not 0 < every_s < math.inf:
+            raise InputError(f"the time between plans must be above 0 seconds, not {every_s}")
         # With a connection of its own, it can be read in one thread while orders are given in another.
         watcher = copy.copy(self)
         watcher._connection, watcher._watchers = None, []
         self._watchers.append(watcher)
         try:
-            yield from watcher._follow()
+            yield from watcher._follow() if every_s is None else watcher._repeat(every_s)
         finally:
             self._watchers.remove(watcher)
             watcher.close()
@@ -155,7 +160,9 @@ class Client:
             self._hang_up()
             raise
         if reply.error:
-            raise (InputError if reply.bad_input else RunError)(reply.error)
+            # Daemons before 2.0.0 blame the input for a change that comes while they stop.
+            stopping = reply.error == f"node {reply.node!r} is leaving"
+            raise (InputError if reply.bad_input and not stopping else RunError)(reply.error)
         return reply
 
     def _ask(self, question: Question) -> Reply:
@@ -224,7 +231,7 @@ class Client:
         epoch, trouble = None, ""
         while not self._closed:
             try:
-                plan = self._next_plan(epoch)
+                plan = self._next_plan(epoch, WATCH_S)
             except RunError as error:
                 if str(error) != trouble and not self._closed:
                     log.warning("still waiting for plans: %s", trouble := str(error))
@@ -237,9 +244,37 @@ class Client:
             else:
                 self._pause(POLL_S)
 
-    def _next_plan(self, after: str | None) -> Plan | None:
+    def _repeat(self, every_s: float) -> Iterator[Plan]:
+        self._reach()
+        last: Plan | None = None
+        trouble = ""
+        while not self._closed:
+            due_at = time.monotonic() + every_s
+            try:
+                plan = self._plan_by(due_at, last.epoch if last else None)
+                trouble = ""
+            except RunError as error:
+                if str(error) != trouble and not self._closed:
+                    log.warning("still waiting for plans: %s", trouble := str(error))
+                plan = None
+                self._pause(min(every_s, RETRY_WATCH_S))
+            if plan:
+                yield (last := plan)
+            elif last and not self._closed:
+                lost = {"status": "unfinished", "usable": False, "stale": True, "age_s": None}
+                yield last.model_copy(update=lost | {"reason": trouble or "the node has no plan yet"})
+
+    def _plan_by(self, due_at: float, after: str | None) -> Plan | None:
+        """A plan that is not of the epoch `after`, or failing that the one that stands at `due_at`."""
+        while (left_s := due_at - time.monotonic()) > 0:
+            if plan := self._next_plan(after, min(left_s, WATCH_S)):
+                return plan
+            self._pause(min(POLL_S, max(due_at - time.monotonic(), 0.0)))
+        return self.local().plan
+
+    def _next_plan(self, after: str | None, patience_s: float) -> Plan | None:
         if self._reach().version > 1:
-            return self.request(NextPlan(after=after, patience_s=WATCH_S)).plan
+            return self.request(NextPlan(after=after, patience_s=patience_s)).plan
         # Version 1 cannot be asked to wait. A stale plan of its may be an old one from its disk.
         plan = self.local().plan
         return plan if plan and (after is None or (plan.epoch != after and not plan.stale)) else None

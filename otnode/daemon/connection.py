@@ -16,7 +16,7 @@ from otnode.daemon import encoding, version_1
 from otnode.daemon.addresses import Endpoint
 from otnode.daemon.keys import KeyPair
 from otnode.daemon.requests import Operation, Ping, Reply, Request
-from otnode.daemon.sockets import new_context, open_dealer, resolve
+from otnode.daemon.sockets import Context, new_context, open_dealer, resolve
 from otnode.errors import RunError
 from otnode.protocol.wire import PeerError
 
@@ -29,8 +29,14 @@ LOOK_UP_S = 1.0
 KEY_REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH
 HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
-# pyzmq's own shared context holds 1,023 sockets, too few to ask every node of a large fleet.
-_shared_context = cache(new_context)
+
+@cache
+def _shared_context(process: int) -> Context:
+    """One for each process, since a context's threads do not survive a fork.
+
+    pyzmq's own shared context holds 1,023 sockets, too few to ask every node of a large fleet.
+    """
+    return new_context()
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,8 @@ class Connection:
 
     def __init__(self, target: Target, address: Endpoint) -> None:
         self.address, self._name = address, str(target.endpoint)
-        self.socket = open_dealer(_shared_context(), address, target.keys, target.server_key)
+        self._process = os.getpid()
+        self.socket = open_dealer(_shared_context(self._process), address, target.keys, target.server_key)
         watched = KEY_REFUSED | HANDSHAKE_FAILED | zmq.EVENT_DISCONNECTED
         self._monitor = self.socket.get_monitor_socket(watched, f"inproc://{os.urandom(8).hex()}")
         self.socket.connect(str(address))
@@ -62,7 +69,7 @@ class Connection:
         self._serials, self._events = itertools.count(1), 0
 
     def close(self) -> None:
-        if not self.socket.closed:
+        if not self._inherited and not self.socket.closed:
             self.socket.disable_monitor()
             self._monitor.close(0)
             self.socket.close(0)
@@ -75,7 +82,12 @@ class Connection:
     @property
     def broken(self) -> bool:
         """Whether it has been cut, so that another daemon may be at its other end by now."""
-        return self.socket.closed or self.saw(zmq.EVENT_DISCONNECTED)
+        return self._inherited or self.socket.closed or self.saw(zmq.EVENT_DISCONNECTED)
+
+    @property
+    def _inherited(self) -> bool:
+        """After a fork the socket is still the parent's, and a use of it could take its replies."""
+        return self._process != os.getpid()
 
     def send(self, operation: Operation) -> int:
         """Returns the serial number that the reply will have."""

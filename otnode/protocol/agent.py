@@ -9,7 +9,7 @@ import math
 import traceback
 from collections.abc import Mapping, Sequence
 
-from otnode.errors import InputError
+from otnode.errors import InputError, RunError
 from otnode.methods.messages import Progress
 from otnode.methods.tracing import Trace
 from otnode.protocol import describe
@@ -342,7 +342,7 @@ class Agent:
 
     def _changed(self, *changes: Change) -> NodeStore:
         if self._leaving and changes:
-            raise InputError(f"node {self.id!r} is leaving")
+            raise RunError(f"node {self.id!r} is leaving")
         known = self.link_manager.links.keys() | self._directory.keys()
         store, present = self.store, set(self.neighbours())
         for change in changes:

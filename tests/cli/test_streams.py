@@ -7,10 +7,12 @@ import pytest
 from typer.testing import CliRunner
 
 import otnode
+from otnode.cli import change_lines
 from otnode.cli.app import app
 from otnode.cli.change_lines import MAX_LINE, Feeder, arrivals
 from otnode.daemon.keys import ensure_key
-from tests.daemons import OTNODE, PATIENCE_S, clean_environment, line, strict_json
+from otnode.protocol.agent import Agent
+from tests.daemons import OTNODE, PATIENCE_S, clean_environment, eventually, line, strict_json
 from tests.protocol.support import problem
 
 
@@ -187,3 +189,41 @@ def test_a_supply_of_a_sign_that_the_arcs_cannot_serve_is_set_with_one_warning()
         for supply, doubted in (("-1", True), ("1", False)):
             done = CliRunner().invoke(app, ["set", cluster.address("well"), "--supply", supply])
             assert (done.exit_code, "cannot receive 1" in done.output) == (0, doubted)
+
+
+@pytest.mark.parametrize("blamed", [otnode.InputError, otnode.RunError], ids=["before 2.0.0", "since"])
+def test_a_reading_that_meets_a_stopping_node_has_failed(start, monkeypatch, blamed):
+    def refuse(agent, change, now):
+        raise blamed(f"node {agent.id!r} is leaving")
+
+    node = start({"id": "a", "listen": "127.0.0.1:0"})
+    monkeypatch.setattr(Agent, "apply", refuse)
+    done = CliRunner().invoke(
+        app, ["set", node.address, "--stdin", "--timeout", str(PATIENCE_S)], input="3\n"
+    )
+    assert (done.exit_code, "line 1 failed: node 'a' is leaving" in done.output) == (1, True)
+    with otnode.Client(node.address, timeout_s=PATIENCE_S) as client, pytest.raises(otnode.RunError):
+        client.set_supply(3)
+
+
+def test_a_reading_is_sent_again_only_to_a_node_that_missed_or_lost_it(start, addresses, monkeypatch):
+    monkeypatch.setattr(change_lines, "RESEND_POLL_S", 0.01)
+    config, polls = {"id": "a", "listen": addresses["a"]}, []
+
+    def supply(node):
+        return node.blocking.status(wait=True).nodes[0].supply
+
+    with otnode.Client(addresses["a"], timeout_s=0.1) as client:
+        feeder, ask = Feeder(client, False, lambda complaint: None), client.local
+        monkeypatch.setattr(client, "local", lambda: polls.append(view := ask()) or view)
+        with feeder.resending():
+            feeder.feed(["2"])
+            node, client.timeout_s = start(config), PATIENCE_S
+            eventually(lambda: supply(node) == 2)
+            node.blocking.set_supply(7)
+            seen = len(polls)
+            eventually(lambda: len(polls) > seen + 2)
+            assert supply(node) == 7
+            node.stop()
+            node = start(config)
+            eventually(lambda: supply(node) == 2)

@@ -129,7 +129,7 @@ async def test_a_change_that_is_refused_after_its_write_is_taken_off_the_disk(tm
     await until(lambda: disk.stalled)
     agent.leave([], 0.0)
     disk.resume()
-    with pytest.raises(otnode.InputError, match="is leaving"):
+    with pytest.raises(otnode.RunError, match="is leaving"):
         await change
     assert saved(tmp_path)["supply"] == 1
     keeper.close(save=False)
