@@ -17,6 +17,8 @@ FLOW_MARGIN = 3
 """Errors round a cycle leave the balance alone, so a flow may be further out than the imbalance shows."""
 PRICE_MARGIN = 10
 """The gap weighs a price's error by the flow that it could move, so prices are less sure than flows."""
+PLAINLY_ROUND = 0.01
+"""Of the unit of its last digit. A number this close to a round one is so by chance once in fifty times."""
 
 
 def shortest(value: float, error: float) -> float:
@@ -29,6 +31,16 @@ def shortest(value: float, error: float) -> float:
     while abs(round(value, places) - value) > error:
         places += 1
     return round(value, places)
+
+
+def _rounded(value: float, error: float) -> float:
+    """As `shortest`, but with no zero that only fills a place: 416550.83 is 416551, and not 416550."""
+    short = shortest(value, error)
+    if short == 0 or short % 10:
+        return short
+    whole = f"{short:.0f}"
+    unit = 10.0 ** (len(whole) - len(whole.rstrip("0")))
+    return short if abs(value - short) <= PLAINLY_ROUND * unit else round(value, 0)
 
 
 class Digits:
@@ -57,7 +69,7 @@ class Digits:
         bounds = [arc.lower] if arc.capacity is None else [arc.lower, arc.capacity]
         nearest = min(bounds, key=lambda bound: abs(bound - arc.flow))
         error = self._error(arc.flow)
-        return nearest if abs(nearest - arc.flow) <= error else shortest(arc.flow, error)
+        return nearest if abs(nearest - arc.flow) <= error else _rounded(arc.flow, error)
 
     def total(self, arc: Flow) -> float:
         """The arc's cost per unit times its flow."""
@@ -65,21 +77,21 @@ class Digits:
         total = float(in_full(arc.cost * flow))
         if self._exact or has_digits(total, SHORT_DIGITS - 3):
             return total
-        return shortest(total, self._accuracy * abs(total))
+        return _rounded(total, self._accuracy * abs(total))
 
     def cost(self, value: float) -> float:
         """A sum over all arcs, such as the plan's cost."""
         if self._exact:
-            return shortest(value, math.ulp(self._size) * 2)
-        return shortest(value, self._accuracy * max(self._size, abs(value)))
+            return _rounded(value, math.ulp(self._size) * 2)
+        return _rounded(value, self._accuracy * max(self._size, abs(value)))
 
     def quantity(self, value: float) -> float:
         """An amount of the commodity."""
         if _is_short(value):
             return value + 0.0
         if self._exact:
-            return shortest(value, ROUND_OFF * max(abs(value), self._flow_error / self._accuracy))
-        return shortest(value, self._error(value))
+            return _rounded(value, ROUND_OFF * max(abs(value), self._flow_error / self._accuracy))
+        return _rounded(value, self._error(value))
 
     def assigned(self, node: NodeResult) -> float:
         unchanged = abs(node.assigned - node.supply) <= self._error(node.supply) * (not self._exact)
@@ -104,10 +116,10 @@ class Digits:
         """A price, or a difference of prices beside an arc's `cost`."""
         scale = max(self._unit_cost, abs(cost), abs(value))
         # A difference of exact numbers has round-off of its own.
-        tidy = shortest(value, ROUND_OFF * scale)
+        tidy = _rounded(value, ROUND_OFF * scale)
         if self._exact and has_digits(tidy, SHORT_DIGITS):
             return tidy
-        return shortest(value, PRICE_MARGIN * self._accuracy * scale)
+        return _rounded(value, PRICE_MARGIN * self._accuracy * scale)
 
     def _error(self, value: float) -> float:
         return max(self._flow_error, self._accuracy * abs(value))

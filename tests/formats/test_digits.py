@@ -52,3 +52,8 @@ def test_a_small_shipment_beside_a_huge_one_is_kept():
     result = with_flows(by_highs(problem), [1e9 + 0.123456, 2.99999987654321])
     digits = Digits(result.model_copy(update={"imbalance": 5e-7}))
     assert [digits.flow(arc) for arc in result.flows] == [1e9, 3]
+
+
+@pytest.mark.parametrize(("value", "printed"), [(416_550.83, 416_551), (3_176_001.2345, 3_176_000)])
+def test_a_zero_is_printed_only_where_the_number_has_one(value, printed):
+    assert shown(value, [value + 1e-5, 0], 9e-7) == ([printed, 0], printed)
