@@ -66,13 +66,11 @@ def status(
     Example: `otnode status tcp://127.0.0.1:7001 --wait --json`
     """
     from otnode.cli import printing
-    from otnode.formats import writing
     from otnode.result import EXIT_CODES
 
     if output and local:
         raise typer.BadParameter("--output saves the network's result, so it does not go with --local")
-    if output:
-        writing.check_output_path(output, writing.RESULT_SUFFIXES)
+    outputs = printing.Outputs(as_json, output)
     with _client(
         address, key_file, peers_file, server_key, timeout or (STARTING_S if wait else ANSWER_S)
     ) as client:
@@ -84,9 +82,7 @@ def status(
             printing.print_json(_local_json(view)) if as_json else printing.print_node(view)
             raise typer.Exit(EXIT_CODES["unfinished"] if wait and not view.current else 0)
         result = client.status(wait=wait, timeout_s=timeout)
-    printing.print_result(result, as_json)
-    if output:
-        printing.save_result(result, output)
+    outputs.deliver(None, result)
     raise typer.Exit(EXIT_CODES["unfinished"] if wait and result.stale else result.exit_code)
 
 

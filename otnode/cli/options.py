@@ -39,7 +39,13 @@ _solver, _goal, _reading, _writing, daemons = map(
 
 Json = Annotated[bool, typer.Option("--json", help="Put only JSON on standard output.")]
 Output = Annotated[
-    Path | None, _writing("Save the result as .json, .csv or .xlsx.", "--output", "-o", metavar="FILE")
+    Path | None,
+    _writing(
+        "Save the result as .json, .csv or .xlsx. With - or -.xlsx, on standard output.",
+        "--output",
+        "-o",
+        metavar="FILE",
+    ),
 ]
 Balance = Literal["strict", "scale", "partial", "most"]
 

@@ -83,7 +83,7 @@ def run(
 
     def on_stage(stage: Stage) -> None:
         stages.append(stage)
-        print_stage(stage, to_stderr=wanted.as_json)
+        print_stage(stage, to_stderr=outputs.takes_stdout)
 
     # A shell starts a background job with this signal ignored, and `kill -INT` should still end it.
     end_on(signal.SIGINT, signal.SIGTERM)

@@ -6,7 +6,7 @@ from typing import Any
 from otnode.methods.messages import finite
 from otnode.protocol.epochs.epoch import Epoch
 from otnode.protocol.epochs.lifecycle import Lifecycle
-from otnode.protocol.history import Publication
+from otnode.protocol.history import Publication, epoch_of
 from otnode.protocol.links.link import Link
 from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import MAX_WORDS, Ask, Share
@@ -21,6 +21,7 @@ SLOW_ROUND_S = 0.5
 SILENT_SHARE = 0.4
 """Of the peer timeout: two heartbeats missed."""
 NOTES_IN_A_SHARE = 8
+ABSENT_IN_A_SHARE = 16
 PHASES: dict[AgentState | EpochState, Phase] = {
     AgentState.STARTING: "starting",
     AgentState.LEAVING: "left",
@@ -82,7 +83,19 @@ class Describer:
             ),
             waiting=tuple(notes[:NOTES_IN_A_SHARE]),
             place=chosen.place,
+            **self._absences(plan),
         )
+
+    def _absences(self, plan: Plan) -> dict[str, Any]:
+        epoch = self._life.epoch
+        if not (epoch and epoch.config and epoch.revision and epoch_of(plan.epoch) == epoch_of(epoch.label)):
+            return {}
+        absent = [record.id for record in epoch.config.absent if not record.forgotten]
+        inherited = epoch.revision.assignment.inherited
+        return {
+            "absent": [node for node in absent if node in self._links.links][:ABSENT_IN_A_SHARE],
+            "heir_of": [node for node in absent if inherited.get(node)][:ABSENT_IN_A_SHARE],
+        }
 
     def view(self, now: float) -> NodeView:
         life, links, plan = self._life, self._links, self.served_plan(now)

@@ -18,6 +18,7 @@ from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.links.stream import Stream
 from otnode.protocol.messages import Answer, Ask, Share
 from otnode.result import Result
+from otnode.wording import some_of
 
 MAX_OPEN = 64
 EXPIRY_S = 30.0
@@ -137,7 +138,7 @@ def is_current(shares: Sequence[Share]) -> bool:
 
 def network_result(shares: Sequence[Share], settings: Settings) -> Result:
     """The shares as one result. It is stale unless they make one whole plan, and none is stale."""
-    parts = sorted((share.plan for share in shares), key=lambda plan: (len(plan.id), plan.id))
+    parts = sorted((share.plan for share in shares), key=lambda plan: _natural(plan.id))
     whole = is_whole(shares)
     result = assemble(parts, settings)
     notes = [f"{share.plan.id} {note}" for share in shares for note in share.waiting]
@@ -145,7 +146,24 @@ def network_result(shares: Sequence[Share], settings: Settings) -> Result:
         "stale": result.stale or not whole,
         "waiting": tuple(notes[:MAX_NOTES]) or None,
     }
+    if absence := _absence(shares):
+        update["message"] = "; ".join(filter(None, [result.message, absence]))
     if not whole or not parts[0].epoch:
         message = "the network has no plan yet for its present members"
         update |= {"status": "unfinished", "message": message, "cut": None, "cycle": None, "usable": False}
     return result.model_copy(update=update)
+
+
+def _absence(shares: Sequence[Share]) -> str:
+    """Whom the plan is without, and so why others' supplies may differ from what they declared."""
+    absent = sorted({node for share in shares for node in (*share.absent, *share.heir_of)}, key=_natural)
+    if not absent:
+        return ""
+    heirs = sorted((share.plan.id for share in shares if share.heir_of), key=_natural)
+    who = f"node {absent[0]} is" if len(absent) == 1 else f"nodes {some_of(absent)} are"
+    whose = "its" if len(absent) == 1 else "their"
+    return f"{who} absent" + (f", and {whose} supply went to {some_of(heirs)}" if heirs else "")
+
+
+def _natural(node: str) -> tuple[int, str]:
+    return len(node), node

@@ -100,6 +100,10 @@ class Share(Model):
     waiting: tuple[Words, ...] = ()
     place: Count = 0
     """Of the plan among those of its epoch. Later plans have higher places."""
+    absent: tuple[NodeId, ...] = ()
+    """The node's neighbours that the plan is without."""
+    heir_of: tuple[NodeId, ...] = ()
+    """The absent nodes of whose supply it has a part."""
 
     @model_validator(mode="after")
     def _can_be_passed_on(self) -> Self:

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import otnode as package
 from otnode.cli.app import COMMANDS, app
 from otnode.cli.options import EXAMPLE_NOTE
+from otnode.examples import six_nodes
 from otnode.wording import amount
 from tests.daemons import otnode, strict_json
 
@@ -117,3 +118,14 @@ def test_version_and_shell_completion():
     assert otnode("--version").stdout == f"otnode {package.__version__}\n"
     typed = {"_OTNODE_COMPLETE": "complete_bash", "COMP_WORDS": "otnode sol", "COMP_CWORD": "1"}
     assert otnode(env=typed).stdout.split() == ["solve"]
+
+
+def test_status_says_who_is_absent_and_gives_its_table_on_standard_output():
+    with package.Cluster(six_nodes(), processes=1) as cluster:
+        cluster.wait()
+        cluster.leave("6")
+        cluster.wait()
+        done = otnode("status", cluster.address("3"), "--wait", "--output", "-")
+    assert done.stderr.endswith("; node 6 is absent, and its supply went to 1, 2, 5\n")
+    flows = {(row["from"], row["to"]): float(row["flow"]) for row in csv.DictReader(done.stdout.splitlines())}
+    assert flows["1", "2"] == pytest.approx(7 / 3, abs=1e-4)
