@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from otnode.daemon.addresses import Endpoint
 from otnode.daemon.client import Client
 from otnode.daemon.requests import Ping
-from otnode.errors import InputError, RunError, first_fault
+from otnode.errors import InputError, ProblemError, RunError, first_fault
 from otnode.monitor.feed import Feed
 from otnode.monitor.presence import Reports
 from otnode.problem import Arc, Bound, Model, NodeId, Number
@@ -96,6 +96,12 @@ LAUNCHER_ACTIONS = {
 }
 
 
+def _in_words(fault: ProblemError) -> InputError:
+    """The place of a fault begins with the order's action, and may go through a list. Its key is enough."""
+    keys = [step for step in fault.location[1:] if isinstance(step, str)]
+    return InputError(f"{keys[-1]}: {fault.cause}" if keys else fault.cause)
+
+
 class Launcher(Protocol):
     """Whoever started the nodes' processes. It is called from the monitor's thread."""
 
@@ -116,7 +122,7 @@ class Controls:
         try:
             order = _ORDER.validate_json(body)
         except ValidationError as error:
-            raise first_fault(error) from None
+            raise _in_words(first_fault(error)) from None
         if self._in_hand >= MAX_IN_HAND:
             raise RunError("the monitor has too many orders in hand; try again in a moment")
         self._in_hand += 1
@@ -131,8 +137,8 @@ class Controls:
             self._in_hand -= 1
 
     def _address(self, node: str) -> str:
-        if listed := self._feed.roster.directory.get(node):
-            return listed
+        if in_peer_list := self._feed.roster.directory.get(node):
+            return in_peer_list
         if node not in self._nodes.latest:
             raise InputError(f"no node {node!r} has reported")
         own = self._nodes.latest[node].report.address

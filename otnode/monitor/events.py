@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from otnode.monitor.history import edited_arcs
+from otnode.monitor.arc_edits import edits, outgoing
+from otnode.monitor.link_watch import LinkWatch
 from otnode.monitor.outcome import ShownPlan
-from otnode.monitor.presence import GONE, LINKED, MAX_NODES, Presence, State, natural
+from otnode.monitor.presence import GONE, MAX_NODES, Presence, State, natural
 from otnode.monitor.wording import amount, count, nodes_do
-from otnode.protocol.history import epoch_words
+from otnode.protocol.history import epoch_of, epoch_words
 from otnode.protocol.views import NodeView
-from otnode.result import SOLVED
+from otnode.result import SOLVED, Flow
 from otnode.wording import some_of
 
 MAX_EVENTS = 100
@@ -20,7 +21,7 @@ MAX_TEXT = 500
 OWN_LINES, SERIES_GAP_S = 3, 10.0
 """Of like events that come closer together than this, only the first few get a line each."""
 SUMMARY_S = 60.0
-"""The rest share a line that is rewritten, and a new such line begins this often."""
+"""The rest share a line, which moves to the time of the latest. A new such line begins this often."""
 Kind = Literal["join", "leave", "fault", "change", "plan"]
 Summary = Callable[[int, list[str]], str]
 """Words for a number of like events, given whom they were about."""
@@ -60,8 +61,20 @@ class EventLog:
         self._arrivals: tuple[int, list[str]] = (-1, [])
         """The last line about new nodes, and whom it names."""
         self._series: dict[str, Series] = {}
+        self._terms: dict[str, dict[str, Flow]] = {}
+        """By node, its outgoing arcs as it last planned with them."""
+        self.links = LinkWatch()
 
     def write(self, kind: Kind, text: str) -> None:
+        """An event that stands alone. What follows it gets lines of its own again."""
+        self._series.clear()
+        self._append(kind, text)
+
+    def forget(self, node: str) -> None:
+        self._terms.pop(node, None)
+        self.links.forget(node)
+
+    def _append(self, kind: Kind, text: str) -> None:
         self._serial += 1
         self.events.append(Event(self._serial, time.time(), kind, _as_line(text)))
 
@@ -70,8 +83,6 @@ class EventLog:
             change = f"from {amount(before.supply)} to {amount(after.supply)}"
             text = f"the supply of {after.id} changed {change}"
             self._write_or_sum("supply", "change", text, after.id, _changes("the supply of"), now)
-        for arc in edited_arcs(before, after):
-            self._write_or_sum("arc", "change", f"the arc {arc} changed", arc, _changes("the terms of"), now)
         if after.internal_errors > before.internal_errors:
             text = f"node {after.id} met a bug in otnode; its log has the traceback"
             self._write_or_sum("internal", "fault", text, after.id, _bugs, now)
@@ -79,21 +90,39 @@ class EventLog:
         for link in after.links if after.phase != "left" else ():
             if link.state == "refused" and was.get(link.id) != "refused":
                 self.write("fault", f"the link from {after.id} to {link.id} is refused: {link.reason}")
-            # One end is enough to tell of it, and a node that has gone needs no line for each of its links.
-            ours_to_tell = after.id < link.id and self._states.get(link.id) not in GONE
-            if link.state == "down" and was.get(link.id) in LINKED and ours_to_tell:
-                self.write("fault", f"the link between {after.id} and {link.id} is down")
+        for (one, other), turn in self.links.turns(before, after, now):
+            # A node that has gone needs no line for each of its links.
+            if self._states.get(other) in GONE:
+                self.links.forget(other)
+            elif (one, other) in self.links.flapping(now):
+                text = f"the link between {one} and {other} is {turn}, and keeps dropping"
+                self._write_or_sum("flap", "fault", text, f"{one} – {other}", _flaps, now)
+            else:
+                self.write(
+                    "fault" if turn == "down" else "join", f"the link between {one} and {other} is {turn}"
+                )
 
-    def planned(self, plan: ShownPlan, now: float) -> None:
-        """A new plan for one connected part."""
+    def note_terms(self, view: NodeView, now: float) -> None:
+        """A node that has just started shows the plan on its disk, whose terms may be old."""
+        if not (view.plan and view.epoch and epoch_of(view.plan.epoch) == epoch_of(view.epoch)):
+            return
+        arcs = outgoing(view.id, view.plan.flows)
+        for edit in edits(self._terms.get(view.id, {}), arcs):
+            self._write_or_sum("arc", "change", edit.words, edit.arc, _changes("the terms of"), now)
+        self._terms[view.id] = arcs
+
+    def planned(self, plan: ShownPlan, now: float, *, whole: bool) -> None:
+        """A new plan for one connected part, which is `whole` if it has every node that reports."""
         result, newest = plan.result, max(plan.shares.values(), key=lambda share: share.counter)
         words = [result.status, *[f"cost {amount(result.cost)}"] * result.usable]
         words += [f"{amount(result.unmet)} unmet"] * bool(plan.goes_short)
-        outcome = ", ".join(words)
+        words += ["demand cut"] * bool(plan.demand_cut)
+        members = sorted(plan.shares, key=natural)
+        outcome = ", ".join(words) + ("" if whole else f" for the part with {some_of(members)}")
         kind: Kind = "plan" if result.status in SOLVED else "fault"
         text = f"{epoch_words(newest.counter, newest.plan.epoch)}: {outcome}, {count(result.rounds, 'round')}"
         self._write_or_sum(
-            kind, kind, text, "", lambda n, _: f"since then, {n:,} more plans; the latest is {outcome}", now
+            kind, kind, text, "", lambda n, _: f"{n:,} more plans; the latest is {outcome}", now
         )
 
     def review(self, presence: Presence, reporters: set[str], *, steady: bool) -> None:
@@ -137,14 +166,16 @@ class EventLog:
         series.last_at, series.seen = now, series.seen + 1
         place = next((at for at, event in enumerate(self.events) if event.serial == series.line), None)
         if place is None or series.seen <= OWN_LINES + 1 or now - series.line_at > SUMMARY_S:
-            self.write(kind, text)
+            self._append(kind, text)
             series.line, series.line_at, series.summed, series.subjects = self._serial, now, 1, {subject}
             return
         series.summed += 1
         if len(series.subjects) < MAX_NODES:
             series.subjects.add(subject)
         words = summary(series.summed, sorted(series.subjects, key=natural))
-        self.events[place] = self.events[place]._replace(text=_as_line(words))
+        del self.events[place]
+        self._append(kind, words)
+        series.line = self._serial
 
 
 def _as_line(text: str) -> str:
@@ -152,8 +183,12 @@ def _as_line(text: str) -> str:
 
 
 def _bugs(times: int, nodes: list[str]) -> str:
-    return f"since then, {times:,} more reports of bugs in otnode, from {some_of(nodes)}"
+    return f"{times:,} more reports of bugs in otnode, from {some_of(nodes)}"
+
+
+def _flaps(times: int, links: list[str]) -> str:
+    return f"{times:,} more drops and returns of {some_of(links)}"
 
 
 def _changes(what: str) -> Summary:
-    return lambda times, subjects: f"since then, {times:,} more changes to {what} {some_of(subjects)}"
+    return lambda times, subjects: f"{times:,} more changes to {what} {some_of(subjects)}"

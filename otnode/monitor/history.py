@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from otnode.methods.messages import Progress
+from otnode.monitor.arc_edits import edits, outgoing
 from otnode.monitor.presence import MAX_NODES, State
 from otnode.protocol.history import revision_of
 from otnode.protocol.views import NodeView
@@ -99,18 +100,8 @@ class History:
             curve.mark("back", node)
         if before.supply != view.supply:
             curve.mark("supply", view.id)
-        for arc in edited_arcs(before, view):
-            curve.mark("arc", arc)
-
-
-def edited_arcs(before: NodeView, after: NodeView) -> list[str]:
-    """The node's outgoing arcs whose terms differ between two views."""
-    was = {(f.head, f.index): (f.cost, f.capacity, f.lower) for f in before.flows if f.tail == before.id}
-    return [
-        f"{f.tail} → {f.head}"
-        for f in after.flows
-        if f.tail == after.id and was.get((f.head, f.index)) not in (None, (f.cost, f.capacity, f.lower))
-    ]
+        for edit in edits(outgoing(before.id, before.flows), outgoing(view.id, view.flows)):
+            curve.mark("arc", edit.arc)
 
 
 def _labels(curve: Curve, states: Mapping[str, State]) -> Iterator[str]:

@@ -62,6 +62,10 @@ class _Metrics(Collector):
         yield _family("nodes", "Nodes by state.", ["state"], (([s], states[s]) for s in get_args(State)))
         for key, (name, words) in OF_NETWORK.items():
             yield _family(name, words, [], [([], snapshot[key])] if present else [])
+        cut = sum(node["demand"] - node["assigned"] for node in snapshot["demand_cut"])
+        yield _family(
+            "demand_cut", "Demand that the balance rule took off.", [], [([], cut)] if present else []
+        )
         up = (([node["id"]], place < len(present)) for place, node in enumerate(nodes))
         yield _family("node_up", "1 while the node reports.", ["node"], up)
         for key, (name, words) in OF_NODE.items():

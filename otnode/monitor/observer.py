@@ -1,5 +1,7 @@
 """All that the monitor knows. Reports go in, and time is an argument."""
 
+from collections.abc import Mapping, Sequence
+
 from otnode.daemon.requests import Report
 from otnode.monitor.events import EventLog
 from otnode.monitor.history import History
@@ -8,13 +10,15 @@ from otnode.monitor.outcome import Outcome, ShownPlan
 from otnode.monitor.plans import Pace, PlanStore, Share
 from otnode.monitor.presence import Presence, Reports
 from otnode.monitor.timeline import Timeline
+from otnode.protocol.history import epoch_of
 from otnode.protocol.outbox import Drops
+from otnode.result import Plan
 
 
 class Observer:
     def __init__(self) -> None:
         self.plans = PlanStore()
-        self.nodes = Reports(on_drop=self.plans.forget)
+        self.nodes = Reports(on_drop=self._forget)
         self.history, self.log, self.timeline, self.layout = History(), EventLog(), Timeline(), Layout()
         self._pace = Pace()
         self._shown: ShownPlan | None = None
@@ -28,7 +32,8 @@ class Observer:
         if before and before.incarnation == view.incarnation:
             self.log.compare(before, view, now)
         else:
-            self.plans.forget(view.id)
+            self._forget(view.id)
+        self.log.note_terms(view, now)
         self.history.take(view)
         if self.plans.take(view, now):
             self.review(now)
@@ -44,16 +49,21 @@ class Observer:
         if plan and plan.mixed:
             new = [part for part in parts if earlier.get(part[0].plan.id) is not part[0]]
         settled = self._is_settled(presence, plan)
-        replaced = any(_same_members(earlier.get(part[0].plan.id), part[0]) for part in new)
+        replaced = any(_is_for_new_data(part, earlier) for part in new)
         following = self._pace.update(list(presence.present), now, replaced=replaced, settled=settled)
-        outcome = Outcome(presence, plan, settled, following)
+        outcome = Outcome(presence, plan, settled, following, self.log.links.flapping(now))
         # The leave or join comes first in the log, however quick the plan that follows it.
         self.log.review(presence, set(self.nodes.latest), steady=settled or following)
         for part in new:
             settings = presence.present[part[0].plan.id].settings
-            self.log.planned(plan if plan and len(parts) == 1 else ShownPlan([part], settings), now)
+            shown = plan if plan and len(parts) == 1 else ShownPlan([part], settings)
+            self.log.planned(shown, now, whole=len(part) == len(presence.present))
         self.timeline.sample(outcome, now)
         return outcome
+
+    def _forget(self, node: str) -> None:
+        self.plans.forget(node)
+        self.log.forget(node)
 
     def _choose(self, presence: Presence, now: float) -> ShownPlan | None:
         parts = [shares for part in presence.parts if (shares := self.plans.choose(part, now))]
@@ -70,5 +80,14 @@ class Observer:
         )
 
 
-def _same_members(before: Share | None, after: Share) -> bool:
-    return before is not None and before.plan.members == after.plan.members
+def _is_for_new_data(part: Sequence[Share], earlier: Mapping[str, Share]) -> bool:
+    """Whether this plan follows one for the same members and links, because someone's data changed."""
+    pairs = [(earlier[share.plan.id].plan, share.plan) for share in part if share.plan.id in earlier]
+    if any(old.members != new.members or _neighbours(old) != _neighbours(new) for old, new in pairs):
+        return False
+    # New data makes a revision of the same epoch, except in version 1.
+    return any(epoch_of(old.epoch) == epoch_of(new.epoch) or old.supply != new.supply for old, new in pairs)
+
+
+def _neighbours(plan: Plan) -> set[str]:
+    return {end for arc in plan.flows for end in (arc.tail, arc.head)}

@@ -10,7 +10,7 @@ from otnode.methods.answers import assemble
 from otnode.methods.messages import Progress
 from otnode.methods.settings import Settings
 from otnode.monitor.plans import Share
-from otnode.monitor.presence import Presence, natural
+from otnode.monitor.presence import Pair, Presence, natural
 from otnode.result import Flow, NodeResult, Result
 
 
@@ -51,6 +51,32 @@ class ShownPlan:
         return highlights.goes_short(self.result, self.digits)
 
     @cached_property
+    def demand_cut(self) -> dict[str, Share]:
+        """The sinks whose demand the balance rule has reduced, the worst first."""
+        # A version 1 daemon does not say what it inherited, so with a node absent the cause is unknown.
+        cut = [
+            share
+            for share in self.shares.values()
+            if share.is_rebalanced and share.unscaled < share.plan.assigned <= 0
+            if share.inherited
+            or not share.absent
+            or share.scaled_by != 1
+            or self._settings.balance == "partial"
+        ]
+        cut.sort(key=lambda share: share.unscaled - share.plan.assigned)
+        return {share.plan.id: share for share in cut} if self.result.usable else {}
+
+    @cached_property
+    def heirs(self) -> dict[str, dict[str, float]]:
+        """For each absent node, the nodes that stand in for it and the supply that each has taken on."""
+        heirs: dict[str, dict[str, float]] = {}
+        for node in sorted(self.shares, key=natural):
+            for giver, supply in self.shares[node].inherited.items():
+                if supply and giver in self.shares[node].absent:
+                    heirs.setdefault(giver, {})[node] = supply
+        return heirs
+
+    @cached_property
     def bottleneck(self) -> list[Flow]:
         return highlights.bottleneck(self.result, self.digits)
 
@@ -68,6 +94,7 @@ class Outcome:
     """Every node that reports has this plan, and knows of no change since."""
     following: bool
     """Changes and plans keep coming."""
+    flapping: Sequence[Pair] = ()
 
     @property
     def status(self) -> str:

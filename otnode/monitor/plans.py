@@ -9,7 +9,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 
 from otnode.daemon.reporter import interval_s
 from otnode.protocol.views import NodeView
@@ -27,6 +27,8 @@ REST_S = 3.0
 """A network that stays settled this long is no longer following a stream."""
 LEAST_STALL_S, STALLED_GAPS = 5.0, 3
 """Nor is one whose next plan is this late, and this many times later than usual."""
+SAME = 1e-6
+"""Supplies that differ by a smaller share differ by round-off."""
 _LABEL = re.compile(r"(?P<epoch>\d{1,19})/.*/\w+(?:\+(?P<revision>\d{1,19}))?~?", re.DOTALL)
 """A plan's `epoch`, such as 3/depot/9f2c+12. It gives the plan's counter when its node has moved on."""
 
@@ -41,11 +43,18 @@ class Share:
     inherited: Mapping[str, float]
     scaled_by: float
     absent: tuple[str, ...]
+    arrival: int = 0
+    """Its place among all the shares heard. Counters cannot order plans, as they fall at a cold start."""
 
     @property
-    def order(self) -> tuple[int, bool, float]:
-        """A revision's provisional plan comes before its final one."""
-        return self.counter, self.plan.status != "provisional", self.heard_at
+    def unscaled(self) -> float:
+        """The node's supply with what it inherits, before the balance rule."""
+        return math.fsum([self.plan.supply, *self.inherited.values()])
+
+    @property
+    def is_rebalanced(self) -> bool:
+        plan = self.plan
+        return abs(plan.assigned - self.unscaled) > SAME * max(abs(plan.supply), abs(plan.assigned))
 
     def age_s(self, now: float) -> float | None:
         return None if self.plan.age_s is None else self.plan.age_s + max(now - self.heard_at, 0.0)
@@ -59,6 +68,7 @@ class PlanStore:
         self._common: dict[str, str] = {}
         """By node, the last epoch that its whole part was seen to have."""
         self._mixed_until: dict[str, float] = {}
+        self._arrivals = count()
 
     def take(self, view: NodeView, now: float) -> bool:
         """Returns whether this was the last share that its plan lacked."""
@@ -72,7 +82,8 @@ class PlanStore:
             return False
         label = _LABEL.fullmatch(plan.epoch)
         counter = int(label["epoch"]) + int(label["revision"] or 0) if label else view.counter
-        recent[plan.epoch] = Share(plan, counter, now, view.inherited, view.scaled_by, view.absent)
+        arrival = known.arrival if known else next(self._arrivals)
+        recent[plan.epoch] = Share(plan, counter, now, view.inherited, view.scaled_by, view.absent, arrival)
         self._holders[plan.epoch] += known is None
         if len(recent) > KEPT_PLANS:
             self._drop(view.id, next(epoch for epoch in recent if epoch != self._common.get(view.id)))
@@ -111,7 +122,7 @@ class PlanStore:
             or self._holders[epoch] >= shares[0].plan.members
             or self._common.get(shares[0].plan.id) == epoch
         ]
-        newest = max(whole, key=lambda shares: shares[0].order, default=[])
+        newest = max(whole, key=lambda shares: min(share.arrival for share in shares), default=[])
         self._common.update((share.plan.id, share.plan.epoch) for share in newest)
         return newest
 
@@ -120,8 +131,11 @@ class PlanStore:
 
     def _all_moved_on(self, part: Sequence[str], common: Sequence[Share]) -> bool:
         """Every node has reported two later plans, so it is not just that one is slow to report."""
-        counter = common[0].counter if common else -1
-        return all(sum(s.counter > counter for s in self._recent[node].values()) > 1 for node in part)
+        shown = {share.plan.id: share.arrival for share in common}
+        return all(
+            sum(share.arrival > shown.get(node, -1) for share in self._recent[node].values()) > 1
+            for node in part
+        )
 
     def _drop(self, node: str, epoch: str) -> None:
         del self._recent[node][epoch]
@@ -139,7 +153,7 @@ class Pace:
         self._nodes: Collection[str] = ()
 
     def update(self, nodes: Collection[str], now: float, *, replaced: bool, settled: bool) -> bool:
-        """`replaced` says that a plan has just taken the place of one for the same members."""
+        """`replaced` says that a plan has just taken the place of one for older data."""
         if nodes != self._nodes or now - self._settled_since > REST_S:
             self._arrivals.clear()
         self._nodes = nodes

@@ -1,6 +1,5 @@
 """Each node's last report, and whether it is still there."""
 
-import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ OVERDUE, LONG_OVERDUE = 1.5, 3.0
 MAX_LENIENCE_S = 15.0
 LINKED = ("up", "silent")
 SLOW_FACTOR, LEAST_SLOW_S = 4.0, 0.05
-"""A link is slow beside the median link. Below the floor, a busy processor makes as much difference."""
+"""A link is slow beside the fastest quarter. Below the floor, a busy processor makes as much difference."""
 
 State = Literal["starting", "solving", "settled", "unreported", "silent", "left"]
 """An `unreported` node sends no reports, but its neighbours hear it."""
@@ -70,8 +69,8 @@ class Presence:
                 state = end.state if other.state == "up" else other.state
                 known = [s for s in (end.round_trip_s, other.round_trip_s) if s is not None]
                 links[pair] = Link(state, max(known) if known and state in LINKED else None)
-        times = [link.round_trip_s for link in links.values() if link.round_trip_s is not None]
-        slow_s = max(SLOW_FACTOR * statistics.median_low(times or [0.0]), LEAST_SLOW_S)
+        times = sorted(link.round_trip_s for link in links.values() if link.round_trip_s is not None)
+        slow_s = max(SLOW_FACTOR * times[(len(times) - 1) // 4], LEAST_SLOW_S) if times else LEAST_SLOW_S
         return {pair: link._replace(slow=(link.round_trip_s or 0) >= slow_s) for pair, link in links.items()}
 
 

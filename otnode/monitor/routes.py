@@ -39,6 +39,7 @@ class Routes:
                 web.get("/api/timeline", self._timeline),
                 web.get("/api/flows.csv", self._flows),
                 web.post("/api/control", self._control),
+                web.post("/api/token", self._token),
                 web.get("/metrics", self._metrics),
                 web.get("/healthz", self._health),
             ]
@@ -81,6 +82,10 @@ class Routes:
             await self._controls.carry_out(await request.read())
         except OtnodeError as error:
             return refusal(400 if isinstance(error, InputError) else 502, str(error))
+        return web.json_response({"ok": True})
+
+    async def _token(self, request: web.Request) -> web.Response:
+        """The guard has turned a wrong token away by now."""
         return web.json_response({"ok": True})
 
     async def _metrics(self, request: web.Request) -> web.Response:

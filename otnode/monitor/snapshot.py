@@ -47,7 +47,10 @@ def take_snapshot(observer: Observer, now: float) -> Snapshot:
         **(settings.model_dump(include={"method", "gamma", "tol"}) if settings else {"tol": None}),
         "nodes": [node for node in nodes if node["id"] in presence.present],
         "absent": [node for node in nodes if node["id"] not in presence.present],
-        "links": [{"ends": pair, **link._asdict()} for pair, link in presence.links.items()],
+        "links": [
+            {"ends": pair, **link._asdict(), "flapping": tuple(sorted(pair)) in outcome.flapping}
+            for pair, link in presence.links.items()
+        ],
         "parts": presence.parts,
         "epochs": observer.history.to_list(presence.states),
         "events": [event._asdict() for event in observer.log.events],
@@ -78,11 +81,15 @@ def _unplanned_arcs(presence: Presence, plan: ShownPlan | None) -> list[Fields]:
 
 def _shortage(plan: ShownPlan | None) -> Fields:
     if plan is None:
-        return {"goes_short": [], "bottleneck": []}
+        return {"goes_short": [], "demand_cut": [], "bottleneck": []}
     return {
         "goes_short": [
             {"id": node.id, "demand": -node.assigned, "unmet": plan.digits.unmet(node)}
             for node in plan.goes_short
+        ],
+        "demand_cut": [
+            {"id": share.plan.id, "demand": -share.unscaled, "assigned": -share.plan.assigned + 0.0}
+            for share in plan.demand_cut.values()
         ],
         "bottleneck": [
             arc.model_dump(include={"tail", "head", "index", "capacity"}) for arc in plan.bottleneck
@@ -108,6 +115,8 @@ def _nodes(observer: Observer, outcome: Outcome, now: float) -> list[Fields]:
             fields |= _details(view) | _share(view, plan, now)
         elif state == "unreported":
             fields |= _as_neighbours_see_it(node, outcome)
+        elif plan:
+            fields["heirs"] = [{"id": heir, "supply": x} for heir, x in plan.heirs.get(node, {}).items()]
         nodes.append(fields)
     return nodes
 
@@ -135,6 +144,7 @@ def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
             "price": view.price,
             "usable": False,
             "unmet": 0.0,
+            "demand_cut": 0.0,
             "causes": [],
         }
     plan = share.plan
@@ -144,6 +154,7 @@ def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
         "plan_supply": plan.supply,
         "age_s": share.age_s(now),
         "unmet": unmet,
+        "demand_cut": plan.assigned - share.unscaled if view.id in shown.demand_cut else 0.0,
         "inherited": math.fsum(share.inherited.values()),
         "scaled_by": share.scaled_by,
         "causes": [cause._asdict() for cause in supplies.causes(share, unmet, view.settings.balance)],

@@ -8,8 +8,6 @@ from otnode import wording
 from otnode.monitor.plans import Share
 from otnode.monitor.wording import amount
 
-SAME = 1e-6
-"""Supplies that differ by a smaller share differ by round-off."""
 MOST_NAMED = 4
 brief = partial(wording.amount, digits=3, grouped=True)
 
@@ -24,9 +22,8 @@ def causes(share: Share, unmet: float, balance: str) -> list[Cause]:
     """In the order in which they apply. `unmet` is the plan's, less what is only the tolerance."""
     plan = share.plan
     found = _inheritances(share)
-    before_balance = math.fsum([plan.supply, *share.inherited.values()])
-    if abs(plan.assigned - before_balance) > SAME * max(abs(plan.supply), abs(plan.assigned)):
-        found.append(_balancing(share, before_balance, balance))
+    if share.is_rebalanced:
+        found.append(_balancing(share, share.unscaled, balance))
     if unmet and plan.assigned < 0:
         gets = f"It gets {amount(max(-plan.assigned - unmet, 0))} of {amount(-plan.assigned)}"
         found.append(Cause(f"{brief(unmet)} short", f"{gets}, so {amount(unmet)} is unmet."))

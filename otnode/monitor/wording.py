@@ -48,7 +48,7 @@ def sentence(outcome: Outcome) -> str:
         if not presence.parts:
             return f"Starting: {stalled or nodes + ' so far'}."
         meanwhile = " The map shows the last plan." * outcome.usable
-        return f"Solving on {nodes}: {stalled or f'round {outcome.rounds:,}'}.{meanwhile}"
+        return f"Solving on {nodes}: {stalled or f'round {outcome.rounds:,}'}.{meanwhile}{_flapping(outcome)}"
     result = plan.result
     if result.status == "unfinished":
         return f"Stopped early, with no plan to act on: {result.message or 'a limit was reached'}."
@@ -57,7 +57,8 @@ def sentence(outcome: Outcome) -> str:
     gone = presence.having(*GONE)
     without = f", without {some_of(gone) if len(gone) <= MOST_NAMED else count(len(gone), 'other')}"
     opening = f"{'Following the data' if outcome.following else 'Settled'} on {nodes}{without * bool(gone)}"
-    return f"{opening}: {_cost(plan, outcome.following)}{_shortage(plan)}.{_unreported(plan, presence)}"
+    notes = _demand_cut(plan) + _unreported(plan, presence) + _flapping(outcome)
+    return f"{opening}: {_cost(plan, outcome.following)}{_shortage(plan)}.{notes}"
 
 
 def _cost(plan: ShownPlan, following: bool) -> str:
@@ -79,6 +80,21 @@ def _shortage(plan: ShownPlan) -> str:
     short = [node.id for node in plan.goes_short]
     who = nodes_do(short, "goes", "go") if len(short) <= MOST_NAMED else f"{len(short):,} nodes go"
     return f", and {who} short by {amount(plan.result.unmet)}{' in all' * (len(short) > 1)}"
+
+
+def _demand_cut(plan: ShownPlan) -> str:
+    if not (cut := list(plan.demand_cut.values())):
+        return ""
+    asked, assigned = -sum(share.unscaled for share in cut), -sum(share.plan.assigned for share in cut)
+    who = f"node {cut[0].plan.id}" if len(cut) == 1 else count(len(cut), "node")
+    return f" Supply is short, so the demand of {who} is cut from {amount(asked)} to {amount(assigned)}."
+
+
+def _flapping(outcome: Outcome) -> str:
+    links = [f"{one} – {other}" for one, other in outcome.flapping]
+    if len(links) > 1:
+        return f" {len(links):,} links keep dropping."
+    return f" The link {links[0]} keeps dropping." if links else ""
 
 
 def _unreported(plan: ShownPlan, presence: Presence) -> str:

@@ -188,3 +188,11 @@ class Command:
 
 def used(state):
     return {(arc["from"], arc["to"]): round(arc["flow"], 3) for arc in state["flows"] if arc["flow"] > 1e-4}
+
+
+def node(page, name):
+    return page.locator(f'#map .node[data-id="{name}"]')
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()

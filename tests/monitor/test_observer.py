@@ -209,3 +209,73 @@ def test_nodes_are_bounded_and_only_the_long_silent_give_way(monkeypatch):
     observer.take(report("a"), 60)
     observer.take(report("c"), 60)
     assert set(observer.nodes.latest) == {"a", "c"}
+
+
+def told(observer, now):
+    return [event["text"] for event in seen(observer, now)["events"]]
+
+
+def test_a_new_plan_is_shown_though_the_counter_has_fallen():
+    observer = Observer()
+    for now, (counter, flow) in enumerate([(50, 1), (51, 2), (2, 3)]):
+        flows = [Flow(tail="a", head="b", flow=flow, cost=1)]
+        for node, other in ("ab", "ba"):
+            observer.take(report(node, counter=counter, members=2, flows=flows, links={other: "up"}), now)
+        assert (seen(observer, now)["status"], seen(observer, now)["cost"]) == ("optimal", flow)
+
+
+def test_two_slow_links_of_three_are_both_marked():
+    observer = Observer()
+    observer.take(report("b", links={"a": 0.002, "c": 0.4, "d": 0.4}, members=4), 0)
+    assert [link["slow"] for link in seen(observer, 0)["links"]] == [False, True, True]
+
+
+def test_a_demand_that_is_scaled_down_is_in_the_headline():
+    observer = Observer()
+    observer.take(report("a", supply=2, flows=SHIPMENT, links={"b": "up"}, members=2), 0)
+    scaled = {"planned": {"assigned": -2}, "scaled_by": 2 / 30}
+    observer.take(report("b", supply=-30, flows=SHIPMENT, links={"a": "up"}, members=2, **scaled), 0)
+    snapshot = seen(observer, 0)
+    assert snapshot["sentence"].endswith("Supply is short, so the demand of node b is cut from 30 to 2.")
+    assert snapshot["demand_cut"] == [{"id": "b", "demand": 30, "assigned": 2}]
+
+
+def test_an_edit_is_logged_and_the_old_terms_on_a_returning_nodes_disk_are_not():
+    observer, dearer = pair(), (SHIPMENT[0].model_copy(update={"cost": 4}),)
+    observer.take(report("a", counter=2, flows=dearer, members=2), 1)
+    observer.take(report("a", incarnation=2, settled=False, phase="starting", epoch="", flows=SHIPMENT), 2)
+    observer.take(report("a", incarnation=2, counter=3, flows=dearer, members=2), 3)
+    assert [line for line in told(observer, 3) if "→" in line] == ["The cost of a → b changed from 1.5 to 4"]
+
+
+def test_one_parts_cost_is_not_given_as_the_wholes():
+    observer = pair()
+    observer.take(report("c", counter=2), 0)
+    assert told(observer, 0)[-1] == "Epoch 2: optimal, cost 0 for the part with c, 0 rounds"
+
+
+def test_a_line_that_sums_up_has_the_time_of_its_latest_event(monkeypatch):
+    observer = Observer()
+    for now in range(1, 9):
+        monkeypatch.setattr(events.time, "time", lambda now=now: now)
+        observer.take(report("a", counter=now, supply=now), now)
+    log = seen(observer, now)["events"]
+    assert [event["time"] for event in log] == sorted(event["time"] for event in log)
+    assert [event["time"] for event in log if " more " in event["text"]] == [8, 8]
+
+
+def test_a_link_is_said_to_be_back_and_one_that_flaps_is_not_taken_for_moving_data():
+    observer = Observer()
+    for turn in range(9):
+        state = "down" if turn % 2 else "up"
+        arcs = [Flow(tail=a, head=b, flow=1) for a, b in ["ac", "bc", *["ab"] * (state == "up")]]
+        links = {"a": {"b": state, "c": "up"}, "b": {"a": state, "c": "up"}, "c": {"a": "up", "b": "up"}}
+        for node in "abc":
+            own = [arc for arc in arcs if node in (arc.tail, arc.head)]
+            plan = {"epoch": f"1/a/0+{turn}"}
+            observer.take(report(node, members=3, links=links[node], flows=own, planned=plan), turn)
+        assert not seen(observer, turn)["following"]
+    assert {"The link between a and b is down", "The link between a and b is back"} < set(
+        told(observer, turn)
+    )
+    assert seen(observer, turn)["sentence"].endswith("The link a – b keeps dropping.")

@@ -4,57 +4,14 @@ import re
 from itertools import pairwise
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from otnode import Problem
 from otnode.daemon import encoding
 from otnode.fleet.cluster import Cluster
 from otnode.result import Flow
-from tests.daemons import PATIENCE_S, eventually
-from tests.monitor.support import ODD_IDS, TOKEN, Command, dealer, frame, serving, shortage
-from tests.tools import need
-
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-expect.set_options(timeout=1000 * PATIENCE_S)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = need("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def complaints():
-    return []
-
-
-@pytest.fixture
-def page(browser, complaints):
-    with browser.new_context(reduced_motion="reduce") as context:
-        page = context.new_page()
-        page.set_default_timeout(1000 * PATIENCE_S)
-        page.on("console", lambda message: complaints.append(message.text))
-        page.on("pageerror", lambda error: complaints.append(error))
-        page.on("dialog", lambda dialog: complaints.append(dialog.message))
-        yield page
-    assert complaints == []
-
-
-def node(page, name):
-    return page.locator(f'#map .node[data-id="{name}"]')
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+from tests.daemons import eventually
+from tests.monitor.support import ODD_IDS, TOKEN, Command, dealer, frame, node, press, serving, shortage
 
 
 def shows_flows(page, *rows):
@@ -89,6 +46,7 @@ def test_a_leave_a_crash_and_a_return_are_clicked_and_each_plan_appears(page, tm
         expect(sentence).to_contain_text("Settled on 4 nodes in 2 separate parts")
         expect(node(page, 3)).to_have_class(re.compile(r"\bsilent\b"))
         expect(page.locator("#map .halo")).to_have_count(2)
+        expect(page.locator('#map .label[data-of="node 3"]')).to_contain_text("taken over by 2, 4")
         press(page, "Bring back")
         expect(sentence).to_contain_text("Settled on 5 nodes, without 6")
         assert node(page, 1).get_attribute("transform") == place
@@ -150,7 +108,7 @@ def test_a_shortage_a_slow_link_and_a_node_without_reports_are_drawn_and_an_iter
 
         for report in shortage(members=5000):
             feed.send(encoding.pack_report(report))
-        expect(page.locator("#goes-short")).to_have_text("c by 3 of 5")
+        expect(page.locator("#goes-short td")).to_have_text(["c", "5", "2", "3"])
         expect(page.locator("#bottleneck")).to_have_text("b → c (2)")
         expect(page.locator("#usable")).to_have_text("usable")
         expect(page.locator("#age")).to_have_text(re.compile(r"\d (s|min)"))
@@ -193,7 +151,7 @@ def test_odd_ids_stay_text_and_the_keyboard_works_the_controls(page):
         cluster.set_arc(*ODD_IDS[:2], capacity=0.5)
         expect(page.locator("#status")).to_have_text("infeasible")
         expect(page.locator("#map .halo.cut")).to_have_count(1)
-        expect(page.locator("#map .label", has_text="at most 0.5")).to_have_count(1)
+        expect(page.locator("#map .label", has_text=re.compile("(at most|≤) 0.5"))).to_have_count(1)
         page.close()
 
 

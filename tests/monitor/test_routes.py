@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 from contextlib import ExitStack, closing
 
@@ -96,6 +97,7 @@ def test_a_bad_order_is_explained(site, body, words):
     answer = site.ask("/api/control", body, Origin=f"http://{site.host}", **BEARER)
     assert answer.status == 400
     assert words in json.loads(answer.text)["error"]
+    assert not re.match(r"\w+[.[]", json.loads(answer.text)["error"])
 
 
 def test_controls_are_off_unless_asked_for(odd_site):

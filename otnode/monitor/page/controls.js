@@ -1,150 +1,139 @@
-// The buttons and forms that change a node, its arcs and its links, and the form that adds a node.
+// The buttons and forms that change a node, its arcs and its links.
 
 import { byId, fill, html } from "./dom.js";
-import { shorten } from "./figures.js";
-import { answer, isUnlocked, send, unlock } from "./orders.js";
+import { button, lineForm, Menu, NumberField, row } from "./fields.js";
+import { isGone, shorten } from "./figures.js";
+import { ASKING, isUnlocked, send, showAnswer, tokenForm } from "./orders.js";
 
 const FIRST_DELAY_MS = 200;
-// The forms read the latest values from here, so that typing is never interrupted by a new snapshot.
-const latest = {};
+// Long enough for the neighbours to miss a node that has crashed.
+const MOST_WAIT_MS = 10000;
+const COMINGS_AND_GOINGS = ["leave", "crash", "restart"];
 
-export function drawControls(node, arcs, actions, redraw) {
-  const parent = byId("controls");
-  const hadFocus = parent.contains(document.activeElement);
-  const outgoing = arcs.filter((arc) => arc.from === node.id);
-  Object.assign(latest, { node, outgoing, redraw });
-  const shape = {
-    id: node.id,
-    actions,
-    state: node.links ? "present" : node.state,
-    arcs: outgoing.map((arc) => arc.key),
-    links: node.links?.map((link) => link.id),
-    unlocked: isUnlocked(),
-  };
-  fill(parent, shape, build);
-  if (hadFocus && !parent.contains(document.activeElement)) byId("details").focus({ preventScroll: true });
-}
+export class NodeControls {
+  #answers = new Map();
+  /** By node, the leave, crash or return that has been ordered and does not show yet. */
+  #awaited = new Map();
+  #updates = [];
 
-const order = (fields, element = byId("answer")) => send(fields, element).then(latest.redraw);
+  constructor(redraw) {
+    this.redraw = redraw;
+  }
 
-function button(words, kind, onClick) {
-  const element = html("button", { type: "button", class: kind }, words);
-  element.addEventListener("click", onClick);
-  return element;
-}
+  /** The forms are built once for a node, and each snapshot only updates them. */
+  draw(node, arcs, snapshot) {
+    const parent = byId("controls");
+    const hadFocus = parent.contains(document.activeElement);
+    const shape = { id: node.id, actions: snapshot.controls, unlocked: isUnlocked() };
+    fill(parent, shape, () => this.#build(shape));
+    const awaited = this.#awaited.get(node.id);
+    if (awaited && (awaited.gone === isGone(node) || performance.now() > awaited.until)) this.#awaited.delete(node.id);
+    const outgoing = arcs.filter((arc) => arc.from === node.id);
+    for (const update of this.#updates) update(node, outgoing, snapshot);
+    showAnswer(byId("answer"), this.#answers.get(node.id));
+    const focusable = parent.contains(document.activeElement) && document.activeElement.offsetParent !== null;
+    if (hadFocus && !focusable) byId("details").focus({ preventScroll: true });
+  }
 
-function build({ id, actions, state, arcs, links, unlocked }) {
-  if (actions.length === 0 || state === "unreported") return [];
-  if (!unlocked) return [tokenForm("controls", byId("answer"))];
-  const offer = (action, kind, words) =>
-    actions.includes(action) ? button(words, kind, () => order({ action, node: id })) : "";
-  if (state !== "present") return [html("div", { class: "row" }, offer("restart", "primary", "Bring back"))];
-  return [
-    supplyForm(id),
-    ...(arcs.length ? arcForms(id) : []),
-    ...(links.length && actions.includes("cut") ? linkForms(id, links) : []),
-    html("div", { class: "row" }, offer("leave", "primary", "Leave"), offer("crash", "danger", "Crash")),
-  ];
-}
+  /** An answer is for the moment. One that comes while its node is not shown waits for the next look. */
+  dismissAnswer(id) {
+    if (!this.#answers.get(id)?.pending) this.#answers.delete(id);
+  }
 
-function onSubmit(element, action) {
-  element.addEventListener("submit", (event) => {
-    event.preventDefault();
-    action();
-  });
-  return element;
-}
+  #answer(id, answer) {
+    this.#answers.set(id, answer);
+    this.redraw();
+  }
 
-function form(name, label, fields, verb, action) {
-  const submit = html("button", { "aria-label": `${verb} ${name}` }, verb);
-  return onSubmit(html("form", {}, html("label", { for: `new-${name}` }, label), ...fields, submit), action);
-}
+  /** Resolves to whether it was done. */
+  async #order(order) {
+    if (COMINGS_AND_GOINGS.includes(order.action)) {
+      if (this.#awaited.has(order.node)) return false;
+      this.#awaited.set(order.node, { gone: order.action !== "restart", until: performance.now() + MOST_WAIT_MS });
+    }
+    this.#answer(order.node, ASKING);
+    const answer = await send(order);
+    if (answer.failed) this.#awaited.delete(order.node);
+    this.#answer(order.node, answer);
+    return !answer.failed;
+  }
 
-const numberField = (name, value, more = { required: "" }) =>
-  html("input", { id: `new-${name}`, type: "number", step: "any", value, ...more });
-const capacityField = (name, value) => numberField(name, value ?? "", { placeholder: "unlimited" });
-const capacityIn = (field) => (field.value === "" ? null : field.valueAsNumber);
-const choiceOf = (label, names) =>
-  html("select", { "aria-label": label }, ...names.map((name) => html("option", {}, name)));
+  #build({ id, actions, unlocked }) {
+    this.#updates = [];
+    if (actions.length === 0) return [];
+    if (!unlocked) return [tokenForm("controls", (answer) => this.#answer(id, answer))];
+    // Leave and Crash come first, so that nothing above them can come or go and move them.
+    const forms = [this.#departures(id, actions), this.#supplyForm(id), ...this.#arcForms(id)];
+    const present = html("div", {}, ...forms, ...(actions.includes("cut") ? this.#linkForms(id) : []));
+    const absent = row(button("Bring back", "primary", () => this.#order({ action: "restart", node: id })));
+    this.#updates.push((node) => {
+      present.hidden = !node.links;
+      absent.hidden = !isGone(node) || !actions.includes("restart");
+    });
+    return [present, absent];
+  }
 
-function tokenForm(name, answerElement) {
-  const field = html("input", { id: `new-${name}`, type: "password", required: "", autocomplete: "off" });
-  return form(name, "Token", [field], "Unlock", () => {
-    unlock(field.value.trim());
-    answer(answerElement, "");
-    latest.redraw();
-  });
-}
-
-function supplyForm(node) {
-  const field = numberField("supply", latest.node.supply);
-  return form("supply", "Supply", [field], "Set", () =>
-    order({ action: "supply", node, supply: field.valueAsNumber }),
-  );
-}
-
-function arcForms(node) {
-  const names = latest.outgoing.map((arc) => `to ${shorten(arc.to, 24)}${arc.index ? ` #${arc.index}` : ""}`);
-  const termForm = (term, label, field, read) => {
-    const choice = choiceOf(term === "cost" ? "Arc" : "Arc to limit", names);
-    const chosen = () => latest.outgoing[choice.selectedIndex];
-    choice.addEventListener("change", () => (field.value = chosen()[term] ?? ""));
-    return form(term, label, [choice, field], "Set", () =>
-      order({ action: term, node, to: chosen().to, index: chosen().index, [term]: read(field) }),
+  #departures(id, actions) {
+    const heir = new Menu({ "aria-label": "Heir" });
+    this.#updates.push((node, outgoing, snapshot) => {
+      const others = snapshot.nodes.filter((other) => other.id !== id);
+      const named = others.map((other) => ({ key: other.id, name: `heir: ${shorten(other.id, 24)}` }));
+      heir.offer([{ key: "", name: "no heir named" }, ...named]);
+    });
+    const to = () => heir.chosen.map(({ key }) => key).filter(Boolean);
+    return row(
+      button("Leave", "primary first", () => this.#order({ action: "leave", node: id, to: to() })),
+      heir.element,
+      actions.includes("crash") ? button("Crash", "danger", () => this.#order({ action: "crash", node: id })) : "",
     );
-  };
-  const [first] = latest.outgoing;
-  return [
-    termForm("cost", "Arc cost", numberField("cost", first.cost), (field) => field.valueAsNumber),
-    termForm("capacity", "Capacity", capacityField("capacity", first.capacity), capacityIn),
-  ];
-}
+  }
 
-function linkForms(node, links) {
-  const choice = choiceOf("Link", links.map((id) => `to ${shorten(id, 24)}`));
-  const onLink = (action, more) => order({ action, node, to: links[choice.selectedIndex], ...more });
-  const delay = numberField("link", FIRST_DELAY_MS, { required: "", min: 0 });
-  const cutAndHeal = [button("Cut", "danger", () => onLink("cut")), button("Heal", "", () => onLink("heal"))];
-  return [
-    html("div", { class: "row" }, html("span", {}, "Link"), choice, ...cutAndHeal),
-    form("link", "Delay", [delay, html("small", {}, "ms each way")], "Slow", () =>
-      onLink("slow", { delay_s: delay.valueAsNumber / 1000 }),
-    ),
-  ];
-}
+  #supplyForm(id) {
+    const field = new NumberField("new-supply");
+    this.#updates.push((node) => field.follow(node.supply));
+    return lineForm("supply", "Supply", [field.element], "Set", async () => {
+      if (await this.#order({ action: "supply", node: id, supply: field.value })) field.release();
+    });
+  }
 
-export function drawJoining(snapshot, redraw) {
-  latest.redraw = redraw;
-  byId("add").hidden = !snapshot.controls.includes("join");
-  if (byId("joining").hidden) return;
-  const shape = { ids: snapshot.nodes.map((node) => node.id), unlocked: isUnlocked() };
-  fill(byId("join"), shape, ({ ids, unlocked }) => [
-    unlocked ? joinForm(ids) : tokenForm("joining", byId("join-answer")),
-  ]);
-}
+  #arcForms(id) {
+    const termForm = (term, label, menuLabel, attributes) => {
+      const [menu, field] = [new Menu({ "aria-label": menuLabel }), new NumberField(`new-${term}`, attributes)];
+      const arc = () => menu.chosen[0]?.arc;
+      const element = lineForm(term, label, [menu.element, field.element], "Set", async () => {
+        const order = { action: term, node: id, to: arc().to, index: arc().index, [term]: field.value };
+        if (await this.#order(order)) field.release();
+      });
+      menu.element.addEventListener("change", () => field.reset(arc()[term]));
+      this.#updates.push((node, outgoing) => {
+        const name = ({ to, index }) => `to ${shorten(to, 24)}${index ? ` #${index}` : ""}`;
+        menu.offer(outgoing.map((each) => ({ key: each.key, name: name(each), arc: each })));
+        field.follow(arc()?.[term]);
+        element.hidden = !arc();
+      });
+      return element;
+    };
+    return [
+      termForm("cost", "Arc cost", "Arc"),
+      termForm("capacity", "Capacity", "Arc to limit", { placeholder: "unlimited" }),
+    ];
+  }
 
-function joinForm(ids) {
-  const fields = {
-    Name: html("input", { id: "new-node", required: "", autocomplete: "off" }),
-    "Its supply": numberField("node-supply", 0),
-    "Arcs with": html(
-      "select",
-      { id: "new-neighbours", multiple: "", required: "", size: Math.min(ids.length, 4) },
-      ...ids.map((id) => html("option", { value: id }, shorten(id, 40))),
-    ),
-    "Their cost": numberField("node-cost", 1),
-    "Their limit": capacityField("node-capacity"),
-  };
-  const [name, supply, neighbours, cost, capacity] = Object.values(fields);
-  const rows = Object.entries(fields).map(([label, field]) =>
-    html("div", { class: "row" }, html("label", { for: field.id }, label), field),
-  );
-  const note = html("small", {}, "The arcs go both ways. Hold Ctrl to choose several nodes.");
-  const submit = html("div", { class: "row" }, html("button", { class: "primary" }, "Join"), note);
-  return onSubmit(html("form", { class: "stacked" }, ...rows, submit), () => {
-    const node = name.value.trim();
-    const terms = { cost: cost.valueAsNumber, capacity: capacityIn(capacity), two_way: true };
-    const arcs = [...neighbours.selectedOptions].map((option) => ({ from: node, to: option.value, ...terms }));
-    order({ action: "join", node, supply: supply.valueAsNumber, arcs }, byId("join-answer"));
-  });
+  #linkForms(id) {
+    const menu = new Menu({ "aria-label": "Link" });
+    const delay = new NumberField("new-link", { required: "", min: 0, value: FIRST_DELAY_MS });
+    const onLink = (action, more) => this.#order({ action, node: id, to: menu.chosen[0].key, ...more });
+    const cutAndHeal = [button("Cut", "danger", () => onLink("cut")), button("Heal", "", () => onLink("heal"))];
+    const forms = [
+      row(html("span", {}, "Link"), menu.element, ...cutAndHeal),
+      lineForm("link", "Delay", [delay.element, html("small", {}, "ms each way")], "Slow", () =>
+        onLink("slow", { delay_s: delay.value / 1000 }),
+      ),
+    ];
+    this.#updates.push((node) => {
+      menu.offer((node.links ?? []).map((link) => ({ key: link.id, name: `to ${shorten(link.id, 24)}` })));
+      for (const each of forms) each.hidden = menu.chosen.length === 0;
+    });
+    return forms;
+  }
 }

@@ -36,6 +36,8 @@ export const linkName = (ends) => ends.map((id) => shorten(id, 18)).join(" – "
 // The counter in `epoch` rises with revisions too. The logs give the two apart.
 export const epochName = ({ epoch, revision }) => (revision ? `${epoch - revision}, revision ${revision}` : `${epoch}`);
 export const isGone = (node) => node.state === "left" || node.state === "silent";
+export const isShort = (node) => node.demand_cut > 0 || (node.unmet > 0 && node.assigned < 0);
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const arcKey = (arc) => JSON.stringify([arc.from, arc.to, arc.index]);
 
 /** The snapshot's arcs, each with whether it is `used`, `full` and a `bottleneck`. Only a plan uses any. */

@@ -67,7 +67,7 @@ export function chooseLines(snapshot, arcs, crowded) {
 function slowLine({ ends: [from, to], round_trip_s: seconds }) {
   const about = `A round trip between ${from} and ${to} takes ${duration(seconds)}`;
   const label = `slow: ${duration(seconds)}`;
-  return { key: `slow ${pairKey(from, to)}`, from, to, kind: "slow", about, label, leading: true };
+  return { key: `slow ${pairKey(from, to)}`, from, to, kind: "slow", about, label, shorter: ["slow"], leading: true };
 }
 
 function netFlow(arcs) {
@@ -75,9 +75,10 @@ function netFlow(arcs) {
   return Math.abs(flow) > 1e-3 * Math.abs(arcs[0].flow) ? [{ ...arcs[0], flow }] : [];
 }
 
-function proofArcs({ cut, cycle, flows }) {
+function proofArcs({ cut, cycle, flows, bottleneck }) {
   const next = new Map(cycle?.map((node, place) => [node, cycle[(place + 1) % cycle.length]]));
-  return new Set([...(cut?.arcs ?? []), ...flows.filter((arc) => next.get(arc.from) === arc.to)].map(arcKey));
+  const inCycle = flows.filter((arc) => next.get(arc.from) === arc.to);
+  return new Set([...(cut?.arcs ?? []), ...bottleneck, ...inCycle].map(arcKey));
 }
 
 function flowLine(arc, most) {
@@ -85,14 +86,16 @@ function flowLine(arc, most) {
   const weight = Math.min(Math.abs(arc.flow) / most, 1);
   if (arc.bottleneck) {
     const label = `bottleneck: at most ${brief(arc.capacity)}`;
-    return { from, to, kind: "used full bottleneck", pointed: true, weight, label, leading: true };
+    const shorter = [`at most ${brief(arc.capacity)}`, `≤ ${brief(arc.capacity)}`];
+    return { from, to, kind: "used full bottleneck", pointed: true, weight, label, shorter, leading: true };
   }
   const label = brief(Math.abs(arc.flow)) + (arc.full ? " full" : "");
   return { from, to, kind: arc.full ? "used full" : "used", pointed: true, weight, label };
 }
 
 function proofLine(arc, snapshot) {
-  const label = snapshot.cut ? `at most ${brief(arc.capacity ?? 0)}` : `cost ${brief(arc.cost)}`;
+  const limit = arc.capacity ? `at most ${brief(arc.capacity)}` : "closed";
+  const label = snapshot.cut || arc.bottleneck ? limit : `cost ${brief(arc.cost)}`;
   return { from: arc.from, to: arc.to, kind: "proof", pointed: true, weight: 0.3, label, leading: true };
 }
 

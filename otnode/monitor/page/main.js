@@ -1,12 +1,14 @@
 // Follows the monitor's stream, and hands each snapshot to the parts of the page.
 
 import { drawCharts } from "./charts.js";
-import { drawControls, drawJoining } from "./controls.js";
+import { NodeControls } from "./controls.js";
 import { byId } from "./dom.js";
 import { readArcs } from "./figures.js";
+import { JoinForm } from "./joining.js";
 import { NetworkMap } from "./map.js";
-import { answer, takeToken } from "./orders.js";
+import { takeToken } from "./orders.js";
 import * as panels from "./panels.js";
+import { drawShortage } from "./shortage.js";
 import { drawAge, drawCost, drawRoundTrips } from "./timeline.js";
 
 const THEME = "otnode-theme";
@@ -17,6 +19,8 @@ const SILENCE_MS = 15000;
 const TIMELINE_MS = 900;
 
 const map = new NetworkMap(byId("map"), select);
+const controls = new NodeControls(draw);
+const joinForm = new JoinForm(draw);
 let snapshot = null;
 let timeline = { ago_s: [], current: [], age_s: [], cost: [], unmet: [], links: [] };
 let timelineAskedAt = -Infinity;
@@ -32,15 +36,15 @@ function draw() {
   byId("details").hidden = !node;
   if (node) {
     panels.drawFacts(node, snapshot);
-    drawControls(node, arcs, snapshot.controls, draw);
+    controls.draw(node, arcs, snapshot);
   }
   panels.drawFigures(snapshot);
   panels.drawPicker(nodes, node?.id);
   panels.drawEvents(snapshot);
   panels.drawFlows(snapshot, arcs, selected);
-  panels.drawShortage(snapshot);
+  drawShortage(snapshot);
   panels.drawLinks(snapshot, selected);
-  drawJoining(snapshot, draw);
+  joinForm.draw(snapshot);
   drawAllCharts();
   map.show(snapshot, arcs, selected);
 }
@@ -68,19 +72,19 @@ async function refreshTimeline() {
 }
 
 function showJoining(shown) {
-  byId("joining").hidden = !shown;
-  answer(byId("join-answer"), "");
+  joinForm.show(shown);
   if (!shown) return;
   select(null, false);
   byId("joining").querySelector("input").focus();
 }
 
 function select(id, moveFocus) {
+  if (id !== selected) controls.dismissAnswer(selected);
   selected = id;
-  answer(byId("answer"), "");
   if (id !== null) showJoining(false);
   draw();
   if (id === null) return;
+  map.reveal(id);
   if (moveFocus) byId("details").focus({ preventScroll: true });
   byId("details").scrollIntoView({ block: "nearest" });
 }
@@ -114,7 +118,7 @@ function connect() {
     after(SILENCE_MS, goOffline);
     snapshot = JSON.parse(event.data);
     document.body.classList.remove("offline");
-    panels.drawHeadline(snapshot.status, snapshot.sentence, snapshot.following);
+    panels.drawHeadline(snapshot);
     draw();
     refreshTimeline();
   });
@@ -123,7 +127,7 @@ function connect() {
 function goOffline() {
   hangUp();
   document.body.classList.add("offline");
-  panels.drawHeadline("offline", "The monitor does not answer, so this page may be old. Trying again.");
+  panels.drawHeadline({ status: "offline", sentence: "The monitor does not answer, so this page may be old. Trying again." });
   after(RETRY_MS, connect);
 }
 
@@ -140,7 +144,7 @@ byId("zoom-out").addEventListener("click", () => map.viewport.zoomBy(1 / 1.5));
 byId("zoom-fit").addEventListener("click", () => map.viewport.fit());
 byId("picker").addEventListener("change", (event) => select(event.target.value || null, false));
 byId("close").addEventListener("click", deselect);
-byId("unused").addEventListener("change", draw);
+for (const id of ["unused", "all-short"]) byId(id).addEventListener("change", draw);
 byId("add").addEventListener("click", () => showJoining(true));
 byId("close-joining").addEventListener("click", () => showJoining(false));
 addEventListener("keydown", (event) => {
@@ -148,14 +152,11 @@ addEventListener("keydown", (event) => {
   showJoining(false);
   deselect();
 });
-addEventListener("hashchange", () => {
-  takeToken();
-  draw();
-});
+addEventListener("hashchange", () => takeToken().then(draw));
 document.addEventListener("visibilitychange", connect);
 const resizing = new ResizeObserver(drawAllCharts);
 for (const plot of document.querySelectorAll(".plot")) resizing.observe(plot);
 
 if (localStorage.getItem(THEME)) document.documentElement.dataset.theme = localStorage.getItem(THEME);
-takeToken();
+takeToken().then(draw);
 connect();

@@ -1,27 +1,22 @@
 // The drawing of the network.
 
+import { placeCaptions, ROOMY_PX } from "./captions.js";
 import { nudgeApart, spacing } from "./crowding.js";
 import { byId, fill, reconcile, rem, setAttributes, setText, svg } from "./dom.js";
-import { brief, isGone, shorten, signed } from "./figures.js";
-import { Labels, LINE_HEIGHT, spotsAlong, spotsAround } from "./labels.js";
+import { brief, clamp, isGone, isShort } from "./figures.js";
+import { Labels, LINE_HEIGHT } from "./labels.js";
 import { chooseLines, shape } from "./lines.js";
 import { Viewport } from "./viewport.js";
 
 // Beyond these, tabbing through nodes is a chore and moving dots are a load. The picker reaches any node.
 const MOST_TAB_STOPS = 30;
 const MOST_ANIMATED = 60;
-const MOST_LEADING = 6;
-// Radii of a node: above the first there is room for every label, and above the second for long ones.
-const ROOMY_PX = 9;
-const SPACIOUS_PX = 20;
 const SQUARE = 0.92;
-
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const isShort = (node) => node.unmet > 0 && node.assigned < 0;
 
 export class NetworkMap {
   #scene = null;
   #frame = 0;
+  #drawn = new Map();
 
   constructor(element, onSelect) {
     this.element = element;
@@ -42,6 +37,10 @@ export class NetworkMap {
     this.#redraw();
   }
 
+  reveal(id) {
+    if (this.#drawn.has(id)) this.viewport.reveal(this.#drawn.get(id));
+  }
+
   #redraw() {
     this.#frame ||= requestAnimationFrame(() => {
       this.#frame = 0;
@@ -54,7 +53,7 @@ export class NetworkMap {
     const [map, tools] = [this.element, byId("tools")].map((element) => element.getBoundingClientRect());
     const labels = new Labels(map.width, map.height);
     const [halfWidth, halfHeight] = [tools.width / 2, tools.height / 2];
-    labels.reserve(tools.x - map.x + halfWidth, tools.y - map.y + halfHeight, halfWidth, halfHeight);
+    labels.reserve({ x: tools.x - map.x + halfWidth, y: tools.y - map.y + halfHeight, halfWidth, halfHeight });
     return labels;
   }
 
@@ -73,7 +72,8 @@ export class NetworkMap {
     const busy = lines.filter((line) => line.weight !== undefined);
     const animated = busy.length <= MOST_ANIMATED && unit > ROOMY_PX;
     const halos = findHalos(snapshot, nodes, lines, unit);
-    const labels = label(this.#freeRoom(), nodes, lines, halos, unit);
+    const labels = placeCaptions(this.#freeRoom(), nodes, lines, halos, unit);
+    this.#drawn = nodes;
 
     reconcile(this.layers.halos, halos, () => svg("g", {}, svg("path")), drawHalo);
     reconcile(
@@ -153,55 +153,6 @@ function findHalos(snapshot, nodes, lines, unit) {
   });
 }
 
-function label(labels, nodes, lines, halos, unit) {
-  const size = clamp(unit * 0.72, rem() * 0.76, rem() * 1.3);
-  const roomy = unit > ROOMY_PX;
-  const named = (node) => (node.nameSize ? "" : shorten(node.id, 18));
-  const beside = (node, words, insist) => {
-    const text = [named(node), words].filter(Boolean).join(": ");
-    const kind = isGone(node) ? node.state : isShort(node) ? "short" : node.role;
-    if (text) labels.add({ key: `node ${node.id}`, text, kind, size }, spotsAround(node), insist);
-  };
-  const supplyOf = (node) => {
-    if (node.state === "unreported") {
-      return `${node.net_flow ? `${signed(node.net_flow, brief)}, ` : ""}no reports`;
-    }
-    if (!node.assigned && !node.causes.length) return "";
-    const told = unit >= SPACIOUS_PX ? node.causes : isShort(node) ? node.causes.slice(-1) : [];
-    return [signed(node.assigned, brief), ...told.map((cause) => cause.label)].join(roomy ? "\n" : ", ");
-  };
-  const all = [...nodes.values()].sort((a, b) => Math.abs(b.assigned ?? 0) - Math.abs(a.assigned ?? 0));
-  for (const node of all) {
-    if (roomy || node.role !== "transit") labels.reserve(node.x, node.y, node.radius * 0.8);
-  }
-  if (roomy) lines.filter((line) => line.weight !== undefined).forEach((line) => labels.reserveLine(line));
-  for (const node of all.filter(isGone)) beside(node, node.state, all.length < 60 || node.selected);
-  const along = (line, insist) =>
-    labels.add({ key: line.key, text: line.label, kind: line.kind, size }, spotsAlong(line), insist);
-  const leading = lines.filter((line) => line.leading);
-  leading.forEach((line) => along(line, leading.length <= MOST_LEADING));
-  const present = all.filter((node) => !isGone(node));
-  // The largest supplies come before the flows, and the rest get whatever room is left.
-  const first = (node, place) =>
-    node.selected || isShort(node) || (node.role !== "transit" && place < MOST_LEADING);
-  for (const node of present.filter(first)) beside(node, supplyOf(node), node.selected || unit > SPACIOUS_PX);
-  for (const { key, text, kind, members } of halos.filter((halo) => halo.members.length)) {
-    const near = members.slice(0, 20).flatMap(spotsAround);
-    const spots = [0.6, 1.6, 2.6].flatMap((far) =>
-      near.map((spot) => ({ ...spot, gap: spot.gap + far * size })),
-    );
-    labels.add({ key: `halo ${key}`, text, size, kind: kind === "cut" ? "proof" : "part" }, spots, true);
-  }
-  for (const line of lines.filter((each) => each.label).sort((a, b) => (b.weight ?? 1) - (a.weight ?? 1))) {
-    const fits = roomy ? line.room > size * 1.2 : line.room > size * 3 && line.weight > 0.1;
-    if (fits && !line.leading) along(line, false);
-  }
-  for (const node of present.filter((each, place) => !first(each, place))) {
-    if (roomy || (node.role !== "transit" && labels.width > 600)) beside(node, supplyOf(node));
-  }
-  return labels.placed;
-}
-
 function drawHalo(element, { kind, path, width }) {
   setAttributes(element, { class: `halo ${kind}` });
   setAttributes(element.firstChild, { d: path, "stroke-width": width });
@@ -274,10 +225,11 @@ function drawNode(element, node, tabStop) {
 }
 
 /** The lines after the first give reasons, and are lighter. */
-function drawLabel(element, { text, kind, size, x, y }) {
+function drawLabel(element, { key, text, kind, size, x, y }) {
   const rows = text.split("\n");
   setAttributes(element, {
     class: `label ${kind}`,
+    "data-of": key,
     transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`,
     "font-size": size.toFixed(1),
   });

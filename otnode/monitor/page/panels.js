@@ -4,14 +4,15 @@ import { byId, fill, html, setText } from "./dom.js";
 import { amount, duration, epochName, isGone, largest, linkName, shorten, signed, tiny } from "./figures.js";
 
 const MOST_ROWS = 300;
-const MOST_LISTED = 8;
 const MOODS = { optimal: "good", rounded: "good", provisional: "busy", solving: "busy", waiting: "", incomplete: "" };
 const SIGNS = { join: "+", leave: "−", fault: "!", change: "±", plan: "✓" };
 
-export function drawHeadline(status, sentence, following = false) {
+export function drawHeadline({ status, sentence, following = false, goes_short: short = [], demand_cut: cut = [] }) {
   const changed = byId("status").textContent !== status;
   setText(byId("status"), status);
-  byId("status").className = MOODS[status] ?? "bad";
+  const mood = MOODS[status] ?? "bad";
+  // The best plan that there is may still leave someone short.
+  byId("status").className = mood === "good" && short.length + cut.length ? "wanting" : mood;
   setText(byId("sentence"), sentence);
   byId("sentence").classList.toggle("long", sentence.length > 90);
   // A screen reader should not have to read out every round, or every plan of a stream.
@@ -66,6 +67,7 @@ export function drawFacts(node, snapshot) {
 function factsOfAbsent(node) {
   return {
     "Last supply": node.supply === undefined ? "" : signed(node.supply),
+    "Taken over": node.heirs?.map(({ id, supply }) => `${signed(supply)} by ${id}`).join(", "),
     "Net flow": node.net_flow === undefined ? "" : `${signed(node.net_flow)}, as its neighbours report it`,
     Notes:
       node.state === "unreported" &&
@@ -105,27 +107,18 @@ function factsOf(node, snapshot) {
   };
 }
 
-export function drawShortage({ goes_short: short, bottleneck, unmet }) {
-  byId("shortage").hidden = short.length === 0;
-  setText(byId("shortage-title"), `Unmet demand: ${amount(unmet)}`);
-  const some = (items, words) => {
-    const rest = items.length - MOST_LISTED;
-    return items.slice(0, MOST_LISTED).map(words).join(", ") + (rest > 0 ? ` and ${amount(rest)} more` : "");
-  };
-  const lacks = (node) => `${shorten(node.id, 24)} by ${amount(node.unmet)} of ${amount(node.demand)}`;
-  const limits = (arc) => `${shorten(arc.from, 24)} → ${shorten(arc.to, 24)} (${amount(arc.capacity)})`;
-  setText(byId("goes-short"), some(short, lacks));
-  setText(byId("bottleneck"), some(bottleneck, limits) || "no full arc; the supply or a way to it is lacking");
-}
-
 export function drawLinks(snapshot, selected) {
   const slowest = largest(snapshot.links.map((link) => link.round_trip_s ?? 0));
   // Rows that changed places with every measurement could not be read.
-  const troubled = (link) => link.slow || link.state !== "up";
+  const troubled = (link) => link.slow || link.flapping || link.state !== "up";
   const links = [...snapshot.links.filter(troubled), ...snapshot.links.filter((link) => !troubled(link))];
-  const rows = links.slice(0, MOST_ROWS).map(({ ends, state, slow, round_trip_s: seconds }) => ({
-    kind: `${slow ? "slow" : state} ${ends.includes(selected) ? "touched" : ""}`,
-    cells: [linkName(ends), slow && state === "up" ? "slow" : state, seconds === null ? "–" : duration(seconds)],
+  const rows = links.slice(0, MOST_ROWS).map(({ ends, state, slow, flapping, round_trip_s: seconds }) => ({
+    kind: `${flapping ? "flapping" : slow ? "slow" : state} ${ends.includes(selected) ? "touched" : ""}`,
+    cells: [
+      linkName(ends),
+      (slow && state === "up" ? "slow" : state) + (flapping ? ", keeps dropping" : ""),
+      seconds === null ? "–" : duration(seconds),
+    ],
     share: (seconds / slowest || 0).toFixed(2),
   }));
   const row = ({ kind, cells, share }) => {
@@ -146,14 +139,14 @@ export function drawEvents(snapshot) {
 }
 
 export function drawFlows(snapshot, arcs, selected) {
-  const listed = byId("unused").checked ? arcs : arcs.filter((arc) => arc.used);
-  const rows = listed.slice(0, MOST_ROWS).map((arc) => {
+  const shown = byId("unused").checked ? arcs : arcs.filter((arc) => arc.used || arc.bottleneck);
+  const rows = shown.slice(0, MOST_ROWS).map((arc) => {
     const flow = arc.used ? arc.flow : 0;
-    const note = arc.bottleneck ? "full, bottleneck " : arc.full ? "full " : "";
+    const note = arc.bottleneck ? `${arc.capacity ? "full" : "closed"}, bottleneck ` : arc.full ? "full " : "";
     const capacity = arc.capacity == null ? "unlimited" : `${note}${amount(arc.capacity)}`;
     const head = arc.index ? `${arc.to} #${arc.index}` : arc.to;
     return {
-      kind: `${arc.full ? "full" : ""} ${[arc.from, arc.to].includes(selected) ? "touched" : ""}`,
+      kind: `${arc.full || arc.bottleneck ? "full" : ""} ${[arc.from, arc.to].includes(selected) ? "touched" : ""}`,
       cells: [arc.from, head, amount(flow), capacity, amount(arc.cost), amount(arc.cost * flow)],
     };
   });
@@ -163,7 +156,7 @@ export function drawFlows(snapshot, arcs, selected) {
   const notes = [
     !snapshot.usable && "There is no plan to act on.",
     snapshot.usable && snapshot.status === "solving" && "This is the last plan. A new one is on its way.",
-    listed.length > MOST_ROWS && `${amount(listed.length - MOST_ROWS)} more arcs are in the CSV.`,
+    shown.length > MOST_ROWS && `${amount(shown.length - MOST_ROWS)} more arcs are in the CSV.`,
   ];
   setText(byId("flows-note"), notes.filter(Boolean).join(" "));
 }

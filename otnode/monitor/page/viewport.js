@@ -2,6 +2,7 @@
 
 const MOST_ZOOM = 200;
 const DRAG_PX = 4;
+const EDGE_PX = 12;
 const KEY_STEP_PX = 60;
 const KEY_MOVES = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
@@ -54,6 +55,13 @@ export class Viewport {
     const ratio = zoom / this.zoom;
     this.zoom = zoom;
     this.#panBy((this.#pan.x - about.x) * (ratio - 1), (this.#pan.y - about.y) * (ratio - 1));
+  }
+
+  /** Pan a point of the map, given in pixels, to the middle if it is out of sight or at the very edge. */
+  reveal({ x, y }) {
+    const { width, height } = this.element.getBoundingClientRect();
+    const [across, down] = [width / 2 - x, height / 2 - y];
+    if (Math.abs(across) > width / 2 - EDGE_PX || Math.abs(down) > height / 2 - EDGE_PX) this.#panBy(across, down);
   }
 
   fit() {
