@@ -9,9 +9,7 @@
 #   docker compose --profile join down --volumes       the end, keys and state included
 services:
   keys:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
     entrypoint: ["python", "-m", "otnode.fleet.deploy.volumes"]
     command: ["make", "/fleet/addresses.toml", "/fleet/nodes"]
     user: "0:0"
@@ -32,16 +30,18 @@ services:
     read_only: true
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
-  node1:
     build:
       context: "."
       dockerfile: deploy/Dockerfile
+  node1:
+    image: otnode-example
+    pull_policy: never
     hostname: node1
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -52,6 +52,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node1:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -65,15 +66,14 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   node2:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: node2
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -84,6 +84,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node2:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -97,15 +98,14 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   node3:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: node3
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -116,6 +116,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node3:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -129,15 +130,14 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   node4:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: node4
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -148,6 +148,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node4:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -161,15 +162,14 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   node5:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: node5
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -180,6 +180,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node5:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -193,15 +194,14 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   node6:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: node6
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -212,6 +212,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node6:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -225,15 +226,14 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   node7:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: node7
     command: ["node", "--config", "/var/lib/otnode/node.toml", "--peers-file", "/etc/otnode/peers/peers.toml", "--state-dir", "/var/lib/otnode"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "otnode", "status", "tcp://127.0.0.1:7001", "--local"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -244,6 +244,7 @@ services:
         max-file: "2"
     environment:
       OTNODE_KEY_FILE: /var/lib/otnode/secret.key
+      OTNODE_HEALTH: "127.0.0.1:8080"
     volumes:
       - node7:/var/lib/otnode
       - peers:/etc/otnode/peers:ro
@@ -258,15 +259,14 @@ services:
     security_opt: ["no-new-privileges:true"]
     profiles: ["join"]
   monitor:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     hostname: monitor
     command: ["monitor", "--listen", "tcp://0.0.0.0:7000", "--http", "0.0.0.0:8080", "--allow-host", "monitor", "--key-file", "/var/lib/otnode/secret.key", "--peers-file", "/etc/otnode/peers/peers.toml", "--control", "--operator-key-file", "/etc/otnode/operator/secret.key"]
     restart: on-failure
     stop_grace_period: "10s"
     healthcheck:
-      test: ["CMD", "python", "-c", "from urllib.request import urlopen; urlopen('http://127.0.0.1:8080/healthz')"]
+      test: ["CMD", "bash", "-c", "exec 3<>/dev/tcp/127.0.0.1/8080 && printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3 && read -r -t 10 <&3"]
       interval: "30s"
       timeout: "20s"
       start_period: "60s"
@@ -277,7 +277,6 @@ services:
         max-file: "2"
     environment:
       OTNODE_MONITOR_TOKEN: null
-      no_proxy: "*"
     ports:
       - "127.0.0.1:8080:8080"
     volumes:
@@ -293,9 +292,8 @@ services:
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]
   operator:
-    build:
-      context: "."
-      dockerfile: deploy/Dockerfile
+    image: otnode-example
+    pull_policy: never
     profiles: ["tools"]
     environment:
       OTNODE_KEY_FILE: /etc/otnode/operator/secret.key
@@ -303,9 +301,6 @@ services:
     volumes:
       - operator:/etc/otnode/operator:ro
       - peers:/etc/otnode/peers:ro
-    depends_on:
-      keys:
-        condition: service_completed_successfully
     read_only: true
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]

@@ -1,4 +1,4 @@
-"""A node as a process: limits, signals, and systemd's notify protocol."""
+"""A node as a process: limits, signals, health checks, and systemd's notify protocol."""
 
 import asyncio
 import contextlib
@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 
 from otnode.daemon.embedding import run_loop as run_loop
+from otnode.daemon.health import answering_checks
 from otnode.daemon.node import Node
 
 
@@ -36,7 +37,7 @@ async def serve(node: Node) -> None:
     """Run until an operator or a signal tells the node to leave."""
     stopping = asyncio.Event()
     on_termination(stopping.set)
-    async with node:
+    async with answering_checks(), node:
         # Neither readiness nor the watchdog waits on a neighbour, or one dead node would restart them all.
         notify("READY=1")
         tasks = [asyncio.create_task(job) for job in (stopping.wait(), node.wait_closed(), _feed_watchdog())]

@@ -62,16 +62,18 @@ def document(
         services[fleet.monitor.name] = _monitor(
             fleet.monitor, fleet.options.http_port, operator_key, peer_list
         )
+    after_keys = {"depends_on": {KEYS_SERVICE: {"condition": "service_completed_successfully"}}}
+    services = {name: service | after_keys for name, service in services.items()}
+    # It does not depend on the keys service, which `run` would start again before every command.
     services[OPERATOR] = {
         "profiles": Line(["tools"]),
         "environment": inside.OPERATOR_ENVIRONMENT,
         "volumes": [operator_key, peer_list],
     }
-    after_keys = {"depends_on": {KEYS_SERVICE: {"condition": "service_completed_successfully"}}}
     keys = _keys([f"{folder}:/fleet:ro", *(f"{name}:/volumes/{name}" for name in services)])
     return {
         "services": {KEYS_SERVICE: image | keys | _LOCKED_DOWN}
-        | {name: image | service | after_keys | _LOCKED_DOWN for name, service in services.items()},
+        | {name: image | service | _LOCKED_DOWN for name, service in services.items()},
         "volumes": {name: {} for name in services},
     }
 
@@ -90,8 +92,8 @@ def _keys(volumes: list[str]) -> Service:
 
 def _node(node: Member, config: str | None, peer_list: str) -> Service:
     command = inside.node_command(inside.CONFIG_FILE if config else COPIED_CONFIG)
-    return _daemon(node, command, inside.node_check(node)) | {
-        "environment": {"OTNODE_KEY_FILE": KEY_FILE},
+    return _daemon(node, command, inside.health_port(node)) | {
+        "environment": {"OTNODE_KEY_FILE": KEY_FILE} | inside.health_environment(node, "127.0.0.1"),
         "volumes": [
             *([f"{config}:{inside.CONFIG_FILE}:ro"] if config else []),
             f"{node.name}:{inside.STATE_DIR}",
@@ -103,17 +105,23 @@ def _node(node: Member, config: str | None, peer_list: str) -> Service:
 
 
 def _monitor(monitor: Member, http_port: int, *volumes: str) -> Service:
-    probe = f"from urllib.request import urlopen; urlopen('http://127.0.0.1:{HTTP_PORT}/healthz')"
-    return _daemon(monitor, inside.monitor_command(monitor, KEY_FILE), ["python", "-c", probe]) | {
-        # Taken from the caller's environment if it is set there. Docker may add a proxy, unfit for the check.
-        "environment": {"OTNODE_MONITOR_TOKEN": None, "no_proxy": "*"},
+    return _daemon(monitor, inside.monitor_command(monitor, KEY_FILE), HTTP_PORT) | {
+        # Taken from the caller's environment if it is set there.
+        "environment": {"OTNODE_MONITOR_TOKEN": None},
         "ports": [f"127.0.0.1:{http_port}:{HTTP_PORT}"],
         "volumes": [f"{monitor.name}:{inside.STATE_DIR}:ro", *volumes],
         "labels": {"otnode.digest": monitor.digest},
     }
 
 
-def _daemon(member: Member, command: Line, check: list[str]) -> Service:
+def health_check(port: int) -> list[str]:
+    """In bash alone: the image has no curl, and starting a Python costs more than the idle daemon does."""
+    request = rf"printf 'GET {inside.HEALTH_PATH} HTTP/1.0\r\n\r\n' >&3"
+    answer = f"read -r -t {inside.CHECK_TIMEOUT_S // 2} <&3"
+    return ["bash", "-c", f"exec 3<>/dev/tcp/127.0.0.1/{port} && {request} && {answer}"]
+
+
+def _daemon(member: Member, command: Line, health_port: int) -> Service:
     return {
         "hostname": member.name,
         "command": command,
@@ -121,7 +129,7 @@ def _daemon(member: Member, command: Line, check: list[str]) -> Service:
         "restart": "on-failure",
         "stop_grace_period": f"{inside.STOP_S}s",
         "healthcheck": {
-            "test": Line(["CMD", *check]),
+            "test": Line(["CMD", *health_check(health_port)]),
             "interval": f"{inside.CHECK_EVERY_S}s",
             "timeout": f"{inside.CHECK_TIMEOUT_S}s",
             "start_period": "60s",

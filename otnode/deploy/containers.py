@@ -1,5 +1,6 @@
 """What Compose and Kubernetes share: where things are inside a container, and what runs there."""
 
+from otnode.daemon import health
 from otnode.daemon.addresses import Endpoint
 from otnode.deploy.hosts import Machine
 from otnode.deploy.layout import HTTP_PORT, MONITOR_ID, MONITOR_PORT, Member, Options
@@ -15,9 +16,9 @@ PEERS_FILE = f"{PEERS_DIR}/peers.toml"
 OPERATOR_KEY_FILE = f"{OPERATOR_DIR}/secret.key"
 OPERATOR_ENVIRONMENT = {"OTNODE_KEY_FILE": OPERATOR_KEY_FILE, "OTNODE_PEERS_FILE": PEERS_FILE}
 STOP_S = 10
-# Each check starts a Python, which on a small machine costs more than the idle daemon does.
 CHECK_EVERY_S = 30
 CHECK_TIMEOUT_S = 20
+HEALTH_PATH = "/healthz"
 
 
 def machine_of(node: str, name: str, options: Options) -> Machine:
@@ -28,9 +29,13 @@ def node_command(config: str = CONFIG_FILE) -> Line:
     return Line(["node", "--config", config, "--peers-file", PEERS_FILE, "--state-dir", STATE_DIR])
 
 
-def node_check(node: Member) -> list[str]:
-    """It asks the daemon alone, with the daemon's own key, so a dead neighbour makes nobody unhealthy."""
-    return ["otnode", "status", str(Endpoint("127.0.0.1", node.listen.port)), "--local"]
+def health_port(node: Member) -> int:
+    """The same as the monitor's, unless the node's links have that one."""
+    return HTTP_PORT + (node.listen.port == HTTP_PORT)
+
+
+def health_environment(node: Member, host: str) -> dict[str, str]:
+    return {health.VARIABLE: str(Endpoint(host, health_port(node))).removeprefix("tcp://")}
 
 
 def monitor_command(monitor: Member, key_file: str) -> Line:

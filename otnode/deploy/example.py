@@ -16,6 +16,7 @@ from otnode.methods.settings import Settings
 from otnode.problem import Arc, NodeSpec
 
 FOLDER = "deploy/example"
+BUILT_IMAGE = {"image": "otnode-example", "pull_policy": "never"}
 NEWCOMER = NodeSpec(id="7", supply=1, x=1.6, y=0)
 NEWCOMER_TAKES_FROM = ("1",)
 NEWCOMER_ARCS = tuple(
@@ -47,10 +48,12 @@ def files() -> dict[str, str]:
     )
     nodes.append(replace(newcomer, config=config))
 
-    build = {"build": {"context": ".", "dockerfile": "deploy/Dockerfile"}}
     # A checkout has the modes of its owner's umask, which may close it to the image's user.
     fleet = Fleet(nodes, monitor, options)
-    content = compose.document(fleet, build, folder=f"./{FOLDER}", peers="peers", copied_configs=True)
+    content = compose.document(fleet, BUILT_IMAGE, folder=f"./{FOLDER}", peers="peers", copied_configs=True)
+    # `up --build` skips the services of a profile, so one service builds the image and all share it.
+    del content["services"][compose.KEYS_SERVICE]["pull_policy"]
+    content["services"][compose.KEYS_SERVICE]["build"] = {"context": ".", "dockerfile": "deploy/Dockerfile"}
     content["services"][newcomer.name]["profiles"] = Line(["join"])
     content["services"][compose.KEYS_SERVICE]["command"] = Line(
         ["make", "/fleet/addresses.toml", "/fleet/nodes"]

@@ -42,11 +42,13 @@ def next_steps(fleet: Fleet, out: Path) -> list[str]:
 def _node(node: Member, fleet: Fleet) -> list[Manifest]:
     container = {
         "args": inside.node_command(),
-        "env": _environment({"OTNODE_KEY_FILE": KEY_FILE}),
+        "env": _environment(
+            {"OTNODE_KEY_FILE": KEY_FILE} | inside.health_environment(node, node.listen.host)
+        ),
         "ports": [{"name": "link", "containerPort": node.listen.port}],
         "readinessProbe": {"tcpSocket": {"port": "link"}},
         "livenessProbe": {
-            "exec": {"command": Line(inside.node_check(node))},
+            "httpGet": {"path": inside.HEALTH_PATH, "port": inside.health_port(node)},
             "initialDelaySeconds": inside.CHECK_EVERY_S,
             "periodSeconds": inside.CHECK_EVERY_S,
             "timeoutSeconds": inside.CHECK_TIMEOUT_S,
@@ -82,7 +84,7 @@ def _monitor(monitor: Member, fleet: Fleet) -> list[Manifest]:
             {"name": "page", "containerPort": HTTP_PORT},
         ],
         "livenessProbe": {
-            "httpGet": {"path": "/healthz", "port": "page"},
+            "httpGet": {"path": inside.HEALTH_PATH, "port": "page"},
             "initialDelaySeconds": inside.CHECK_EVERY_S,
             "timeoutSeconds": inside.CHECK_TIMEOUT_S,
         },

@@ -227,3 +227,11 @@ def test_the_reading_flags_are_those_of_solve(tmp_path):
     ann = load_config(tmp_path / json.loads(done.stdout)["nodes"][0]["config"])
     assert (ann.id, ann.supply, [arc.cost for arc in ann.arcs]) == ("ann", 1, [-3, -1])
     assert ann.solver.integer and "each gain as a negative cost" in done.stderr
+
+
+def test_the_example_builds_one_image_which_every_service_runs():
+    services = yaml.safe_load(example.files()["docker-compose.yml"])["services"]
+    assert [name for name, service in services.items() if "build" in service] == ["keys"]
+    assert len({service["image"] for service in services.values()}) == 1
+    assert {service.get("pull_policy") for name, service in services.items() if name != "keys"} == {"never"}
+    assert "depends_on" not in services["operator"]

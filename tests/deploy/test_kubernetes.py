@@ -78,9 +78,13 @@ def test_the_pods_reach_a_plan_through_their_services_and_pass_their_probes(lab,
     settled_plan(
         lambda *arguments: lab.run("operator", ["otnode", *arguments], **pods["operator"]), "y", problem
     )
-    lab.run("node-y", probes["node-y"]["exec"]["command"], **pods["node-y"])
     # The kubelet probes the pod's own address. `kubectl port-forward` comes in by loopback.
-    address, path = lab.addresses["monitor"], probes["monitor"]["httpGet"]["path"]
-    for machine, host in (("operator", f"[{address}]" if ipv6 else address), ("monitor", "127.0.0.1")):
-        fetch = f"from urllib.request import urlopen; print(urlopen('http://{host}:8080{path}').status)"
+    hosts = {pod: f"[{address}]" if ipv6 else address for pod, address in lab.addresses.items()}
+    probe = probes["node-y"]["httpGet"]
+    for machine, url in (
+        ("operator", f"{hosts['node-y']}:{probe['port']}{probe['path']}"),
+        ("operator", f"{hosts['monitor']}:8080{probes['monitor']['httpGet']['path']}"),
+        ("monitor", "127.0.0.1:8080/healthz"),
+    ):
+        fetch = f"from urllib.request import urlopen; print(urlopen('http://{url}').status)"
         assert eventually(partial(lab.run, machine, ["python", "-c", fetch])).stdout == "200\n"
