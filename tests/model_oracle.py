@@ -28,6 +28,7 @@ class Answer:
     size: float = 0.0
     """The objective with no term cancelling another, which an error is relative to."""
     unmet: float = 0.0
+    cost: float = 0.0
     amounts: dict = field(default_factory=dict)
     """A list by period for each of ("arc", tail, head, index), ("offer" | "bid", node, place), and
     ("charge" | "discharge" | "level" | "unmet" | "kept", node)."""
@@ -49,7 +50,10 @@ def best(problem, balance="strict"):
         return Answer(status)
     return Answer(
         status,
-        *(math.fsum(getattr(answer, name) for answer in answers) for name in ("objective", "size", "unmet")),
+        *(
+            math.fsum(getattr(answer, name) for answer in answers)
+            for name in ("objective", "size", "unmet", "cost")
+        ),
         {name: values for answer in answers for name, values in answer.amounts.items()},
         {name: values for answer in answers for name, values in answer.marginal_costs.items()},
     )
@@ -254,6 +258,8 @@ class Programme:
         x = np.clip(x, low, high)
         terms = np.array([cost * x, quadratic * x * x / 2, entropy * x * (np.log(np.maximum(x, 1e-300)) - 1)])
         answer = Answer(status, math.fsum(terms.ravel()), float(np.abs(terms).sum()))
+        # A column with no name is a stretch of a curve, whose quadratic term is money too.
+        answer.cost = math.fsum([*terms[0], *terms[1, [name is None for name, _ in self.keys]]])
         periods = 1 + max(period for _, period in self.equal)
         for (name, period), amount in zip(self.keys, x.tolist(), strict=True):
             if name:

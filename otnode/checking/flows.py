@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from otnode.checking.feasibility import PlannedPart, Standard
-from otnode.checking.network import Flows, Part
+from otnode.checking.feasibility import PlannedPart
 from otnode.checking.report import Fault, Report
 from otnode.checking.rules import Rule
 from otnode.checking.solving import best_plan
@@ -16,23 +15,19 @@ from otnode.wording import amount, count, in_full, ten_digits
 
 
 class PlannedNetwork:
-    """Flows on every arc of a problem, and their totals."""
+    """Every amount of a problem, and their totals."""
 
-    def __init__(
-        self, problem: Problem, parts: Sequence[Part], flows: Flows, rule: Rule, standard: Standard
-    ) -> None:
-        self.problem, self.rule, self.standard = problem, rule, standard
-        self.parts = [PlannedPart(part, flows, rule, standard) for part in parts]
-        self.gamma = parts[0].gamma
+    def __init__(self, problem: Problem, parts: Sequence[PlannedPart], rule: Rule) -> None:
+        """`rule` is the loosest that any of the parts is held to."""
+        self.problem, self.parts, self.rule, self.standard = problem, parts, rule, parts[0].standard
         self.sign, self.verb = (-1, "gains") if problem.maximize else (1, "costs")
-        self.cost = math.fsum(plan.part.cost(plan.flows) for plan in self.parts)
-        self.objective = self.cost + math.fsum(plan.part.quadratic_cost(plan.flows) for plan in self.parts)
-        self.size = math.fsum(plan.part.size(plan.flows) for plan in self.parts)
-        sinks = [
-            (plan, node) for plan in self.parts for node in plan.part.supplies if rule.supplies[node] < 0
-        ]
-        self.unmet = math.fsum(plan.unmet(node) for plan, node in sinks)
-        self.allowed_unmet = math.fsum(plan.allowed_at(node) for plan, node in sinks)
+        money = [term for plan in parts for term in plan.part.money(plan.amounts)]
+        regularisers = [term for plan in parts for term in plan.part.regularisers(plan.amounts)]
+        self.cost = math.fsum(money)
+        self.objective = self.cost + math.fsum(regularisers)
+        self.size = math.fsum(map(abs, money + regularisers))
+        self.unmet = math.fsum(plan.unmet(row) for plan in parts for row in plan.sinks)
+        self.allowed_unmet = math.fsum(plan.allowed_at(row) for plan in parts for row in plan.sinks)
 
     def faults(self) -> list[Fault]:
         return [fault for plan in self.parts for fault in plan.faults()]
@@ -41,7 +36,8 @@ class PlannedNetwork:
         """The fields of a report that the flows alone decide."""
         return {
             "balance": self.rule.name,
-            "gamma": self.gamma,
+            "gamma": self.problem.gamma,
+            "entropy": self.problem.entropy,
             "cost": self.sign * self.cost + 0.0,
             "objective": self.sign * self.objective + 0.0,
             "unmet": self.unmet,
@@ -66,7 +62,7 @@ class PlannedNetwork:
 
     def compare(self) -> tuple[str, dict[str, Any]]:
         """What a solve says of this plan, in words and as fields of a report."""
-        best = best_plan(self.problem, self.rule, self.gamma, self.standard.whole)
+        best = best_plan(self.problem, self.rule, self.standard.whole)
         if best.status not in SOLVED:
             hint = "; --balance most allows a plan that ships what it can"
             if best.status != "infeasible" or self.rule.name == "most":
@@ -112,9 +108,7 @@ def judge_flows(plan: PlannedNetwork, strays: Sequence[Fault], compare: bool) ->
 
 def _whole_units_missed(plan: PlannedNetwork) -> tuple[str, ...]:
     """Among millions, a unit is within the tolerance, and yet it may be a slip."""
-    miss, node = max((abs(miss), node) for part in plan.parts for node, miss in part.misses.items())
+    miss, row = max((abs(miss), row) for part in plan.parts for row, miss in part.misses.items())
     if miss < 1 or miss % 1:
         return ()
-    return (
-        f"node {node} is out of balance by {ten_digits(miss)}, which --tol allows and --integer does not",
-    )
+    return (f"{row} is out of balance by {ten_digits(miss)}, which --tol allows and --integer does not",)

@@ -5,8 +5,10 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 
+from otnode.checking.columns import Key
 from otnode.checking.report import Fault
-from otnode.errors import InputWarning, did_you_mean
+from otnode.errors import InputError, InputWarning, did_you_mean
+from otnode.fields import first
 from otnode.formats.flow_tables import Entry
 from otnode.problem import Arc, ArcKey, Problem, arc_keys
 from otnode.wording import arc_name, some_of, ten_digits
@@ -15,7 +17,7 @@ MOST_HINTS = 20
 """Looking for a close name takes a pass over all ids, which a table full of wrong names must not repeat."""
 
 
-def flows_on_arcs(problem: Problem, entries: Sequence[Entry]) -> tuple[dict[ArcKey, float], list[Fault]]:
+def flows_on_arcs(problem: Problem, entries: Sequence[Entry]) -> tuple[dict[Key, float], list[Fault]]:
     """An arc that is not listed carries nothing. Flow where there is no arc is a fault."""
     keys = arc_keys(problem.arcs)
     flows, ids = dict.fromkeys(keys, 0.0), {node.id for node in problem.nodes}
@@ -36,6 +38,11 @@ def flows_on_arcs(problem: Problem, entries: Sequence[Entry]) -> tuple[dict[ArcK
     for pair, amounts in unnumbered.items():
         arcs = parallel[pair]
         if len(amounts) != len(arcs):
+            if any(amounts) and (
+                len({arc.efficiency for arc in arcs}) > 1 or (arcs[1:] and any(a.curve for a in arcs))
+            ):
+                cause = f"the arcs {arc_name(*pair)} differ in efficiency or have curves"
+                raise InputError(f"{cause}, so the plan must give a row for each, or a column `index`")
             added += [arc_name(*pair)] * (len(amounts) > 1)
             shared += [arc_name(*pair)] * (len(arcs) > 1 and any(amounts))
             amounts = _cheapest_first(math.fsum(amounts), arcs)
@@ -46,7 +53,7 @@ def flows_on_arcs(problem: Problem, entries: Sequence[Entry]) -> tuple[dict[ArcK
     if shared:
         note = f"the plan does not say which arc {some_of(shared)} it uses, so the cheapest is filled first"
         warnings.warn(f"{note}; give a row for each, or a column `index`", InputWarning, 2)
-    return flows, strays
+    return {Key("arc", *key): flow for key, flow in flows.items()}, strays
 
 
 def _stray(entry: Entry, key: ArcKey, ids: set[str], with_hint: bool) -> Fault:
@@ -63,9 +70,9 @@ def _cheapest_first(total: float, arcs: Sequence[Arc]) -> list[float]:
     """Whatever does not fit goes to the cheapest arc, where it shows as a broken bound."""
     if len(arcs) == 1:
         return [total]
-    flows = [arc.lower for arc in arcs]
+    flows = [first(arc.lower) for arc in arcs]
     left = total - math.fsum(flows)
-    order = sorted(range(len(arcs)), key=lambda index: (arcs[index].upper == 0, arcs[index].cost))
+    order = sorted(range(len(arcs)), key=lambda index: (arcs[index].upper == 0, first(arcs[index].cost)))
     for index in order:
         taken = min(max(left, 0.0), arcs[index].upper - flows[index])
         flows[index], left = flows[index] + taken, left - taken

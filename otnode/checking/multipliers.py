@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from otnode.checking.columns import Key
 from otnode.checking.network import Inequality
-from otnode.problem import ArcKey
 
 Floats = NDArray[np.float64]
 MOST_STEPS = 200
@@ -23,9 +23,9 @@ STIFFNESS = 1e3
 
 
 class Hinge(NamedTuple):
-    """A term of the gap: room · max(slope + side·toll, 0), where toll is what limits add to the cost."""
+    """A term of the gap: room · max(slope + side·c, 0), where c is what limits add to the arc's cost."""
 
-    key: ArcKey
+    key: Key
     side: int
     slope: float
     room: float
@@ -35,7 +35,7 @@ def best_multipliers(
     limits: Sequence[Inequality], slacks: Sequence[float], hinges: Sequence[Hinge]
 ) -> list[float]:
     multipliers = [0.0] * len(limits)
-    by_arc: defaultdict[ArcKey, list[Hinge]] = defaultdict(list)
+    by_arc: defaultdict[Key, list[Hinge]] = defaultdict(list)
     for hinge in hinges if limits else ():
         by_arc[hinge.key].append(hinge)
     for group in _sharing_arcs(limits):
@@ -61,7 +61,7 @@ def best_multipliers(
 
 def _sharing_arcs(limits: Sequence[Inequality]) -> Iterator[list[int]]:
     """Groups of limits with no arc in common, which can be searched one by one."""
-    counting: defaultdict[ArcKey, list[int]] = defaultdict(list)
+    counting: defaultdict[Key, list[int]] = defaultdict(list)
     for place, limit in enumerate(limits):
         for key in limit.weights:
             counting[key].append(place)

@@ -2,11 +2,15 @@
 
 from typing import Any, Literal
 
+from otnode.checking.columns import Key, Row
+from otnode.fields import unless
 from otnode.problem import Model
 
 Verdict = Literal["proved", "feasible", "broken", "unproved", "no plan"]
 EXIT_CODES: dict[Verdict, int] = {"proved": 0, "feasible": 0, "broken": 3, "unproved": 3, "no plan": 4}
-Kind = Literal["unknown", "bound", "balance", "limit", "whole", "served", "prices", "cut", "cycle", "stated"]
+Kind = Literal[
+    "unknown", "bound", "balance", "limit", "whole", "served", "prices", "cut", "cycle", "ray", "stated"
+]
 BREAKS_THE_PLAN: tuple[Kind, ...] = ("unknown", "bound", "balance", "limit", "whole")
 
 
@@ -18,6 +22,13 @@ class Fault(Model):
     amount: float | None = None
     node: str | None = None
     arc: tuple[str, str, int] | None = None
+    period: int | None = None
+
+    @classmethod
+    def about(cls, place: Key | Row, kind: Kind, message: str, amount: float | None = None) -> "Fault":
+        arc = place.arc if isinstance(place, Key) else None
+        node = None if arc else place.node
+        return cls(kind=kind, message=message, amount=amount, node=node, arc=arc, period=place.period)
 
 
 class Report(Model):
@@ -30,6 +41,7 @@ class Report(Model):
     balance: str
     """The rule that the plan was held to."""
     gamma: float
+    entropy: float = unless(0.0)
     cost: float | None = None
     objective: float | None = None
     unmet: float | None = None

@@ -1,22 +1,34 @@
-"""A result's claim, put to the test: its prices, its cut or its cycle must prove its status."""
+"""A result's claim, put to the test: its prices, its cut, its cycle or its ray must prove its status."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from otnode.checking import stated
+from otnode.checking.columns import Row
 from otnode.checking.cuts import weigh_cut
 from otnode.checking.cycles import cycle_faults
 from otnode.checking.feasibility import PlannedPart, Standard
 from otnode.checking.flows import PlannedNetwork
-from otnode.checking.network import Part
+from otnode.checking.network import Part, periods_of
 from otnode.checking.optimality import prove_optimal
-from otnode.checking.report import BREAKS_THE_PLAN, Fault, Report
-from otnode.checking.rules import SUPPLY_ROUND_OFF, Rule, RuleName, in_whole_units, make_rule, totals
+from otnode.checking.rays import weigh_flow_ray, weigh_price_ray
+from otnode.checking.report import BREAKS_THE_PLAN, Fault, Kind, Report
+from otnode.checking.rules import (
+    SUPPLY_ROUND_OFF,
+    Rule,
+    RuleName,
+    closed_totals,
+    in_whole_units,
+    make_rule,
+    totals,
+)
+from otnode.checking.schedules import NodeFigure, Periods, amounts_of, node_figures, prices_of
 from otnode.checking.shipping import shipping_faults
-from otnode.checking.solving import any_plan, flows_of
+from otnode.checking.solving import at_no_cost, best_plan
 from otnode.problem import Problem
 from otnode.result import SOLVED, Result
 from otnode.wording import route_name, ten_digits
@@ -34,7 +46,7 @@ class Claim:
     def judge(self, balance: RuleName | None, compare: bool) -> Report:
         """A result does not name its rule, so without `balance` each one that fits is tried."""
         result = self.result
-        if faults := stated.other_network(self.problem, result):
+        if faults := stated.other_network(self.problem, self.parts, result):
             return self._report(balance or "strict", "", faults).model_copy(
                 update={"message": "this result is for another network"}
             )
@@ -62,77 +74,106 @@ class Claim:
         if not self._is_assigned(declared):
             return ["scale", "partial"] if self._is_assigned(self._rule("scale").supplies) else ["partial"]
         if result.status in SOLVED:
-            return ["most"] if any(node.unmet for node in result.nodes) else ["strict"]
+            return ["most"] if any(self._figures("unmet").values()) else ["strict"]
         return ["partial", "most"] if self._mismatch() else ["strict", "partial", "most"]
 
     @cached_property
-    def _declared(self) -> dict[str, float]:
-        return {node.id: node.supply for node in self.problem.nodes}
+    def _periods(self) -> Periods:
+        return periods_of(self.problem)
+
+    @cached_property
+    def _declared(self) -> dict[Row, float]:
+        return {row: s for part in self.parts for row, s in part.supplies.items() if not row.in_store}
+
+    def _figures(self, figure: NodeFigure) -> dict[Row, float]:
+        return node_figures(self.result, figure, self._periods)
 
     def _mismatch(self) -> bool:
-        supply, demand = totals(self._declared.values())
+        supply, demand = closed_totals(self.parts)
         allowed = SUPPLY_ROUND_OFF * max(supply, demand)
         return abs(supply - demand) > (min(allowed, 0.5) if self.standard.whole else allowed)
 
-    def _is_assigned(self, supplies: Mapping[str, float]) -> bool:
-        allowed = 2 * SUPPLY_ROUND_OFF * max(totals(supplies.values()))
+    def _is_assigned(self, supplies: Mapping[Row, float]) -> bool:
+        allowed = 2 * SUPPLY_ROUND_OFF * max(totals(supplies[row] for row in self._declared))
+        said = self._figures("supply")
         # A result that was made from other supplies is held to the problem's, and not to a looser rule.
         return all(
-            abs(node.assigned - supplies[node.id]) <= allowed
-            or (node.assigned == node.supply != self._declared[node.id])
-            for node in self.result.nodes
+            abs(assigned - supplies[row]) <= allowed or (assigned == said[row] != self._declared[row])
+            for row, assigned in self._figures("assigned").items()
         )
 
     def _rule(self, name: RuleName) -> Rule:
-        rule = make_rule(name, self.parts)
-        assigned = {node.id: node.assigned for node in self.result.nodes}
-        if name == "scale" and not any(value % 1 for value in (*assigned.values(), *self._declared.values())):
-            whole = in_whole_units(rule, assigned)
-            if not any(math.fsum(whole.supplies[node] for node in part.supplies) for part in self.parts):
+        rule, assigned = make_rule(name, self.parts), self._figures("assigned")
+        closed = [part for part in self.parts if not part.is_open]
+        scaled = {row: assigned[row] for part in closed for row in part.supplies}
+        if name == "scale" and not any(value % 1 or self._declared[row] % 1 for row, value in scaled.items()):
+            whole = in_whole_units(rule, scaled)
+            if not any(math.fsum(whole.supplies[row] for row in part.supplies) for part in closed):
                 return whole
         return rule
 
     def _judge_under(self, rule: Rule) -> Report:
         result = self.result
         if result.status == "unbalanced":
-            supply, demand = totals(self._declared.values())
+            supply, demand = closed_totals(self.parts)
             words = f"total supply is {ten_digits(supply)} and total demand is {ten_digits(demand)}"
             wrong = [Fault(kind="stated", message=f"{words}, so they do balance")] * (not self._mismatch())
             return self._report(rule.name, words, wrong)
         if result.status == "unbounded":
-            return self._judge_cycle(rule)
+            return self._report(rule.name, *self._weigh_unbounded(rule))
         if result.status != "infeasible":
             return self._judge_plan(rule, "", [])
-        if result.cut is None:
-            words, faults = "", [Fault(kind="cut", message="the result has no cut")]
-        else:
-            words, faults = weigh_cut(self.parts, rule, result.cut)
+        words, faults = self._weigh_infeasible(rule)
         return (
             self._judge_plan(rule, words, faults) if result.usable else self._report(rule.name, words, faults)
         )
 
-    def _judge_cycle(self, rule: Rule) -> Report:
-        cycle = self.result.cycle
-        if not cycle:
-            return self._report(rule.name, "", [Fault(kind="cycle", message="the result has no cycle")])
-        faults = cycle_faults(self.parts, cycle)
-        # A cycle proves nothing if there is no plan to add it to. The solver finds one to be judged.
-        home = next((part for part in self.parts if cycle[0] in part.supplies), self.parts[0])
-        if (
-            not faults
-            and PlannedPart(home, flows_of(any_plan(self.problem, rule)), rule, self.standard).faults()
-        ):
-            faults = [Fault(kind="cycle", message="the cycle holds, but no plan was found to add it to")]
-        return self._report(
-            rule.name, f"flow can go round {route_name(cycle)} without end, at a gain", faults
-        )
+    def _weigh_infeasible(self, rule: Rule) -> tuple[str, list[Fault]]:
+        """Each proof that the result gives must hold."""
+        cut, ray = self.result.cut, self.result.price_ray
+        proofs = [weigh_cut(self.parts, rule, cut)] if cut else []
+        proofs += [weigh_price_ray(self.parts, rule, ray, self._periods)] if ray else []
+        if not proofs:
+            return "", [Fault(kind="cut", message="the result has no cut, and no ray of prices")]
+        return proofs[0][0], [fault for _, faults in proofs for fault in faults]
+
+    def _weigh_unbounded(self, rule: Rule) -> tuple[str, list[Fault]]:
+        cycle, ray = self.result.cycle, self.result.flow_ray
+        if ray:
+            home, words, faults = weigh_flow_ray(self.parts, ray, self._periods, self.standard.allowed)
+        elif cycle:
+            homes = (part for part in self.parts if any(node.id == cycle[0] for node in part.nodes))
+            home = next(homes, self.parts[0])
+            words = f"flow can go round {route_name(cycle)} without end, at a gain"
+            faults = cycle_faults(home, cycle)
+        else:
+            return "", [Fault(kind="cycle", message="the result has no cycle, and no ray of flows")]
+        if home and not faults and not self._has_a_plan(home, rule):
+            kind: Kind = "ray" if ray else "cycle"
+            faults = [Fault(kind=kind, message=f"the {kind} holds, but no plan was found to add it to")]
+        return words, faults
+
+    def _has_a_plan(self, part: Part, rule: Rule) -> bool:
+        """A cycle or a ray proves nothing with no plan to add it to. The solver finds one to be judged."""
+        amounts = amounts_of(best_plan(at_no_cost(self.problem, part), rule), self._periods)
+        return not PlannedPart(part, defaultdict(float, amounts), rule, self.standard).faults()
 
     def _plan(self, rule: Rule) -> PlannedNetwork:
-        rule = rule.best_effort() if self.result.status == "infeasible" else rule
-        standard = replace(self.standard, whole=True) if self.result.status == "rounded" else self.standard
-        return PlannedNetwork(self.problem, self.parts, flows_of(self.result), rule, standard)
+        result, amounts = self.result, amounts_of(self.result, self._periods)
+        standard = replace(self.standard, whole=True) if result.status == "rounded" else self.standard
+        loosest = rule.best_effort() if result.status == "infeasible" else rule
 
-    def _judge_plan(self, rule: Rule, about_cut: str, faults: list[Fault]) -> Report:
+        def planned(part: Part) -> PlannedPart:
+            # Another part's shortage does not let an open part's sources keep their supply, as `most` would.
+            if part.is_open and loosest is not rule:
+                in_full = PlannedPart(part, amounts, rule, standard)
+                if not in_full.faults():
+                    return in_full
+            return PlannedPart(part, amounts, loosest, standard)
+
+        return PlannedNetwork(self.problem, [planned(part) for part in self.parts], loosest)
+
+    def _judge_plan(self, rule: Rule, about_shortage: str, faults: list[Fault]) -> Report:
         result, plan = self.result, self._plan(rule)
         fields = plan.figures()
         notes: list[str] = []
@@ -141,12 +182,16 @@ class Claim:
         if broken := plan.faults():
             faults = broken + faults
         else:
-            prices = {node.id: plan.sign * node.price for node in result.nodes}
+            prices = prices_of(result, self._periods)
             proofs = [prove_optimal(part, prices, leeway=float(rounded)) for part in plan.parts]
-            reduced_costs = {key: value for proof in proofs for key, value in proof.reduced_costs.items()}
-            unshipped = [f for part in plan.parts if plan.rule.name == "most" for f in shipping_faults(part)]
+            unshipped = [
+                f
+                for part in plan.parts
+                if part.rule.name == "most"
+                for f in shipping_faults(self.problem, part)
+            ]
             faults = [*faults, *unshipped, *(fault for proof in proofs for fault in proof.faults)]
-            faults += stated.misstated(plan, result, reduced_costs)
+            faults += stated.misstated(plan, result, prices)
             fields["gap"] = max(proof.gap for proof in proofs)
         if faults and (own := max(result.imbalance, result.gap)) > plan.standard.allowed:
             notes.append(f"the result claims an accuracy of only {own:.1g}; --tol holds it to less")
@@ -154,7 +199,9 @@ class Claim:
         words = (
             f"the plan {plan.worth()}; it {'ships the most, and then ' * (plan.rule.name == 'most')}{best}"
         )
-        return self._report(rule.name, "; ".join(filter(None, [about_cut, words])), faults, notes, fields)
+        return self._report(
+            rule.name, "; ".join(filter(None, [about_shortage, words])), faults, notes, fields
+        )
 
     def _report(
         self,
@@ -164,11 +211,10 @@ class Claim:
         notes: Sequence[str] = (),
         fields: dict[str, Any] | None = None,
     ) -> Report:
-        status, gamma = self.result.status, self.parts[0].gamma
+        status, weights = self.result.status, {"gamma": self.problem.gamma, "entropy": self.problem.entropy}
         notes = [*stated.other_data(self.problem, self.result), *notes]
         notes += [f"judged under --balance {balance}"] * (balance != "strict")
-        notes += [f"judged at --gamma {gamma:g}"] * (gamma != self.problem.gamma)
-        common = {"balance": balance, "gamma": gamma, "status": status, "faults": faults, "notes": notes}
+        common = {"balance": balance, **weights, "status": status, "faults": faults, "notes": notes}
         if any(fault.kind in BREAKS_THE_PLAN for fault in faults):
             finding = {"verdict": "broken", "message": f"the result says {status}, but its flows are no plan"}
         elif faults:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from otnode.checking.columns import Row
 from otnode.checking.network import Part
 
 RuleName = Literal["strict", "scale", "partial", "most"]
@@ -17,20 +18,21 @@ class Rule:
     """Each node moves its supply, except that an `optional` one may move any part of it."""
 
     name: RuleName
-    supplies: Mapping[str, float]
-    optional: frozenset[str] = frozenset()
+    supplies: Mapping[Row, float]
+    optional: frozenset[Row] = frozenset()
 
-    def range(self, node: str) -> tuple[float, float]:
-        supply = self.supplies[node]
-        return (min(supply, 0.0), max(supply, 0.0)) if node in self.optional else (supply, supply)
+    def range(self, row: Row) -> tuple[float, float]:
+        supply = self.supplies[row]
+        return (min(supply, 0.0), max(supply, 0.0)) if row in self.optional else (supply, supply)
 
-    def nearest(self, node: str, outflow: float) -> float:
-        least, most = self.range(node)
+    def nearest(self, row: Row, outflow: float) -> float:
+        least, most = self.range(row)
         return min(max(outflow, least), most)
 
     def best_effort(self) -> "Rule":
         """`most`, for the same supplies."""
-        return replace(self, name="most", optional=frozenset(node for node, s in self.supplies.items() if s))
+        optional = (row for row, supply in self.supplies.items() if supply and not row.in_store)
+        return replace(self, name="most", optional=frozenset(optional))
 
 
 def totals(supplies: Iterable[float]) -> tuple[float, float]:
@@ -39,14 +41,25 @@ def totals(supplies: Iterable[float]) -> tuple[float, float]:
     return math.fsum(s for s in values if s > 0), math.fsum(-s for s in values if s < 0)
 
 
+def closed_totals(parts: Sequence[Part]) -> tuple[float, float]:
+    """Of the parts in which supply and demand have to match."""
+    return totals(supply for part in parts if not part.is_open for supply in part.supplies.values())
+
+
 def make_rule(name: RuleName, parts: Sequence[Part]) -> Rule:
-    declared = {node: supply for part in parts for node, supply in part.supplies.items()}
+    declared = {row: supply for part in parts for row, supply in part.supplies.items()}
     if name == "most":
         return Rule(name, declared).best_effort()
-    supplies: dict[str, float] = {}
-    optional: set[str] = set()
-    whole_size = max(totals(declared.values()))
+    supplies: dict[Row, float] = {}
+    optional: set[Row] = set()
+    whole_size = max(closed_totals(parts))
     for part in parts:
+        if part.is_open:
+            supplies |= part.supplies
+            optional |= {
+                row for row, s in part.supplies.items() if name == "partial" and s > 0 and not row.in_store
+            }
+            continue
         supply, demand = totals(part.supplies.values())
         size = whole_size if name == "strict" else max(supply, demand)
         if name == "scale" or abs(supply - demand) <= SUPPLY_ROUND_OFF * size:
@@ -57,14 +70,14 @@ def make_rule(name: RuleName, parts: Sequence[Part]) -> Rule:
             continue
         supplies |= part.supplies
         if name == "partial":
-            optional |= {node for node, s in part.supplies.items() if s * (supply - demand) > 0}
+            optional |= {row for row, s in part.supplies.items() if s * (supply - demand) > 0}
     return Rule(name, supplies, frozenset(optional))
 
 
-def in_whole_units(rule: Rule, moved: Mapping[str, float]) -> Rule:
+def in_whole_units(rule: Rule, moved: Mapping[Row, float]) -> Rule:
     """Let each scaled supply be the whole number on either side of it that is nearer to what was `moved`."""
-    supplies = {
-        node: float(min(max(round(moved[node]), math.floor(supply)), math.ceil(supply)))
-        for node, supply in rule.supplies.items()
+    whole = {
+        row: float(min(max(round(amount), math.floor(rule.supplies[row])), math.ceil(rule.supplies[row])))
+        for row, amount in moved.items()
     }
-    return replace(rule, supplies=supplies)
+    return replace(rule, supplies={**rule.supplies, **whole})

@@ -1,11 +1,12 @@
-"""Results made by HiGHS, with its own prices, and ways to spoil a result."""
+"""Results made by HiGHS or Clarabel, with their own prices, and ways to spoil a result."""
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from otnode.problem import Problem, arc_keys
-from otnode.result import NodeResult, Result, flow_on_arc
+from otnode.result import BidResult, NodeResult, OfferResult, Result, StorageResult, flow_on_arc
+from tests import model_oracle
 from tests.oracle import limit_rows
 
 WORTH_OF_A_UNIT = 1e4
@@ -70,6 +71,48 @@ def by_highs(problem, most=False, worth=WORTH_OF_A_UNIT):
             flow_on_arc(arc, flow, key[2], slope)
             for arc, flow, key, slope in zip(problem.arcs, flows, keys, reduced, strict=False)
         ],
+    )
+
+
+def by_oracle(problem, balance="strict"):
+    """The oracle's answer as a result, or None if it has no plan. An infeasible one has no proof of that."""
+    answer = model_oracle.best(problem, balance)
+    if answer.objective is None:
+        return None
+    amounts, nothing, nodes = answer.amounts, [0.0] * problem.periods, []
+    for node in (node.moved_to(problem.start) for node in problem.nodes):
+        id_, costs = node.id, answer.marginal_costs["node", node.id]
+        supply = np.broadcast_to(node.supply, problem.periods)
+        left = np.add(amounts.get(("unmet", id_), nothing), amounts.get(("kept", id_), nothing))
+        is_partial = balance == "partial" and answer.status == "optimal"
+        assigned, unmet = (supply - np.sign(supply) * left, nothing) if is_partial else (supply, left)
+        fields = {"id": id_, "price": -costs[0], "marginal_cost": costs[0], "marginal_costs": costs}
+        for name, values in (("supply", supply), ("assigned", assigned), ("unmet", unmet)):
+            fields |= {name: values[0], f"{name}_by_period": list(values)}
+        for kind, made in (("offer", OfferResult), ("bid", BidResult)):
+            schedules = [
+                (terms, amounts[kind, id_, at]) for at, terms in enumerate(getattr(node, f"{kind}s"))
+            ]
+            fields[f"{kind}s"] = [made(terms=terms, amount=x[0], schedule=x) for terms, x in schedules]
+        if node.storage:
+            lists = {kind: amounts[kind, id_] for kind in ("charge", "discharge", "level")}
+            prices = [-cost for cost in answer.marginal_costs["store", id_]]
+            fields["storage"] = StorageResult(terms=node.storage, prices=prices, **lists)
+        nodes.append(NodeResult(**fields))
+    starts = {node.id: node.start for node in problem.nodes}
+    flows = [
+        flow_on_arc(arc.rolled(problem.start - starts[arc.tail]), amounts["arc", *key], key[2])
+        for arc, key in zip(problem.arcs, arc_keys(problem.arcs), strict=True)
+    ]
+    return Result(
+        **{name: getattr(problem, name) for name in ("gamma", "entropy", "start", "periods")},
+        **{name: getattr(answer, name) for name in ("status", "cost", "objective")},
+        **dict.fromkeys(("imbalance", "gap", "rounds"), 0),
+        unmet=answer.unmet * (balance != "partial" or answer.status != "optimal"),
+        usable=True,
+        method="edge",
+        nodes=nodes,
+        flows=flows,
     )
 
 

@@ -1,5 +1,6 @@
 """A result passes when its proof holds, and fails once that is spoilt."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -12,7 +13,6 @@ from otnode.checking.check import check
 from otnode.result import Cut
 from tests.checking.support import SHOPS, SHORT, by_highs, changed, kinds, network, with_flows
 from tests.checking.support import without_reduced_costs as bare
-from tests.oracle import optimum
 from tests.random_problems import random_document, random_problem, with_limits
 from tests.shared_data import DATA, needs_data
 
@@ -91,17 +91,23 @@ def test_the_prices_of_highs_prove_its_plans_with_nodes_limits(most):
         assert_proved(problem, result)
 
 
+def best_and_worse(seed):
+    """The first problem from this seed on that has a plan which is not the best, with both plans."""
+    for attempt in itertools.count(1000 * seed):
+        document = with_limits(random_document(attempt, linear=True), attempt)
+        other_costs = [arc | {"cost": abs(arc["cost"] - 4)} for arc in document["arcs"]]
+        problem = Problem(**document)
+        best, other = by_highs(problem), by_highs(Problem(**document | {"arcs": other_costs}))
+        if best and with_flows(best, [arc.flow for arc in other.flows]).cost > best.cost + 1e-3:
+            break
+    return problem, best, other
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_no_prices_prove_a_plan_that_is_not_the_best(seed):
-    document = with_limits(random_document(seed, linear=True), seed)
-    problem = Problem(**document)
-    other_costs = [arc | {"cost": abs(arc["cost"] - 4)} for arc in document["arcs"]]
-    best, other = by_highs(problem), by_highs(Problem(**document | {"arcs": other_costs}))
-    if best is None:
-        assert optimum(problem).status == "infeasible"
-        return
+    problem, best, other = best_and_worse(seed)
     worse = with_flows(best, [arc.flow for arc in other.flows])
-    for nodes in (best.nodes, other.nodes) if worse.cost > best.cost + 1e-3 else ():
+    for nodes in (best.nodes, other.nodes):
         assert kinds(judged(problem, worse.model_copy(update={"nodes": nodes}))) == {"prices"}
 
 
@@ -255,5 +261,6 @@ def test_bad_options_are_refused(options):
 
 
 def test_the_proofs_load_none_of_the_solver():
-    script = "import sys, otnode.checking.optimality, otnode.checking.cuts; print(*sys.modules)"
+    modules = ", ".join(f"otnode.checking.{name}" for name in ("optimality", "cuts", "rays", "dispatch"))
+    script = f"import sys, {modules}; print(*sys.modules)"
     assert "otnode.methods" not in subprocess.check_output([sys.executable, "-c", script], text=True)
