@@ -18,16 +18,14 @@ FIGURES: tuple[NodeFigure, ...] = ("supply", "assigned", "unmet")
 
 def other_network(problem: Problem, parts: Sequence[Part], result: Result) -> list[Fault]:
     """A fault for each way in which the result's nodes, arcs, devices and periods are not the problem's."""
-    keys = [
-        key._replace(period=None)
-        for part in parts
-        for key in part.columns
-        if key.period in (None, problem.start)
-    ]
-    listed = [key for key, _ in schedules_of(result)]
+    first_period = periods_of(problem)[0]
+    keys = [key for part in parts for key in part.columns if key.period == first_period]
+    keys = keys if first_period is None else [key._replace(period=None) for key in keys]
+    in_result = [key for key, _ in schedules_of(result)]
     lists = {"nodes": ([node.id for node in problem.nodes], [node.id for node in result.nodes])}
-    for what, on_arcs in (("arcs", True), ("offers, bids and storage", False)) if result.usable else ():
-        wanted, given = ([str(key) for key in each if bool(key.arc) == on_arcs] for each in (keys, listed))
+    differ = result.usable and (len(keys) != len(in_result) or set(keys) != set(in_result))
+    for what, on_arcs in (("arcs", True), ("offers, bids and storage", False)) if differ else ():
+        wanted, given = ([str(key) for key in each if bool(key.arc) == on_arcs] for each in (keys, in_result))
         lists[what] = wanted, given
     messages = []
     for what, (wanted, given) in lists.items():
