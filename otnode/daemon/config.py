@@ -6,13 +6,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from otnode import __version__
 from otnode.daemon.addresses import DialAddress, ListenAddress
 from otnode.daemon.keys import PublicKey
+from otnode.devices import Bid, Offer, Storage
 from otnode.errors import ProblemError, first_fault
 from otnode.formats.toml import load_toml
 from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.settings import Settings
-from otnode.problem import FORMAT, Arc, Format, Model, NodeId, NodeSpec, keys_of
+from otnode.problem import FORMAT, Arc, Format, Limit, Model, NodeId, NodeSpec, Term, check_terms, keys_of
+from otnode.protocol.data.store import MOST_ARC_PERIODS
 from otnode.protocol.setup import Setup
 
 PATHS = ("state_dir", "key_file", "peers_file")
@@ -103,6 +106,11 @@ class NodeConfig(NodeSpec, PeerList):
                 )
         if self.id in self.takes_from:
             raise ProblemError(("takes_from",), "a node cannot take its supply from itself")
+        try:
+            check_terms([self], self.arcs, self.solver.periods, self.solver.entropy, MOST_ARC_PERIODS)
+        except ProblemError as error:
+            where = {"nodes": error.location[2:], "periods": ("solver", "periods")}
+            raise ProblemError(where.get(str(error.location[0]), error.location), error.cause) from None
         if self.solver.integer and (reason := why_not_whole([self], list(self.arcs))):
             raise ProblemError(("solver", "integer"), f"whole units need whole data, but {reason}")
         if self.solver.exact and (reason := why_no_vertex([self], self.arcs)):
@@ -120,6 +128,7 @@ class NodeConfig(NodeSpec, PeerList):
             start_timeout_s=self.start_timeout_s,
             metered=self.metered,
             advertise=self.advertise,
+            version=__version__,
         )
 
 
@@ -130,7 +139,9 @@ def load_config(path: Path | None, overrides: Mapping[str, Any] | None = None) -
         try:
             return NodeConfig.model_validate(overrides)
         except ValidationError as error:
-            raise first_fault(error, keys_of(NodeConfig, Peer, Arc, Settings)) from None
+            raise first_fault(
+                error, keys_of(NodeConfig, Peer, Arc, Settings, Offer, Bid, Storage, Limit, Term)
+            ) from None
     config = load_toml(path, NodeConfig, overrides)
     own = {name: getattr(config, name) for name in PATHS if name not in overrides}
     return config.model_copy(update={name: path.parent / p.expanduser() for name, p in own.items() if p})

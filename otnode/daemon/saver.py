@@ -44,6 +44,7 @@ class Saver:
         self._disk.set_result(None)
         self._written: State | None = None
         self._written_plan = self._loaded_plan = agent.plan
+        self._usable_on_disk = agent.standing_plan
         self._save_at, self._rare_save_at = -math.inf, self._loop.time() + RARE_SAVE_S
         self._stopping = self._closed = False
         self._failing = bool(file and file.unwritable)
@@ -70,6 +71,13 @@ class Saver:
         """Wait for the changes that have been ordered so far."""
         if waiting := [order.done for order in self._orders]:
             await asyncio.wait(waiting)
+
+    def withdraw_overtaken_plan(self) -> None:
+        """Call it after every step of the agent. It costs one mark for each usable plan that is written."""
+        if self._usable_on_disk and self._usable_on_disk is not self._agent.standing_plan:
+            self._usable_on_disk = None
+            if self._file and not self._closed:
+                self._on_disk(StateFile.mark_overtaken)
 
     def tick(self) -> None:
         if self._is_due():
@@ -197,11 +205,12 @@ class Saver:
         agent.unsaved = agent.unsaved_hints = False
         if state != self._written:
             self._written = None
+            earlier, self._usable_on_disk = self._usable_on_disk, state.usable_plan
             try:
                 await asyncio.wrap_future(self._on_disk(lambda file: file.save(state)))
             except Exception:
                 agent.unsaved, agent.unsaved_hints = agent.unsaved or unsaved, agent.unsaved_hints or hints
-                self._save_at = self._loop.time() + RETRY_SAVE_S
+                self._save_at, self._usable_on_disk = self._loop.time() + RETRY_SAVE_S, earlier
                 raise
         if self._failing:
             agent.outbox.tell("info", "state", "the state is being saved again")

@@ -119,6 +119,7 @@ class Shell:
 
     def flush(self) -> None:
         agent, outbox = self.agent, self.agent.outbox
+        self.saver.withdraw_overtaken_plan()
         if outbox.frames:
             for route, data in outbox.frames:
                 self.transport.send(route, data)

@@ -8,6 +8,7 @@ import logging
 import os
 import re
 import sys
+import time
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +20,9 @@ log = logging.getLogger("otnode")
 
 FORMAT = 2
 """Format 1 differs only in that its plan has fewer keys."""
+DRAFT_NAME_LENGTH = 40
+"""How much of a file's name `write_atomically` puts in that of its draft."""
+LONGEST_WRITE_S = 600.0
 
 
 class LaterFormat(Exception):
@@ -46,6 +50,8 @@ class StateFile:
     def __init__(self, folder: Path, node: str) -> None:
         self._node = node
         self.path = folder / f"{_file_name(node)}.json"
+        self._overtaken = self.path.with_suffix(".overtaken")
+        """While this empty file exists, the plan in the other must not be acted on."""
         self.unwritable = ""
         """Why the folder could not be written at the start, as when an SD card has failed."""
         self._lock: IO[str] | None = None
@@ -53,6 +59,7 @@ class StateFile:
         """Why the file is still to be set aside."""
         try:
             self._take_lock("a")
+            self._remove_drafts()
             if not os.access(folder, os.W_OK):
                 self.unwritable = f"cannot write to the state_dir {folder}"
         except OSError as error:
@@ -78,7 +85,9 @@ class StateFile:
             ) from None
         except (ValueError, RecursionError):
             return self._set_aside("it is damaged")
-        return state if state.id == self._node else self._set_aside(f"it belongs to node {state.id!r}")
+        if state.id != self._node:
+            return self._set_aside(f"it belongs to node {state.id!r}")
+        return state.overtaken() if self._overtaken.exists() else state
 
     def save(self, state: State) -> None:
         try:
@@ -90,6 +99,18 @@ class StateFile:
         except OSError as error:
             raise RunError(f"cannot write {self.path}: {(error.strerror or '').lower()}") from None
         write_atomically(self.path, encode(state), mode=0o600)
+        with contextlib.suppress(OSError):
+            self._overtaken.unlink(missing_ok=True)
+
+    def mark_overtaken(self) -> None:
+        """The mark outlives a kill at once, where a new state would first have to wait for the disk."""
+        with contextlib.suppress(OSError):
+            self._overtaken.touch(0o600)
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
 
     def save_or_warn(self, state: State) -> None:
         try:
@@ -115,6 +136,14 @@ class StateFile:
                     f"duplicate id: another daemon is already running as {self._node!r} in {self.path.parent}"
                 ) from None
         self._lock = lock
+
+    def _remove_drafts(self) -> None:
+        """A kill during a write leaves one. Its name is cut short, so a long id's may be another node's."""
+        name = self.path.name[:DRAFT_NAME_LENGTH]
+        for draft in self.path.parent.glob(f".{name}.*.tmp"):
+            with contextlib.suppress(OSError):
+                if name == self.path.name or time.time() - draft.stat().st_mtime > LONGEST_WRITE_S:
+                    draft.unlink()
 
     def _set_aside(self, why: str) -> State | None:
         self._damage = why

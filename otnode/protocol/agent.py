@@ -14,7 +14,7 @@ from otnode.methods.messages import Progress
 from otnode.methods.tracing import Trace
 from otnode.protocol import describe
 from otnode.protocol.data import arcs
-from otnode.protocol.data.changes import Change, SetArc, SetSupply, Unlink
+from otnode.protocol.data.changes import Change, SetArc, SetSupply, Unlink, Update
 from otnode.protocol.data.reassignment import heirs_in_words
 from otnode.protocol.data.store import NodeStore, State
 from otnode.protocol.epochs.epoch import Epoch
@@ -26,6 +26,7 @@ from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import (
     Answer,
     Ask,
+    Blocked,
     Bundles,
     ControlMessage,
     Goodbye,
@@ -33,6 +34,7 @@ from otnode.protocol.messages import (
     Open,
     PeerError,
     Read,
+    Record,
     Relink,
     Round,
     refuse_leap,
@@ -52,10 +54,11 @@ class Agent:
         self.setup, self.id, self.incarnation = setup, setup.node.id, incarnation
         self.outbox = Outbox()
         self.link_manager = LinkManager(setup, incarnation, self.outbox, self)
+        store = NodeStore(setup, state, incarnation)
+        if state and state.usable_plan and store.contradicts(state.usable_plan):
+            state = state.overtaken()
         history = PlanHistory(state.plan, state.last_usable) if state else PlanHistory()
-        self._life = Lifecycle(
-            NodeStore(setup, state), self.link_manager, history, state.counter if state else 0, now
-        )
+        self._life = Lifecycle(store, self.link_manager, history, state.counter if state else 0, now)
         self._describer = describe.Describer(self._life, self.link_manager)
         self.gather = Gather(self._describer, self.link_manager, setup.peer_timeout_s / 2)
         self._ticked_at = self._next_tick = now
@@ -63,6 +66,8 @@ class Agent:
         self._listed = setup.peers
         self._directory: Mapping[str, str] = {}
         self._list_peers(now)
+        self._notices: list[str] = []
+        self._log_notices()
         for item in self.store.overruled:
             self.outbox.tell(
                 "warning", "config", f"the config has been edited, and replaces {item} set earlier"
@@ -91,6 +96,11 @@ class Agent:
         """The last that was published. It is the same object until there is another."""
         latest = self._life.history.latest
         return latest.plan if latest else None
+
+    @property
+    def standing_plan(self) -> Plan | None:
+        """The last usable plan, until this node knows of a change that has overtaken it."""
+        return self._life.history.standing
 
     @property
     def phase(self) -> Phase:
@@ -155,8 +165,9 @@ class Agent:
     def state(self, *changes: Change) -> State:
         """What to save, or what to save before making these changes. Raises InputError if one is refused."""
         counter = max(self.counter, self._life.publisher.version[0])
-        usable = self._life.history.last_usable
-        return self._changed(*changes).state(counter, self.plan, usable.plan if usable else None)
+        store, standing = self._changed(*changes), self.standing_plan
+        state = store.state(counter, self.plan, standing)
+        return state if standing and store.has_same_data(self.store) else state.overtaken()
 
     # What a shell can do.
 
@@ -181,9 +192,9 @@ class Agent:
 
     def apply(self, change: Change, now: float) -> None:
         life = self._life
-        life.store = self._changed(change)
-        if isinstance(change, SetSupply):
-            life.data_changed(f"the supply of {self.id} is now {change.supply:g}", now)
+        before, life.store = life.store, self._changed(change)
+        if isinstance(change, SetSupply | Update):
+            life.data_changed(f"{self.id} has a new {', '.join(change.given())}", now)
         elif isinstance(change, SetArc):
             self._list_peers(now)
             life.data_changed(f"the arc {change.tail} → {change.head} changed", now)
@@ -192,6 +203,9 @@ class Agent:
             life.members_changed(f"{change.id} is {'no longer ' * change.undo}unlinked from {self.id}", now)
         else:
             life.members_changed(f"{change.id} is forgotten", now)
+        if not life.store.has_same_data(before):
+            life.history.overtake(life.changes)
+        self._log_notices()
         life.publisher.owe(self.link_manager.up())
         life.publisher.send_news(self.store, self.counter, now)
         # The revision waits for a tick, which is due now, so that changes made together are read together.
@@ -307,10 +321,13 @@ class Agent:
             self._hear_data(link, message, now)
         elif isinstance(message, Relink):
             self._life.on_relink(link, message, now)
+        elif isinstance(message, Blocked):
+            if (epoch := self.epoch) and epoch.name == message.epoch and epoch.config is None:
+                epoch.block(message.reason, now)
         elif (epoch := self.epoch) and epoch.name == message.epoch and link in epoch.links:
             if isinstance(message, Read) and message.bundles:
                 self._check_owner(link, link.id, message.bundles)
-                self.store.hear_arcs(link.id, message.bundles)
+                self._hear(link, message.bundles, None, now)
             epoch.hear(link, message)
             self._life.advance(now)
 
@@ -318,10 +335,31 @@ class Agent:
         self._check_owner(link, message.record.id, message.bundles)
         counter = message.epoch.counter if isinstance(message, Open) else 0
         refuse_leap(max(counter, message.record.version[0]), self.counter)
-        self.store.hear(link.id, message.bundles, message.record)
+        self._hear(link, message.bundles, message.record, now)
         self._list_peers(now)
         if isinstance(message, Open) and not self._leaving:
             self._life.on_open(link, message, now)
+
+    def _hear(self, link: Link, theirs: Bundles, record: Record | None, now: float) -> None:
+        life, before = self._life, self.store.offer(link.id)
+        self.store.hear(link.id, theirs, record)
+        after = self.store.offer(link.id)
+        if after == before:
+            return
+        self._log_notices()
+        if arcs.keyed(after) != arcs.keyed(before):
+            life.history.overtake()
+        if arcs.keyed(arcs.agree(before, theirs)) != arcs.keyed(arcs.agree(after, theirs)):
+            # A neighbour that keeps no history cannot work the merge out, so it is one more change.
+            life.data_changed(f"edits of the arcs to {link.id} are merged", now)
+            life.publisher.owe([link])
+            self._next_tick = min(self._next_tick, now)
+
+    def _log_notices(self) -> None:
+        told, self._notices = self._notices, self.store.notices()
+        for notice in self._notices:
+            if notice not in told:
+                self.outbox.tell("warning", "edit", notice)
 
     def _check_owner(self, link: Link, owner: str, bundles: Bundles) -> None:
         if owner != link.id or not arcs.joins(bundles, link.id, self.id):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from otnode.fields import first
 from otnode.methods.messages import finite
 from otnode.protocol.epochs.epoch import Epoch
 from otnode.protocol.epochs.lifecycle import Lifecycle
@@ -22,6 +23,7 @@ SILENT_SHARE = 0.4
 """Of the peer timeout: two heartbeats missed."""
 NOTES_IN_A_SHARE = 8
 ABSENT_IN_A_SHARE = 16
+MAX_NOTICES = 64
 PHASES: dict[AgentState | EpochState, Phase] = {
     AgentState.STARTING: "starting",
     AgentState.LEAVING: "left",
@@ -102,7 +104,7 @@ class Describer:
         epoch, node = life.epoch, life.store.node
         awaited = epoch.awaited() if epoch else []
         fields = {
-            "counter": life.counter,
+            "counter": life.counter_with_revisions,
             "assigned": plan.assigned,
             "price": plan.price,
             "flows": plan.flows,
@@ -112,7 +114,9 @@ class Describer:
             incarnation=links.incarnation,
             phase=self.phase,
             current=self.is_current(now),
-            supply=node.supply,
+            version=self._setup.version,
+            supply=first(node.supply),
+            start=node.start,
             x=node.x,
             y=node.y,
             settings=self._setup.settings,
@@ -120,6 +124,7 @@ class Describer:
             last_usable=None if plan.usable else self.last_usable_plan(now),
             links=tuple(self._link_view(k, k in awaited, now) for _, k in sorted(links.links.items())),
             waiting=tuple(self.waiting(now)),
+            notices=tuple(life.store.notices()[:MAX_NOTICES]),
             dropped=dict(links.outbox.dropped),
             internal_errors=links.outbox.internal_errors,
             **fields | (_epoch_fields(epoch) if epoch else {}),
@@ -128,6 +133,8 @@ class Describer:
     def waiting(self, now: float) -> list[str]:
         """Why this node is stalled or lacks a link. Each note follows the node's id."""
         life, epoch, notes = self._life, self._life.epoch, []
+        if epoch and epoch.blocked_by:
+            notes.append(epoch.blocked_by)
         if life.state is AgentState.STARTING and (missing := life.missing_peers()):
             left_s = life.started_at + self._setup.start_timeout_s - now
             notes.append(
@@ -181,9 +188,9 @@ class Describer:
 
     def _no_plan(self) -> Publication:
         node = self._life.store.node
-        return Publication(
-            Plan(id=node.id, supply=node.supply, assigned=node.supply, price=0, status="unfinished", gap=1)
-        )
+        supply, periods = first(node.supply), self._setup.settings.periods
+        own: dict[str, Any] = {"supply": supply, "assigned": supply, "start": node.start, "periods": periods}
+        return Publication(Plan(id=node.id, price=0, status="unfinished", gap=1, **own))
 
     def _link_state(self, link: Link, now: float) -> LinkState:
         if link.stream:

@@ -49,6 +49,13 @@ def epoch_words(counter: int, label: str) -> str:
     return f"epoch {counter - revision}, revision {revision}" if revision else f"epoch {counter}"
 
 
+def overtaken(plan: Plan) -> Plan:
+    """A saved plan that must not be acted on after a restart."""
+    reason = "a change has overtaken the plan that was saved"
+    void = {"status": "unfinished", "usable": False, "reason": reason}
+    return plan.model_copy(update=void) if plan.usable else plan
+
+
 class Mark(NamedTuple):
     """How things stood when a question first came."""
 
@@ -61,6 +68,9 @@ class PlanHistory:
         self.latest = Publication(saved) if saved else None
         usable = saved if saved and saved.usable else saved_usable
         self.last_usable = Publication(usable) if usable else None
+        self.standing = usable
+        """The last usable plan, until a change overtakes it. No other may be usable after a restart."""
+        self._changes_needed = -1
         self._recent: deque[tuple[int, Publication]] = deque(maxlen=KEPT_PLANS)
         self._published = 0
         self._marks: dict[int, Mark] = {}
@@ -71,6 +81,11 @@ class PlanHistory:
         self.latest = publication
         if publication.plan.usable:
             self.last_usable = publication
+            self.standing = publication.plan if publication.changes >= self._changes_needed else None
+
+    def overtake(self, changes: int = -1) -> None:
+        """Only a plan still to come, and with this many of the node's changes, can stand."""
+        self.standing, self._changes_needed = None, max(changes, self._changes_needed)
 
     def new_epoch(self) -> None:
         """Earlier plans may be for other members, so they answer no question now."""

@@ -1,10 +1,12 @@
 """What nodes say to each other. `wire` turns these into bytes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from otnode.fields import Numbers, unless
 from otnode.methods.messages import ArcBounds, Count, Decision, Finite, SolveParams, Words
 from otnode.problem import Arc, Model, NodeId, Number
 from otnode.result import Plan
@@ -39,11 +41,73 @@ class EpochName(NamedTuple):
         return f"{self.counter}/{self.node}/{self.incarnation % 0x10000:04x}"
 
 
+End = Literal["tail", "head"]
+
+
+class Stamp(NamedTuple):
+    """Names an edit: the bundle's version that it made, and the end and the incarnation that made it."""
+
+    version: Count
+    end: End
+    run: Count
+
+
+class ArcHistory(Model):
+    id: Count
+    """It lasts while arcs beside it come and go. A declared arc's is its index in the config."""
+    stamps: Mapping[Words, Stamp] = unless({})
+    """By term, the edit that last set it."""
+    before: Mapping[Words, Number | None] = unless({})
+    removed: Arc | None = unless(None)
+    """Its last terms, if it is gone."""
+
+
+class LostEdit(NamedTuple):
+    """An acknowledged edit that gave way to one from the other end, when the bundle was at `version`."""
+
+    arc: Count
+    term: Words
+    end: End
+    version: Count
+    words: Words
+
+
+class BundleHistory(Model):
+    base: int = Field(ge=-2, lt=2**62)
+    """The version at which this history begins: 0 for a config's arcs."""
+    sent: Count = unless(0)
+    """The last version that the other end may have heard."""
+    arcs: tuple[ArcHistory, ...] = unless(())
+    """Empty if there have been no edits."""
+    seen: tuple[tuple[Count, Count], ...] = unless(())
+    """Each run whose edits this copy holds or has replaced, with the version of its last."""
+    lost: tuple[LostEdit, ...] = unless(())
+
+
 class Bundle(Model):
-    """All the arcs in one direction between two nodes. Version 0 comes from a config; each edit adds 1."""
+    """All the arcs in one direction between two nodes. Version 0 comes from a config; each edit adds 1.
+
+    Their lists count from period 0.
+    """
 
     version: int = Field(ge=-1, lt=2**62)
     arcs: tuple[Arc, ...]
+    history: BundleHistory | None = unless(None)
+    """None from an otnode before 2.0."""
+
+    @model_validator(mode="after")
+    def _history_fits(self) -> Self:
+        if history := self.history:
+            ids, seen = [arc.id for arc in history.arcs], dict(history.seen)
+            existing = sum(not arc.removed for arc in history.arcs)
+            if ids != sorted(set(ids)) or (ids and (existing != len(self.arcs) or ids[-1] >= MAX_LEAP)):
+                raise ValueError("the history is of other arcs")
+            stamps = [stamp for arc in history.arcs for stamp in arc.stamps.values()]
+            if any(not 0 < stamp.version <= seen.get(stamp.run, 0) for stamp in stamps):
+                raise ValueError("the history has an edit that it has not seen")
+            if max(history.base, history.sent, *seen.values()) > max(self.version, 0):
+                raise ValueError("the history is of a later version")
+        return self
 
 
 class Bundles(Model):
@@ -59,7 +123,8 @@ class Record(Model):
     id: NodeId
     version: tuple[Count, Count]
     """The epoch counter, then a serial number."""
-    supply: Number = 0.0
+    supply: Numbers = 0.0
+    """A list counts from period 0."""
     heirs: tuple[NodeId, ...] = ()
     neighbours: tuple[NodeId, ...] = ()
     takes_from: tuple[NodeId, ...] = ()
@@ -193,9 +258,17 @@ class Revise(Model):
     config: RevisionConfig
 
 
+class Blocked(Model):
+    """Floods out from a node which has found that a member lacks a feature that the network's data needs."""
+
+    kind: Literal["blocked"] = "blocked"
+    epoch: EpochName
+    reason: Words
+
+
 RevisionMessage = Read | Summary | Revise
 ControlMessage = Annotated[
-    News | Open | Relink | RevisionMessage | Goodbye | Ask | Answer, Field(discriminator="kind")
+    News | Open | Relink | RevisionMessage | Blocked | Goodbye | Ask | Answer, Field(discriminator="kind")
 ]
 
 
@@ -229,6 +302,10 @@ class Census:
     height: Count
     features: list[str]
     """Those that every member has."""
+    needs: dict[Words, NodeId] = field(default_factory=dict)
+    """Each feature that the subtree's data needs, with a node that has such data."""
+    older: dict[NodeId, list[Words]] = field(default_factory=dict)
+    """Some members that lack features of their neighbours', with those that they lack."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from otnode.methods.settings import Settings
 from otnode.problem import Arc, NodeSpec
+from otnode.protocol.features import FEATURES
 from otnode.protocol.wire import LINK_VERSIONS
 
 
@@ -22,8 +23,10 @@ class Setup:
     start_timeout_s: float = 30.0
     advertise: str | None = None
     metered: bool = False
+    version: str | None = None
+    """Of otnode."""
     link_versions: tuple[int, ...] = LINK_VERSIONS
-    features: frozenset[str] = frozenset()
+    features: frozenset[str] = FEATURES
     """What this daemon can do beyond its version of the protocol. A link has those that both ends name."""
 
     @property

@@ -44,12 +44,15 @@ class EpochState(Enum):
     """A revision begins: every node reads its data, a summary climbs the tree, and a config comes down."""
     VOID = auto()
     """The census found two daemons with one id."""
+    BLOCKED = auto()
+    """A member lacks a feature that the data needs, so this node takes no further part."""
 
 
 class EpochEvent(Enum):
     ALL_OPENED = auto()
     CONFIGURED = auto()
     DUPLICATE_FOUND = auto()
+    FEATURE_MISSING = auto()
     TERMINATED = auto()
     DATA_CHANGED = auto()
     """Here or at a neighbour. During a solve only the root's decision, or a pause, lets this count."""
@@ -61,6 +64,9 @@ EPOCH_TRANSITIONS = {
     (EpochState.OPENING, EpochEvent.ALL_OPENED): EpochState.ELECTING,
     (EpochState.ELECTING, EpochEvent.CONFIGURED): EpochState.SOLVING,
     (EpochState.ELECTING, EpochEvent.DUPLICATE_FOUND): EpochState.VOID,
+    (EpochState.OPENING, EpochEvent.FEATURE_MISSING): EpochState.BLOCKED,
+    (EpochState.ELECTING, EpochEvent.FEATURE_MISSING): EpochState.BLOCKED,
+    (EpochState.READING, EpochEvent.FEATURE_MISSING): EpochState.BLOCKED,
     (EpochState.SOLVING, EpochEvent.TERMINATED): EpochState.SETTLED,
     (EpochState.SOLVING, EpochEvent.DATA_CHANGED): EpochState.READING,
     (EpochState.SETTLED, EpochEvent.DATA_CHANGED): EpochState.READING,

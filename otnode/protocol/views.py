@@ -27,7 +27,11 @@ class NodeView(Model):
     phase: Phase
     current: bool
     """It has settled and knows of no change since."""
+    version: Words | None = None
+    """Of otnode. Those before 2.0 do not say."""
     supply: float
+    """In its present period."""
+    start: int = 0
     x: float | None = None
     y: float | None = None
     settings: Settings
@@ -56,6 +60,8 @@ class NodeView(Model):
     """The one in use, which is `strict` after a loose epoch has fallen back."""
     links: tuple[LinkView, ...] = ()
     waiting: tuple[Words, ...] = ()
+    notices: tuple[Words, ...] = ()
+    """Edits made here that were overruled, and limits whose arcs are gone."""
     absent: tuple[NodeId, ...] = ()
     """Nodes whose supply has been reassigned."""
     dropped: dict[str, int] = {}

@@ -12,8 +12,8 @@ brakes every later move of either price, so nodes also send their prices and kee
 For the same reason a node whose arcs are all at bounds lets its price drift to the middle of its own range.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,10 @@ class EdgeWarmStart(WarmStart):
     ends: dict[tuple[ArcKey, float], tuple[float, float, float]]
     """The flow, the dual and r, by arc and σ."""
     prices: dict[str, float]
+
+    def renumbered(self, moves: Mapping[ArcKey, ArcKey]) -> "EdgeWarmStart":
+        moves = {key: key for key, _ in self.ends if key[2] < 0} | dict(moves)
+        return replace(self, ends={(moves[k], sign): v for (k, sign), v in self.ends.items() if k in moves})
 
 
 class Edge(Method):

@@ -1,6 +1,7 @@
 """All that the rest of otnode knows of a method. A new one is a subclass and a line in `registry`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,11 +11,16 @@ from otnode.methods.checks.survey import Scales, WarmStartSizes
 from otnode.methods.messages import Restart, SolveParams
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Blocks, Floats, Subproblem
+from otnode.problem import ArcKey
 
 
 @dataclass(frozen=True)
 class WarmStart(WarmStartSizes):
     """What a node carries into the next solve. Each method adds its own numbers, by arc or by link."""
+
+    def renumbered(self, moves: Mapping[ArcKey, ArcKey]) -> "WarmStart":
+        """With the node's own arcs under new keys. One that is left out is gone."""
+        return self
 
 
 class Tuner:

@@ -1,21 +1,27 @@
 """A node's own data as it stands now, and the records that it holds for others. This is what it saves."""
 
 import copy
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
-from otnode.errors import InputError, did_you_mean
+from otnode.errors import InputError, ProblemError, did_you_mean
+from otnode.fields import Numbers, each
 from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.messages import Count
-from otnode.problem import FORMAT, Format, Model, NodeId, NodeSpec, Number
-from otnode.protocol.data import arcs
-from otnode.protocol.data.changes import Change, Forget, SetArc, SetSupply, Unlink
+from otnode.problem import FORMAT, Arc, Format, Model, NodeId, NodeSpec, check_terms
+from otnode.protocol.data import arcs, limits, updates
+from otnode.protocol.data.arcs import ENDS
+from otnode.protocol.data.changes import Change, Forget, SetArc, SetSupply, Unlink, Update
+from otnode.protocol.data.ledger import Ledger
 from otnode.protocol.data.reassignment import MAX_RECORDS, latest
+from otnode.protocol.history import overtaken
 from otnode.protocol.links.link import MAX_LINKS
-from otnode.protocol.messages import Address, Bundle, Bundles, Record, refuse_leap
+from otnode.protocol.messages import Address, Bundle, Bundles, PeerError, Record, refuse_leap
 from otnode.protocol.setup import Setup
 from otnode.result import Plan
 
-WAYS = ("outgoing", "incoming")
+MOST_ARC_PERIODS = 100_000
+"""Periods times one node's arcs and devices. Beyond it a round no longer fits a small machine or a frame."""
 
 
 class State(Model):
@@ -24,8 +30,11 @@ class State(Model):
     format: Format = FORMAT
     id: NodeId
     counter: Count = 0
-    supply: Number
-    configured_supply: Number
+    supply: Numbers
+    configured_supply: Numbers
+    node: NodeSpec | None = None
+    """Given with `configured_node`, where the two supplies do not tell all. Its limits name arcs by id."""
+    configured_node: NodeSpec | None = None
     edits: dict[NodeId, Bundles] = {}
     configured_arcs: dict[NodeId, Bundles] = {}
     addresses: dict[NodeId, Address] = {}
@@ -35,12 +44,21 @@ class State(Model):
     last_usable: Plan | None = None
     """Given only when `plan` is not usable itself."""
 
+    @property
+    def usable_plan(self) -> Plan | None:
+        return self.plan if self.plan and self.plan.usable else self.last_usable
+
+    def overtaken(self) -> "State":
+        """With no plan to act on."""
+        return self.model_copy(update={"plan": self.plan and overtaken(self.plan), "last_usable": None})
+
 
 class NodeStore:
-    def __init__(self, setup: Setup, state: State | None = None) -> None:
-        self._setup, self._id = setup, setup.node.id
-        self.supply = setup.node.supply
-        self._configured = arcs.declared(self._id, setup.arcs)
+    def __init__(self, setup: Setup, state: State | None, run: int) -> None:
+        """`run` is the daemon's incarnation, which stamps its edits."""
+        self._setup, self._id, self._run = setup, setup.node.id, run
+        self._node = self._configured_node = updates.updated(setup.node, {})
+        self._configured = arcs.declared(self._id, setup.arcs, setup.node.start)
         self._implied: dict[str, Bundles] = {}
         self._edits: dict[str, Bundles] = {}
         self._heard: dict[str, Bundles] = {}
@@ -58,7 +76,42 @@ class NodeStore:
 
     @property
     def node(self) -> NodeSpec:
-        return self._setup.node.model_copy(update={"supply": self.supply})
+        """Its lists count from its `start`, and its limits name arcs by their lasting ids."""
+        return limits.without_removed(self._node, self._ledgers()) if self._node.limits else self._node
+
+    @property
+    def supply(self) -> Numbers:
+        """As others keep it: a list counts from period 0."""
+        supply = self._node.supply
+        return self._node.moved_to(0).supply if isinstance(supply, tuple) else supply
+
+    def notices(self) -> list[str]:
+        """What an operator should know has become of this node's edits and limits."""
+        lost = [
+            edit.words
+            for bundles in self._edits.values()
+            for way, end in ENDS.items()
+            if (bundle := getattr(bundles, way))
+            for edit in bundle.history.lost
+            if edit.end == end
+        ]
+        return [*lost, *(limits.notices(self._node, self._ledgers()) if self._node.limits else ())]
+
+    def has_same_data(self, other: "NodeStore") -> bool:
+        def terms(store: NodeStore) -> list[object]:
+            return [arcs.keyed(store._known(peer)) for peer in sorted({*self._edits, *other._edits})]
+
+        return self._node == other._node and (self._edits == other._edits or terms(self) == terms(other))
+
+    def contradicts(self, plan: Plan) -> bool:
+        """Whether a saved plan is for another supply, or for other terms of arcs that have been edited."""
+        edited = {k: arc for bundles in self._edits.values() for k, arc in arcs.keyed(bundles).items()}
+        ways = self._ledgers()
+        for flow in (flow for flow in plan.flows if (flow.tail, flow.head) in ways):
+            arc = edited.get((flow.tail, flow.head, flow.index))
+            if arc is None or arc.rolled(plan.start) != Arc.model_validate(flow.terms()):
+                return True
+        return plan.supply != each(self._node.moved_to(plan.start).supply)[0]
 
     def partners(self) -> list[str]:
         """The nodes with which this one has, or had, an arc of its own knowledge."""
@@ -68,14 +121,18 @@ class NodeStore:
         sources = [
             source[peer] for source in (self._edits, self._configured, self._implied) if peer in source
         ]
-        return Bundles(**{way: next(filter(None, (getattr(s, way) for s in sources)), None) for way in WAYS})
+        return Bundles(**{way: next(filter(None, (getattr(s, way) for s in sources)), None) for way in ENDS})
 
     def imply_arcs(self, peer: str) -> None:
         self._implied[peer] = arcs.bare(self._id, peer)
 
-    def hear(self, peer: str, theirs: Bundles, record: Record) -> None:
+    def hear(self, peer: str, theirs: Bundles, record: Record | None) -> None:
         """Take in a neighbour's own data."""
-        self.hear_arcs(peer, theirs)
+        if record and not self._fits_periods(record):
+            raise PeerError("inconsistent", f"{peer} sent a supply for another number of periods")
+        self._hear_arcs(peer, theirs)
+        if record is None:
+            return
         before = self.records.get(peer)
         moving = {"version": record.version, "supply": record.supply}
         self.unsaved |= before is None or before.model_copy(update=moving) != record
@@ -84,17 +141,19 @@ class NodeStore:
         if len(self.records) > MAX_RECORDS:
             self.records = latest(self.records.values(), MAX_RECORDS)
 
-    def hear_arcs(self, peer: str, theirs: Bundles) -> None:
+    def _hear_arcs(self, peer: str, theirs: Bundles) -> None:
         """A neighbour's edits are kept here too, so that they outlive its restart."""
         ours = self.offer(peer)
         refuse_leap(arcs.latest_version(theirs), arcs.latest_version(ours))
+        if self._heard.get(peer) != theirs and not self._fit(arcs.keyed(theirs).values()):
+            raise PeerError("inconsistent", f"{peer} sent arcs that do not go with the settings")
         self._heard.pop(peer, None)
         self._heard[peer] = theirs
         if len(self._heard) > MAX_LINKS:
             del self._heard[next(iter(self._heard))]
-        agreed, room = arcs.agree(ours, theirs), peer in self._edits or len(self._edits) < MAX_LINKS
-        for way in WAYS:
-            if room and (bundle := getattr(agreed, way)) and bundle.version > 0:
+        known, room = self._known(peer), peer in self._edits or len(self._edits) < MAX_LINKS
+        for way in ENDS:
+            if room and (bundle := getattr(known, way)) and bundle.version > 0:
                 self._put(peer, way, bundle)
 
     def hold(self, records: Iterable[Record]) -> None:
@@ -121,10 +180,10 @@ class NodeStore:
             dict(self.records),
             dict(self.addresses),
         )
-        if isinstance(change, SetSupply):
-            after.supply = change.supply
+        if isinstance(change, SetSupply | Update):
+            after._update(change.given(), known)
         elif isinstance(change, SetArc):
-            after._edit(change, known)
+            after._edit(change, present, known)
         elif isinstance(change, Unlink):
             after._unlink(change, known)
         else:
@@ -139,11 +198,15 @@ class NodeStore:
         return after
 
     def state(self, counter: int, plan: Plan | None, last_usable: Plan | None) -> State:
+        node, configured = self._node, self._configured_node
+        beyond_supply = node.start or node.model_copy(update={"supply": configured.supply}) != configured
         return State(
             id=self._id,
             counter=counter,
-            supply=self.supply,
-            configured_supply=self._setup.node.supply,
+            supply=node.supply,
+            configured_supply=configured.supply,
+            node=node if beyond_supply else None,
+            configured_node=configured if beyond_supply else None,
             edits=self._edits,
             configured_arcs={
                 peer: self._configured[peer] for peer in self._edits if peer in self._configured
@@ -155,7 +218,53 @@ class NodeStore:
             last_usable=None if last_usable is plan else last_usable,
         )
 
-    def _edit(self, change: SetArc, known: Collection[str]) -> None:
+    def _known(self, peer: str) -> Bundles:
+        """The arcs to a neighbour, with all that has been heard from it."""
+        ours, theirs = self.offer(peer), self._heard.get(peer, Bundles())
+        return Bundles(
+            outgoing=arcs.absorb(ours.outgoing, theirs.incoming, "tail"),
+            incoming=arcs.absorb(ours.incoming, theirs.outgoing, "head"),
+        )
+
+    def _ledgers(self) -> dict[tuple[str, str], Ledger]:
+        """Of the edited arcs. The others' ids are their indices."""
+        ways = (arcs.ledgers(self._id, peer, bundles) for peer, bundles in self._edits.items())
+        return {ends: ledger for each_way in ways for ends, ledger in each_way.items()}
+
+    def _check(self, node: NodeSpec, own_arcs: Sequence[Arc] = ()) -> None:
+        settings = self._setup.settings
+        try:
+            check_terms([node], own_arcs, settings.periods, settings.entropy, MOST_ARC_PERIODS)
+        except ProblemError as error:
+            raise ProblemError(error.location[2:], error.cause) from None
+
+    def _fit(self, own_arcs: Iterable[Arc]) -> bool:
+        try:
+            self._check(NodeSpec(id=self._id), list(own_arcs))
+        except ProblemError:
+            return False
+        return True
+
+    def _fits_periods(self, record: Record) -> bool:
+        return len(each(record.supply)) in (1, self._setup.settings.periods)
+
+    def _update(self, keys: Mapping[str, Any], known: Collection[str]) -> None:
+        node = updates.updated(self._node, keys)
+        self._check(node, self._own_arcs() if keys.keys() - {"supply", "start"} else ())
+        if "limits" in keys:
+            ways = (arcs.ledgers(self._id, peer, self._known(peer)) for peer in self._arc_peers())
+            ledgers = {ends: ledger for each_way in ways for ends, ledger in each_way.items()}
+            node = node.model_copy(update={"limits": limits.by_id(node, ledgers, {*known} - {*self._heard})})
+        self._node = node
+
+    def _arc_peers(self) -> list[str]:
+        return sorted({*self._edits, *self._configured, *self._implied, *self._heard})
+
+    def _own_arcs(self) -> list[Arc]:
+        offers = (self.offer(peer) for peer in self._arc_peers())
+        return [arc for bundles in offers for arc in arcs.keyed(bundles).values()]
+
+    def _edit(self, change: SetArc, present: Collection[str], known: Collection[str]) -> None:
         if self._id not in (change.tail, change.head):
             raise InputError(
                 f"the arc from {change.tail!r} to {change.head!r} does not touch node {self._id!r}; "
@@ -169,8 +278,9 @@ class NodeStore:
         elif peer != self._id and peer not in known and peer not in self.partners():
             hint = did_you_mean(peer, known) or "; give its address with --peer"
             raise InputError(f"{peer!r} is not a neighbour of {self._id!r}{hint}")
-        agreed = arcs.agree(self.offer(peer), self._heard.get(peer, Bundles()))
-        self._put(peer, way, arcs.edit(getattr(agreed, way), change))
+        before, start = getattr(self._known(peer), way), self._node.start
+        self._put(peer, way, arcs.edit(before, change, start, ENDS[way], self._run, linked=peer in present))
+        self._check(self._node, self._own_arcs())
 
     def _unlink(self, change: Unlink, known: Collection[str]) -> None:
         choices = self.unlinked if change.undo else {*known, *self.partners(), *self.unlinked} - {self._id}
@@ -203,22 +313,24 @@ class NodeStore:
             self._edits[peer], self.unsaved = before.model_copy(update={way: bundle}), True
 
     def _restore(self, state: State) -> None:
-        self._edits, self.addresses = dict(state.edits), dict(state.addresses)
-        self.records = latest(record for record in state.records if record.id != self._id)
-        if state.configured_supply == self.supply:
-            self.supply = state.supply
-        elif state.supply != state.configured_supply:
-            self.overruled.append(f"the supply of {state.supply:g}")
+        self.addresses = dict(state.addresses)
+        self.records = latest(r for r in state.records if r.id != self._id and self._fits_periods(r))
+        now = self._configured_node
+        unmoved = now.model_copy(update={"start": 0})
+        then = state.configured_node or unmoved.model_copy(update={"supply": state.configured_supply})
+        saved = state.node or unmoved.model_copy(update={"supply": state.supply})
+        self._node, self.overruled = updates.restored(saved, then, now, self._check)
         for peer, edits in state.edits.items():
-            then, now = state.configured_arcs.get(peer, Bundles()), self._configured.get(peer, Bundles())
-            for way in WAYS:
-                edited, configured = getattr(edits, way), getattr(now, way)
-                if edited and configured != getattr(then, way):
-                    # A later version, so that it also beats the copy that the other end holds.
-                    self._put(
-                        peer,
-                        way,
-                        Bundle(version=edited.version + 1, arcs=configured.arcs if configured else ()),
-                    )
-                    self.overruled.append(f"the {way} arcs of the link to {peer}")
-        self.unsaved |= state.configured_supply != self._setup.node.supply
+            for way in ENDS:
+                if edited := getattr(edits, way):
+                    self._restore_arcs(peer, way, edited, state.configured_arcs.get(peer, Bundles()))
+        self.unsaved = then != now or bool(self.overruled)
+
+    def _restore_arcs(self, peer: str, way: str, edited: Bundle, configured_then: Bundles) -> None:
+        then, now = getattr(configured_then, way), getattr(self._configured.get(peer, Bundles()), way)
+        if (then and then.arcs) != (now and now.arcs):
+            self._put(peer, way, arcs.reconfigured(edited, now, ENDS[way], self._run))
+        elif self._fit(edited.arcs):
+            self._put(peer, way, Ledger.of(edited).bundle())
+            return
+        self.overruled.append(f"the {way} arcs of the link to {peer}")

@@ -17,6 +17,7 @@ from dataclasses import replace
 
 from otnode.methods.settings import Settings
 from otnode.protocol.data.reassignment import latest
+from otnode.protocol.epochs.blocking import needs_of, older_of, why_blocked
 from otnode.protocol.epochs.reading import SubtreeData
 from otnode.protocol.epochs.root import Root
 from otnode.protocol.epochs.tree import Tree
@@ -43,6 +44,8 @@ class Election:
         self._parent: str | None = None
         self._subtrees: dict[str, Census] = {}
         self._echoed = False
+        self.blocked_by = ""
+        """Why the census is kept back, if it is."""
         self.result: tuple[EpochConfig, Tree] | None = None
 
     def announce(self) -> dict[str, Piggyback]:
@@ -67,6 +70,9 @@ class Election:
         if self._echoed or not agreed or any(child not in self._subtrees for child in children):
             return outgoing
         self._echoed, self._subtrees = True, {child: self._subtrees[child] for child in children}
+        self.blocked_by = why_blocked([self._own, *self._subtrees.values()])
+        if self.blocked_by:
+            return {}
         data = self._data.merged(subtree.data for subtree in self._subtrees.values())
         census = _merge(self._own, list(self._subtrees.values()), data)
         if self._parent is None:
@@ -114,4 +120,6 @@ def _merge(own: Census, subtrees: Sequence[Census], data: SubtreeData) -> Census
             max((subtree.height + 1 for subtree in subtrees), default=0), sum(len(p.members) for p in parts)
         ),
         features=[feature for feature in own.features if all(feature in part.features for part in parts)],
+        needs=needs_of(parts),
+        older=older_of(parts),
     )

@@ -15,6 +15,7 @@ from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
 from otnode.protocol.epochs.barrier import StrictBarrier, enqueue
+from otnode.protocol.epochs.blocking import older_neighbours
 from otnode.protocol.epochs.election import Election
 from otnode.protocol.epochs.hooks import HarnessHooks
 from otnode.protocol.epochs.intake import Intake
@@ -27,6 +28,7 @@ from otnode.protocol.epochs.warm_starts import WarmStarts
 from otnode.protocol.history import Publication, plan_label
 from otnode.protocol.links.link import Link
 from otnode.protocol.messages import (
+    Blocked,
     Census,
     Claim,
     EpochConfig,
@@ -58,6 +60,8 @@ class Host(Protocol):
 
     def read(self, links: Sequence[Link], now: float) -> OwnData: ...
     def counted(self, epoch: "Epoch", config: EpochConfig) -> None: ...
+    def revising(self) -> None: ...
+    def blocked(self, reason: str) -> None: ...
     def fell_back(self, epoch: "Epoch") -> None: ...
     def publish(self, publication: Publication, now: float) -> None: ...
 
@@ -87,6 +91,7 @@ class Epoch:
             EpochState.SOLVING: self._solve,
             EpochState.SETTLED: self._rest,
             EpochState.VOID: lambda now: False,
+            EpochState.BLOCKED: lambda now: False,
         }
         self.began_at = self.moved_at = inputs.data.read_at
         self.data = inputs.data
@@ -101,6 +106,7 @@ class Epoch:
         self._barrier = StrictBarrier(list(links))
         self.barrier = settings.barrier
         """The loose one, until the root gives it up."""
+        self.blocked_by = ""
         self._interrupted = False
         """The revision in hand cannot be finished, here or at a neighbour."""
 
@@ -181,6 +187,14 @@ class Epoch:
         if isinstance(message, Read) and message.urgent and message.revision > self.intake.revision:
             self._interrupted = True
 
+    def block(self, reason: str, now: float) -> None:
+        if self.state in (EpochState.OPENING, EpochState.ELECTING):
+            self._machine.fire(EpochEvent.FEATURE_MISSING)
+            self.blocked_by = reason
+            self._host.blocked(reason)
+            for link in self.links:
+                link.send(Blocked(epoch=self.name, reason=reason), now)
+
     def admit(self, link: Link) -> None:
         """A link between two members has come up."""
         self.links = sorted([*self.links, link], key=lambda each: each.id)
@@ -199,7 +213,8 @@ class Epoch:
         if revision := self.revision:
             solver, self.revision = revision.solver, None
             published = bool(solver.outcome or solver.provisional)
-            self._host.warm_starts.keep(revision.config.topology, solver.warm_start(), published=published)
+            topology, identities = revision.config.topology, revision.reading.identities
+            self._host.warm_starts.keep(topology, solver.warm_start(), identities, published=published)
 
     def _open(self, now: float) -> bool:
         links, inputs = self._barrier.links, self.inputs
@@ -211,7 +226,9 @@ class Epoch:
             claims[link.id] = Claim(link.opened.rank, link.id, link.peer.session.incarnation, 0, False)
         self._first_reading = Reading(inputs.data, offers)
         data = self._first_reading.summary(self._settings, self._host.warm_starts.latest, listed=False)
-        census = Census([inputs.member], inputs.records, data.data, 0, inputs.features)
+        needs = dict.fromkeys(sorted(inputs.data.needs), inputs.member.id)
+        older = older_neighbours(inputs.features, links)
+        census = Census([inputs.member], inputs.records, data.data, 0, inputs.features, needs, older)
         self._election = Election(census, data, inputs.rank, claims, self._settings)
         self._machine.fire(EpochEvent.ALL_OPENED)
         if self._elects_loosely:
@@ -244,6 +261,9 @@ class Epoch:
                 max((record.version[0] for record in piggyback.records), default=0), self.name.counter
             )
         loosely, outgoing = self._elects_loosely, self._election.hear(piggybacks)
+        if self._election.blocked_by:
+            self.block(self._election.blocked_by, now)
+            return
         if loosely:
             post(self._barrier.links, outgoing, now)
         else:
@@ -301,7 +321,11 @@ class Epoch:
     def _begin_reading(self, event: EpochEvent, now: float, *, urgent: bool = False) -> bool:
         self.put_by()
         self._machine.fire(event)
+        self._host.revising()
         self.data = self._host.read(self.links, now)
+        if self.config and not self.data.needs.issubset(self.config.features):
+            self._machine.fire(EpochEvent.FEATURE_MISSING)
+            return False
         self.intake.begin(self.data, self.links, now, urgent=urgent or self._interrupted)
         self._interrupted = False
         return True
@@ -314,7 +338,7 @@ class Epoch:
             reading,
             config,
             self._settings,
-            self._host.warm_starts.best_for(config.topology),
+            self._host.warm_starts.best_for(config.topology, reading.identities),
             links,
             self.tree,
             data_waiting=lambda: self.data_waiting,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from otnode.methods.messages import Inconsistent
+from otnode.protocol.data import arcs
 from otnode.protocol.data.publisher import RecordPublisher
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.epochs.barrier import OutOfStep
@@ -12,6 +13,7 @@ from otnode.protocol.epochs.hooks import HarnessHooks
 from otnode.protocol.epochs.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
 from otnode.protocol.epochs.reading import OwnData
 from otnode.protocol.epochs.warm_starts import WarmStarts
+from otnode.protocol.features import needed
 from otnode.protocol.history import PlanHistory, Publication
 from otnode.protocol.links.greetings import duplicate_id
 from otnode.protocol.links.link import MAX_HOLD_S, Link
@@ -45,14 +47,21 @@ class Lifecycle:
         self._last_epoch: EpochName | None = None
         self._reached = 0
         """The last epoch's counter with its revisions, which the next one that begins here must pass."""
+        self._published_at = 0
+        """The counter of the last plan. That of the next must be higher, since it tells which is newer."""
         self._eccentricity: int | None = None
         """In the last tree."""
+        self._last_block = ""
         self._since = NEVER
         """The counter of the first census that this daemon went through with others."""
 
     @property
     def state(self) -> AgentState:
         return self._machine.state
+
+    @property
+    def counter_with_revisions(self) -> int:
+        return max(self.counter, self._reached)
 
     def missing_peers(self) -> list[str]:
         links = self._links.links.values()
@@ -65,6 +74,8 @@ class Lifecycle:
             self._review_hold(now)
         elif now >= self.pacer.due_at:
             self._begin(None, now)
+        elif self.epoch and self.epoch.state is EpochState.BLOCKED:
+            self._review_block(self.epoch, overslept_s, now)
         elif self.epoch and self.epoch.stalled(STALL_S + self._setup.start_timeout_s, overslept_s, now):
             self._outbox.tell(
                 "warning", "stalled", f"epoch {self.epoch.name.counter} has stalled; starting anew"
@@ -102,7 +113,8 @@ class Lifecycle:
 
     def members_changed(self, cause: str, now: float) -> None:
         """Only a new epoch can take this in."""
-        solving = self.epoch.state is not EpochState.SETTLED if self.epoch else self._last_epoch is None
+        at_rest = (EpochState.SETTLED, EpochState.BLOCKED)
+        solving = self.epoch.state not in at_rest if self.epoch else self._last_epoch is None
         if self._last_epoch is None and self.state is not AgentState.STARTING:
             self.pacer.within(MAX_PATIENCE_S, cause, now)
         else:
@@ -124,7 +136,7 @@ class Lifecycle:
         epoch = self.epoch
         if epoch is None or link in epoch.links:
             return
-        if message.epoch != epoch.name or epoch.state is EpochState.VOID:
+        if message.epoch != epoch.name or epoch.state in (EpochState.VOID, EpochState.BLOCKED):
             self.members_changed(f"{link.id} is linked", now)
             return
         self._outbox.tell("info", "link", f"the link to {link.id} is back in use")
@@ -174,14 +186,23 @@ class Lifecycle:
     def start_cold(self, now: float) -> None:
         """After a fault, nothing of the epoch or of the iterates can be trusted."""
         if self.epoch:
-            self.epoch = None
+            self._reached, self.epoch = self.epoch.counter, None
             self._machine.fire(AgentEvent.EPOCH_ABANDONED)
         self.warm_starts.clear()
         self.pacer.within(AFTER_FAULT_S, "the last epoch failed", now)
 
     def read(self, links: Sequence[Link], now: float) -> OwnData:
         offers = {peer: self.store.offer(peer) for peer in [self._id, *(link.id for link in links)]}
-        return OwnData(self.store.node, offers, self.changes, now)
+        node, own_arcs = self.store.node, (a for each in offers.values() for a in arcs.keyed(each).values())
+        return OwnData(node, offers, self.changes, now, needed(node, own_arcs, self._setup.settings))
+
+    def revising(self) -> None:
+        self.history.overtake()
+
+    def blocked(self, reason: str) -> None:
+        if reason != self._last_block:
+            self._outbox.tell("error", "upgrade", f"{self._id} {reason}")
+        self._last_block = reason
 
     def counted(self, epoch: Epoch, config: EpochConfig) -> None:
         self.established = True
@@ -197,12 +218,21 @@ class Lifecycle:
         assert epoch and epoch.config
         took_s = now - epoch.data.read_at
         self.history.add(publication)
+        self._published_at, self._last_block = epoch.counter, ""
+        # The saved plan is for other members, and this one should take its place.
+        self.store.unsaved |= publication.final and not epoch.intake.revision
         self.pacer.settled(took_s / max(publication.plan.rounds, 1), now)
         for link in epoch.links:
             link.served = True
         self._log.published(
             publication.plan, epoch.name.counter, epoch.intake.revision, epoch.config, took_s, now
         )
+
+    def _review_block(self, epoch: Epoch, overslept_s: float, now: float) -> None:
+        """A new census tells whether the data can be planned on by now, or else who is in the way."""
+        needs = self.read(epoch.links, now).needs
+        if epoch.tree or needs != epoch.data.needs or epoch.stalled(STALL_S, overslept_s, now):
+            self._begin(None, now)
 
     def _review_hold(self, now: float) -> None:
         """A cold start waits for the listed peers, so that it is one epoch and repeats exactly."""
@@ -224,7 +254,7 @@ class Lifecycle:
     def _begin(self, name: EpochName | None, now: float) -> None:
         self._abandon()
         store, setup = self.store, self._setup
-        if name is None:
+        if name is None or name.counter <= self._published_at:
             tombstones = (record.version[0] - 1 for record in store.records.values())
             self.counter = max([self.counter, self._reached, *tombstones]) + 1
             name = EpochName(self.counter, self._id, self._links.incarnation)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.checks.balance import SupplyTotals
@@ -10,7 +10,8 @@ from otnode.methods.checks.survey import Survey, WarmStartSizes, shared_bounds, 
 from otnode.methods.settings import Settings
 from otnode.methods.subproblem import Subproblem, build_subproblem
 from otnode.problem import Arc, ArcKey, NodeSpec
-from otnode.protocol.data import arcs
+from otnode.protocol.data import arcs, limits
+from otnode.protocol.data.ledger import Ledger
 from otnode.protocol.messages import Bundles, DataSummary
 
 HASH_RANGE = 2**61
@@ -26,15 +27,27 @@ class OwnData:
     changes: int
     """How many changes of data and links the node had seen by then."""
     read_at: float
+    needs: frozenset[str]
+    """The features that every member must have to plan on it."""
 
 
 class Reading:
     def __init__(self, own: OwnData, theirs: Mapping[str, Bundles]) -> None:
         """`theirs` has the offer of each neighbour that takes part, in the order of their ids."""
-        self.own, self.neighbours = own, list(theirs)
-        self.arcs: dict[ArcKey, Arc] = arcs.keyed(own.offers[own.node.id])
-        for peer, offer in theirs.items():
-            self.arcs |= arcs.keyed(arcs.agree(own.offers[peer], offer))
+        node, self.neighbours = own.node, list(theirs)
+        self.arcs: dict[ArcKey, Arc] = {}
+        ledgers: dict[tuple[str, str], Ledger] = {}
+        for peer, offer in {node.id: Bundles(), **theirs}.items():
+            agreed = arcs.agree(own.offers[peer], offer)
+            self.arcs |= arcs.keyed(agreed)
+            ledgers |= arcs.ledgers(node.id, peer, agreed)
+        self.identities: dict[ArcKey, ArcKey] = {
+            (*ends, index): (*ends, arc_id)
+            for ends, ledger in ledgers.items()
+            for index, arc_id in enumerate(ledger.ids)
+        }
+        """Each arc's key, with its lasting id in place of its index."""
+        self.own = replace(own, node=limits.by_index(node, ledgers))
 
     def subproblem(self, supply: float) -> Subproblem:
         links = [(0, peer) for peer in self.neighbours]
