@@ -23,7 +23,7 @@ from otnode.protocol import wire
 from otnode.protocol.agent import Agent
 from otnode.protocol.data.changes import Change, SetArc, Unlink
 from otnode.protocol.links.greetings import Hello, Offer
-from otnode.protocol.messages import News, Open, Record, Relink
+from otnode.protocol.messages import News, OpenEpoch, Record, Relink
 from otnode.protocol.outbox import Dial, Route
 from otnode.protocol.wire import PeerError
 from otnode.result import Plan
@@ -42,7 +42,7 @@ class Caller(NamedTuple):
 def _build_validators(config: NodeConfig) -> None:
     """Built at first use, they would stall a first solve at each node in turn, and pass for a slow link."""
     wire.build_validators(loose=config.solver.barrier == "loose")
-    for model in (Hello, Offer, Record, News, Open, Relink, Plan):
+    for model in (Hello, Offer, Record, News, OpenEpoch, Relink, Plan):
         model.model_rebuild()
 
 

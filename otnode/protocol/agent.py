@@ -31,7 +31,7 @@ from otnode.protocol.messages import (
     ControlMessage,
     Goodbye,
     News,
-    Open,
+    OpenEpoch,
     PeerError,
     Read,
     Record,
@@ -63,7 +63,7 @@ class Agent:
         self.gather = Gather(self._describer, self.link_manager, setup.peer_timeout_s / 2)
         self._ticked_at = self._next_tick = now
         self._leave_by = math.inf
-        self._listed = setup.peers
+        self._listed_peers = setup.peers
         self._directory: Mapping[str, str] = {}
         self._list_peers(now)
         self._notices: list[str] = []
@@ -239,7 +239,7 @@ class Agent:
 
     def set_peers(self, listed: Mapping[str, str], directory: Mapping[str, str], now: float) -> None:
         """Addresses by id. Of a fleet's `directory`, only those with whom there is an arc are dialled."""
-        self._listed, self._directory = listed, directory
+        self._listed_peers, self._directory = listed, directory
         self._list_peers(now)
 
     def drop_link(self, peer: str, reason: str, now: float) -> None:
@@ -317,7 +317,7 @@ class Agent:
             refuse_leap(max((record.version[0] for record in message.records), default=0), self.counter)
             self.store.hold(message.records)
             self.link_manager.take_down(link, describe.LEFT, now, flap=False)
-        elif isinstance(message, News | Open):
+        elif isinstance(message, News | OpenEpoch):
             self._hear_data(link, message, now)
         elif isinstance(message, Relink):
             self._life.on_relink(link, message, now)
@@ -331,13 +331,13 @@ class Agent:
             epoch.hear(link, message)
             self._life.advance(now)
 
-    def _hear_data(self, link: Link, message: News | Open, now: float) -> None:
+    def _hear_data(self, link: Link, message: News | OpenEpoch, now: float) -> None:
         self._check_owner(link, message.record.id, message.bundles)
-        counter = message.epoch.counter if isinstance(message, Open) else 0
+        counter = message.epoch.counter if isinstance(message, OpenEpoch) else 0
         refuse_leap(max(counter, message.record.version[0]), self.counter)
         self._hear(link, message.bundles, message.record, now)
         self._list_peers(now)
-        if isinstance(message, Open) and not self._leaving:
+        if isinstance(message, OpenEpoch) and not self._leaving:
             self._life.on_open(link, message, now)
 
     def _hear(self, link: Link, theirs: Bundles, record: Record | None, now: float) -> None:
@@ -390,4 +390,4 @@ class Agent:
     def _list_peers(self, now: float) -> None:
         shared = {peer: self._directory[peer] for peer in self.store.partners() if peer in self._directory}
         self.link_manager.unlink(self.store.unlinked, now)
-        self.link_manager.list_peers({**shared, **self.store.addresses, **self._listed}, now)
+        self.link_manager.list_peers({**shared, **self.store.addresses, **self._listed_peers}, now)

@@ -183,7 +183,7 @@ class Describer:
         epoch, history = self._life.epoch, self._life.history
         if epoch is None or epoch.data_waiting or history.named(publication.plan.epoch) is not history.latest:
             return True
-        same_data = publication.place // 2 == epoch.intake.revision and publication is history.latest
+        same_data = publication.place // 2 == epoch.revision_start.revision and publication is history.latest
         return not (same_data and self._members_stand() and self._links_stand(now))
 
     def _no_plan(self) -> Publication:

@@ -141,7 +141,7 @@ class News(Model):
     bundles: Bundles
 
 
-class Open(Model):
+class OpenEpoch(Model):
     """Round 0 of an epoch. It fixes the link's arcs, and the rounds that follow it belong to that epoch."""
 
     kind: Literal["open"] = "open"
@@ -229,7 +229,7 @@ class DataSummary:
 class Assignment(NamedTuple):
     supply: Finite
     inherited: dict[NodeId, Finite]
-    """By absent node, what this one stands in for. By newcomer, less what that takes from it."""
+    """What this node stands in for, by absent node. What a newcomer takes from it is a negative entry."""
 
 
 @dataclass(frozen=True)
@@ -268,7 +268,8 @@ class Blocked(Model):
 
 RevisionMessage = Read | Summary | Revise
 ControlMessage = Annotated[
-    News | Open | Relink | RevisionMessage | Blocked | Goodbye | Ask | Answer, Field(discriminator="kind")
+    News | OpenEpoch | Relink | RevisionMessage | Blocked | Goodbye | Ask | Answer,
+    Field(discriminator="kind"),
 ]
 
 

@@ -53,7 +53,7 @@ class NodeView(Model):
     last_usable: Plan | None = None
     """Given only when `plan` is not usable itself."""
     inherited: dict[NodeId, float] = {}
-    """By absent node, the supply that this one stands in for. By newcomer, less what that takes from it."""
+    """What this node stands in for, by absent node. What a newcomer takes from it is a negative entry."""
     scaled_by: float = 1.0
     """The balance rule's factor on this node's supply."""
     barrier: Barrier = "strict"

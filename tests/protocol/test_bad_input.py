@@ -17,7 +17,17 @@ from otnode.protocol.epochs.lifecycle import STALL_S
 from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links import table
 from otnode.protocol.links.greetings import Hello, Session, read_hello, read_refusal
-from otnode.protocol.messages import MAX_LEAP, Ask, Bundle, Bundles, EpochName, Goodbye, News, Open, Record
+from otnode.protocol.messages import (
+    MAX_LEAP,
+    Ask,
+    Bundle,
+    Bundles,
+    EpochName,
+    Goodbye,
+    News,
+    OpenEpoch,
+    Record,
+)
 from otnode.protocol.outbox import Dial
 from otnode.protocol.wire import PeerError
 from tests.protocol.nonsense import garbled, plausible, reworded
@@ -129,7 +139,7 @@ def test_a_key_cannot_speak_for_another_id_however_long_the_names():
 @pytest.mark.parametrize(
     "message",
     [
-        Open(epoch=EpochName(FAR, "b", 1), established=True, record=RECORD, bundles=Bundles()),
+        OpenEpoch(epoch=EpochName(FAR, "b", 1), established=True, record=RECORD, bundles=Bundles()),
         News(record=RECORD.model_copy(update={"version": (FAR, 0)}), bundles=Bundles()),
         News(record=RECORD, bundles=Bundles(incoming=Bundle(version=FAR, arcs=()))),
         Goodbye(records=(Record(id="z", version=(FAR, 0), supply=5),)),

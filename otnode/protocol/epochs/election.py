@@ -18,7 +18,7 @@ from dataclasses import replace
 from otnode.methods.settings import Settings
 from otnode.protocol.data.reassignment import latest
 from otnode.protocol.epochs.blocking import needs_of, older_of, why_blocked
-from otnode.protocol.epochs.reading import SubtreeData
+from otnode.protocol.epochs.revision_data import SubtreeData
 from otnode.protocol.epochs.root import Root
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.links.link import MAX_LINKS

@@ -18,10 +18,10 @@ from otnode.protocol.epochs.barrier import StrictBarrier, enqueue
 from otnode.protocol.epochs.blocking import older_neighbours
 from otnode.protocol.epochs.election import Election
 from otnode.protocol.epochs.hooks import HarnessHooks
-from otnode.protocol.epochs.intake import Intake
 from otnode.protocol.epochs.loose_barrier import post
-from otnode.protocol.epochs.reading import OwnData, Reading
 from otnode.protocol.epochs.revision import Revision, RevisionInput
+from otnode.protocol.epochs.revision_data import NodeData, RevisionData
+from otnode.protocol.epochs.revision_start import RevisionStart
 from otnode.protocol.epochs.rounds import Rounds
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.epochs.warm_starts import WarmStarts
@@ -58,7 +58,7 @@ class Host(Protocol):
     hooks: HarnessHooks
     warm_starts: WarmStarts
 
-    def read(self, links: Sequence[Link], now: float) -> OwnData: ...
+    def read(self, links: Sequence[Link], now: float) -> NodeData: ...
     def counted(self, epoch: "Epoch", config: EpochConfig) -> None: ...
     def revising(self) -> None: ...
     def blocked(self, reason: str) -> None: ...
@@ -70,7 +70,7 @@ class Host(Protocol):
 class EpochInput:
     """What a node brings to the census."""
 
-    data: OwnData
+    data: NodeData
     member: Member
     records: list[Record]
     features: list[str]
@@ -102,7 +102,7 @@ class Epoch:
         """While solving or settled."""
         self.checks: deque[tuple[int, Progress]] = deque(maxlen=KEPT_CHECKS)
         """The latest, by round, for a monitor's curve."""
-        self.intake = Intake(name, settings)
+        self.revision_start = RevisionStart(name, settings)
         self._barrier = StrictBarrier(list(links))
         self.barrier = settings.barrier
         """The loose one, until the root gives it up."""
@@ -116,12 +116,12 @@ class Epoch:
 
     @property
     def counter(self) -> int:
-        return self.name.counter + self.intake.revision
+        return self.name.counter + self.revision_start.revision
 
     @property
     def label(self) -> str:
         """Of the revision in hand, and of the plan that ends it."""
-        return plan_label(str(self.name), self.intake.revision)
+        return plan_label(str(self.name), self.revision_start.revision)
 
     @property
     def round(self) -> int:
@@ -147,7 +147,7 @@ class Epoch:
         if self.state is EpochState.ELECTING:
             return self._barrier.awaited()
         if self.state is EpochState.READING and self.tree:
-            return self.intake.awaited(self.links, self.tree)
+            return self.revision_start.awaited(self.links, self.tree)
         return self._rounds.awaited() if self._rounds else []
 
     @property
@@ -175,16 +175,16 @@ class Epoch:
 
     def hear_round(self, link: Link, message: Round) -> None:
         """A round belongs to the epoch or the revision that its link last opened."""
-        revision = self.intake.revision
-        if self.intake.revision_of(link.id) != revision:
+        revision = self.revision_start.revision
+        if self.revision_start.revision_of(link.id) != revision:
             return
         if revision or (link.opened and link.opened.epoch == self.name):
             enqueue(link, message)
 
     def hear(self, link: Link, message: RevisionMessage) -> None:
-        refuse_leap(message.revision, self.intake.revision)
-        self.intake.hear(link.id, message)
-        if isinstance(message, Read) and message.urgent and message.revision > self.intake.revision:
+        refuse_leap(message.revision, self.revision_start.revision)
+        self.revision_start.hear(link.id, message)
+        if isinstance(message, Read) and message.urgent and message.revision > self.revision_start.revision:
             self._interrupted = True
 
     def block(self, reason: str, now: float) -> None:
@@ -205,10 +205,10 @@ class Epoch:
 
     def lose(self, link: Link) -> None:
         self.links = [each for each in self.links if each is not link]
-        self.intake.forget(link.id)
+        self.revision_start.forget(link.id)
         self._interrupted = True
 
-    def put_by(self) -> None:
+    def keep_warm_start(self) -> None:
         """Keep the iterate for a later solve."""
         if revision := self.revision:
             solver, self.revision = revision.solver, None
@@ -224,7 +224,7 @@ class Epoch:
                 return False
             offers[link.id] = link.opened.bundles
             claims[link.id] = Claim(link.opened.rank, link.id, link.peer.session.incarnation, 0, False)
-        self._first_reading = Reading(inputs.data, offers)
+        self._first_reading = RevisionData(inputs.data, offers)
         data = self._first_reading.summary(self._settings, self._host.warm_starts.latest, listed=False)
         needs = dict.fromkeys(sorted(inputs.data.needs), inputs.member.id)
         older = older_neighbours(inputs.features, links)
@@ -288,7 +288,9 @@ class Epoch:
         if self._interrupted:
             return self._begin_reading(EpochEvent.LINKS_CHANGED, now)
         listed = self.inputs.member.id in self.config.first.assignments
-        found = self.intake.advance(self.links, self.tree, self._host.warm_starts.latest, now, listed=listed)
+        found = self.revision_start.advance(
+            self.links, self.tree, self._host.warm_starts.latest, now, listed=listed
+        )
         if found:
             self._begin_solve(*found, self.links, now)
         return bool(found)
@@ -316,22 +318,24 @@ class Epoch:
         return self._change_known() and self._begin_reading(EpochEvent.DATA_CHANGED, now)
 
     def _change_known(self) -> bool:
-        return self.data_waiting or any(r.revision > self.intake.revision for r in self.intake.reads.values())
+        return self.data_waiting or any(
+            r.revision > self.revision_start.revision for r in self.revision_start.reads.values()
+        )
 
     def _begin_reading(self, event: EpochEvent, now: float, *, urgent: bool = False) -> bool:
-        self.put_by()
+        self.keep_warm_start()
         self._machine.fire(event)
         self._host.revising()
         self.data = self._host.read(self.links, now)
         if self.config and not self.data.needs.issubset(self.config.features):
             self._machine.fire(EpochEvent.FEATURE_MISSING)
             return False
-        self.intake.begin(self.data, self.links, now, urgent=urgent or self._interrupted)
+        self.revision_start.begin(self.data, self.links, now, urgent=urgent or self._interrupted)
         self._interrupted = False
         return True
 
     def _begin_solve(
-        self, reading: Reading, config: RevisionConfig, links: Sequence[Link], now: float
+        self, reading: RevisionData, config: RevisionConfig, links: Sequence[Link], now: float
     ) -> None:
         assert self.tree
         given = RevisionInput(
@@ -363,7 +367,7 @@ class Epoch:
             self._begin_reading(EpochEvent.DATA_CHANGED, now)
 
     def _publish(self, revision: Revision, outcome: Outcome, now: float, *, final: bool) -> None:
-        number, own = self.intake.revision, revision.reading.own
+        number, own = self.revision_start.revision, revision.reading.own
         plan = revision.plan(outcome, plan_label(str(self.name), number, final=final))
         self._host.publish(Publication(plan, 2 * number + final, own.changes, own.read_at, final), now)
 

@@ -11,14 +11,14 @@ from otnode.protocol.epochs.election import rank_of
 from otnode.protocol.epochs.epoch import Epoch, EpochInput
 from otnode.protocol.epochs.hooks import HarnessHooks
 from otnode.protocol.epochs.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
-from otnode.protocol.epochs.reading import OwnData
+from otnode.protocol.epochs.revision_data import NodeData
 from otnode.protocol.epochs.warm_starts import WarmStarts
 from otnode.protocol.features import needed
 from otnode.protocol.history import PlanHistory, Publication
 from otnode.protocol.links.greetings import duplicate_id
 from otnode.protocol.links.link import MAX_HOLD_S, Link
 from otnode.protocol.links.manager import LinkManager
-from otnode.protocol.messages import EpochConfig, EpochName, Goodbye, Member, Open, PeerError, Relink
+from otnode.protocol.messages import EpochConfig, EpochName, Goodbye, Member, OpenEpoch, PeerError, Relink
 from otnode.protocol.plan_log import PlanLog
 from otnode.protocol.states import AGENT_TRANSITIONS, AgentEvent, AgentState, EpochState, Machine
 
@@ -159,7 +159,7 @@ class Lifecycle:
             self._abandon()
             self.pacer.within(RECONNECT_GRACE_S if peer_lives else BATCH_S, cause, now)
 
-    def on_open(self, link: Link, message: Open, now: float) -> None:
+    def on_open(self, link: Link, message: OpenEpoch, now: float) -> None:
         link.opened = message
         link.rounds.clear()
         self.counter = max(self.counter, message.epoch.counter)
@@ -191,10 +191,10 @@ class Lifecycle:
         self.warm_starts.clear()
         self.pacer.within(AFTER_FAULT_S, "the last epoch failed", now)
 
-    def read(self, links: Sequence[Link], now: float) -> OwnData:
+    def read(self, links: Sequence[Link], now: float) -> NodeData:
         offers = {peer: self.store.offer(peer) for peer in [self._id, *(link.id for link in links)]}
         node, own_arcs = self.store.node, (a for each in offers.values() for a in arcs.keyed(each).values())
-        return OwnData(node, offers, self.changes, now, needed(node, own_arcs, self._setup.settings))
+        return NodeData(node, offers, self.changes, now, needed(node, own_arcs, self._setup.settings))
 
     def revising(self) -> None:
         self.history.overtake()
@@ -220,12 +220,12 @@ class Lifecycle:
         self.history.add(publication)
         self._published_at, self._last_block = epoch.counter, ""
         # The saved plan is for other members, and this one should take its place.
-        self.store.unsaved |= publication.final and not epoch.intake.revision
+        self.store.unsaved |= publication.final and not epoch.revision_start.revision
         self.pacer.settled(took_s / max(publication.plan.rounds, 1), now)
         for link in epoch.links:
             link.served = True
         self._log.published(
-            publication.plan, epoch.name.counter, epoch.intake.revision, epoch.config, took_s, now
+            publication.plan, epoch.name.counter, epoch.revision_start.revision, epoch.config, took_s, now
         )
 
     def _review_block(self, epoch: Epoch, overslept_s: float, now: float) -> None:
@@ -276,7 +276,8 @@ class Lifecycle:
             link.rounds.clear()
             offer = data.offers[link.id]
             link.send(
-                Open(epoch=name, established=self.established, record=record, bundles=offer, rank=rank), now
+                OpenEpoch(epoch=name, established=self.established, record=record, bundles=offer, rank=rank),
+                now,
             )
         self.advance(now)
 
@@ -285,7 +286,7 @@ class Lifecycle:
             self.epoch, self._reached = None, epoch.counter
             self._machine.fire(AgentEvent.EPOCH_ABANDONED)
             self._eccentricity = epoch.tree.eccentricity if epoch.tree else self._eccentricity
-            epoch.put_by()
+            epoch.keep_warm_start()
 
     def _stand_aside(self, now: float) -> None:
         self._outbox.tell("error", "refused", duplicate_id(self._id))

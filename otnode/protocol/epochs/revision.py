@@ -12,7 +12,7 @@ from otnode.methods.outcome import Outcome
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
 from otnode.protocol.epochs.check_relay import CheckRelay
-from otnode.protocol.epochs.reading import Reading
+from otnode.protocol.epochs.revision_data import RevisionData
 from otnode.protocol.epochs.rounds import LooseRounds, Rounds, StrictRounds
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.links.link import Link
@@ -22,7 +22,7 @@ from otnode.result import Plan
 
 @dataclass(frozen=True)
 class RevisionInput:
-    reading: Reading
+    reading: RevisionData
     config: RevisionConfig
     settings: Settings
     warm_start: WarmStart | None

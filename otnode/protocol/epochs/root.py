@@ -8,7 +8,7 @@ from otnode.methods.coordinator import Coordinator, TreeShape
 from otnode.methods.messages import Decision
 from otnode.methods.settings import Settings
 from otnode.protocol.data.reassignment import absent_records, reassign
-from otnode.protocol.epochs.reading import SubtreeData
+from otnode.protocol.epochs.revision_data import SubtreeData
 from otnode.protocol.messages import Census, EpochConfig, RevisionConfig
 
 

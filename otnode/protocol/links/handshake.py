@@ -88,7 +88,7 @@ class Handshake:
     def on_echo(self, link: Link, echo: int) -> None:
         if (challenge := link.challenge) and echo >= challenge.stamp:
             link.challenge = None
-            link.doubles.append(challenge.incarnation)
+            link.duplicates.append(challenge.incarnation)
             self._outbox.tell("warning", "double", f"refused a second daemon with the id {link.id!r}")
             self._refuse(challenge.route, challenge.incarnation, duplicate_id(link.id))
 
@@ -100,7 +100,7 @@ class Handshake:
             self._greet(route, link)
             return
         if link.stream and not same_daemon:
-            if incarnation in link.doubles:
+            if incarnation in link.duplicates:
                 self._refuse(route, incarnation, duplicate_id(link.id))
             elif link.challenge is None:
                 link.challenge = Challenge(incarnation, route, link.stream.ask(now), now)

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from otnode.protocol.links.greetings import Hello, Session
 from otnode.protocol.links.stream import Stream
 from otnode.protocol.links.timers import FIRST_DIAL_S, MAX_DIAL_S, backed_off_s
-from otnode.protocol.messages import ControlMessage, Open, Piggyback, Round
+from otnode.protocol.messages import ControlMessage, OpenEpoch, Piggyback, Round
 from otnode.protocol.outbox import Route
 
 MAX_LINKS = 4096
@@ -26,7 +26,7 @@ MAX_HOLD_S = 60.0
 
 @dataclass
 class Challenge:
-    """Another daemon claims this link's id. If the present one echoes `stamp`, the other is a double."""
+    """Another daemon claims this link's id. If the present one echoes `stamp`, the other is a duplicate."""
 
     incarnation: int
     route: Route
@@ -55,7 +55,7 @@ class Link:
     expected_until: float = -math.inf
     """The peer is known to be alive, so the link should be up by then."""
     challenge: Challenge | None = None
-    doubles: deque[int] = field(default_factory=lambda: deque(maxlen=8))
+    duplicates: deque[int] = field(default_factory=lambda: deque(maxlen=8))
     reason: str = ""
     """Why the link is not up."""
     refused: bool = False
@@ -67,7 +67,7 @@ class Link:
     flaps: int = 0
     served: bool = False
     """A plan has settled since the link came up."""
-    opened: Open | None = None
+    opened: OpenEpoch | None = None
     rounds: deque[Round] = field(default_factory=deque)
     round_trip_s: float | None = None
     """Smoothed. It is there from one round trip after the link comes up until it goes down."""

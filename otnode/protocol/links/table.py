@@ -58,7 +58,7 @@ class LinkTable:
         link.stream = link.opened = link.challenge = None
         link.version, link.features = None, frozenset()
         link.rounds.clear()
-        link.doubles.clear()
+        link.duplicates.clear()
         link.session, link.reason, link.changed_at = self.new_session(), reason, now
         link.last_round_trip_s, link.round_trip_s = link.round_trip_s or link.last_round_trip_s, None
         link.dial_at, link.dial_s, link.heard_at = now, FIRST_DIAL_S + link.last_round_trip_s, -math.inf

@@ -18,7 +18,7 @@ HASH_RANGE = 2**61
 
 
 @dataclass(frozen=True)
-class OwnData:
+class NodeData:
     """A node's data at one moment, before its neighbours have had their say on the arcs."""
 
     node: NodeSpec
@@ -31,8 +31,8 @@ class OwnData:
     """The features that every member must have to plan on it."""
 
 
-class Reading:
-    def __init__(self, own: OwnData, theirs: Mapping[str, Bundles]) -> None:
+class RevisionData:
+    def __init__(self, own: NodeData, theirs: Mapping[str, Bundles]) -> None:
         """`theirs` has the offer of each neighbour that takes part, in the order of their ids."""
         node, self.neighbours = own.node, list(theirs)
         self.arcs: dict[ArcKey, Arc] = {}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.settings import Settings
-from otnode.protocol.epochs.reading import OwnData, Reading
+from otnode.protocol.epochs.revision_data import NodeData, RevisionData
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.links.link import Link
 from otnode.protocol.messages import (
@@ -21,7 +21,7 @@ from otnode.protocol.messages import (
 )
 
 
-class Intake:
+class RevisionStart:
     """One for a whole epoch, since a message may come before this node has begun its revision."""
 
     def __init__(self, epoch: EpochName, settings: Settings) -> None:
@@ -33,8 +33,8 @@ class Intake:
         self._heard: dict[str, Bundles] = {}
         self._summaries: dict[str, Summary] = {}
         self._answer: tuple[str, Revise] | None = None
-        self._own: OwnData | None = None
-        self._reading: Reading | None = None
+        self._own: NodeData | None = None
+        self._reading: RevisionData | None = None
 
     def hear(self, neighbour: str, message: RevisionMessage) -> None:
         if isinstance(message, Read):
@@ -52,7 +52,7 @@ class Intake:
     def revision_of(self, neighbour: str) -> int:
         return self.reads[neighbour].revision if neighbour in self.reads else 0
 
-    def begin(self, own: OwnData, links: Sequence[Link], now: float, *, urgent: bool) -> None:
+    def begin(self, own: NodeData, links: Sequence[Link], now: float, *, urgent: bool) -> None:
         self.revision = max(self.revision + 1, *(read.revision for read in self.reads.values()), 0)
         self._own, self._reading = own, None
         for link in links:
@@ -69,13 +69,13 @@ class Intake:
 
     def advance(
         self, links: Sequence[Link], tree: Tree, warm: WarmStart | None, now: float, *, listed: bool
-    ) -> tuple[Reading, RevisionConfig] | None:
+    ) -> tuple[RevisionData, RevisionConfig] | None:
         """The revision's data and config, once there are both."""
         by_id, config = {link.id: link for link in links}, None
         if self._reading is None:
             if self._own is None or self.awaited(links, tree):
                 return None
-            self._reading = Reading(self._own, {link.id: self._heard[link.id] for link in links})
+            self._reading = RevisionData(self._own, {link.id: self._heard[link.id] for link in links})
             own = self._reading.summary(self._settings, warm, listed=listed)
             subtree = own.merged(self._summaries.pop(child).data for child in tree.children)
             if tree.root:
