@@ -1,5 +1,6 @@
 """The text of a node's config file."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -41,5 +42,18 @@ def config_text(
 
 def toml_text(top: Mapping[str, Any], **arrays: Sequence[Mapping[str, Any]]) -> str:
     """With `arrays` of flat tables as [[blocks]]. tomli-w would inline them, and none could be appended."""
-    blocks = (f"[[{name}]]\n{tomli_w.dumps(table)}" for name, tables in arrays.items() for table in tables)
-    return "\n".join([tomli_w.dumps(top), *blocks])
+    blocks = (f"[[{name}]]\n{_toml(table)}" for name, tables in arrays.items() for table in tables)
+    return "\n".join([_toml(top), *blocks])
+
+
+def _toml(table: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(_without_nulls(table))
+
+
+def _without_nulls(value: Any) -> Any:
+    """TOML has no null. In a list by period it means no limit, which a config writes as `inf`."""
+    if isinstance(value, Mapping):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [math.inf if item is None else _without_nulls(item) for item in value]
+    return value

@@ -13,13 +13,17 @@ from otnode.daemon.keys import KeyPair, load_key
 from otnode.daemon.roster import read_peer_list
 from otnode.deploy import example
 from otnode.deploy.folder import RECORD
-from otnode.deploy.generate import TARGETS
+from otnode.deploy.generate import TARGETS, deploy
 from otnode.deploy.hosts import Machine
+from otnode.deploy.layout import Options
 from otnode.deploy.names import service_name
 from otnode.errors import InputError, InputWarning
+from otnode.fleet.split import own_arcs
 from otnode.formats.writing import problem_json
+from otnode.methods.settings import file_settings
 from otnode.problem import NodeSpec, Problem
 from tests.deploy.support import AWKWARD_IDS, REPOSITORY, chain, otnode, run, secret_files, write_fleet
+from tests.random_models import FEATURES, random_model_problem
 
 ABC = chain("a", "b", "c")
 pytestmark = pytest.mark.filterwarnings("error::otnode.errors.InputWarning")
@@ -235,3 +239,14 @@ def test_the_example_builds_one_image_which_every_service_runs():
     assert len({service["image"] for service in services.values()}) == 1
     assert {service.get("pull_policy") for name, service in services.items() if name != "keys"} == {"never"}
     assert "depends_on" not in services["operator"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_config_holds_all_of_its_nodes_data_and_the_solver_settings(tmp_path, seed):
+    problem = random_model_problem(seed, FEATURES if seed % 2 else None)
+    settings = file_settings(problem, {"balance": "most", "reassign": "named", "barrier": "loose"})
+    fleet = deploy(problem, settings, "local", tmp_path, Options()).fleet
+    for node, member in zip(problem.nodes, fleet.nodes, strict=True):
+        config = load_config(tmp_path / member.folder / "node.toml")
+        assert {key: getattr(config, key) for key in NodeSpec.model_fields} == dict(node)
+        assert (list(config.arcs), config.solver) == (own_arcs(problem)[node.id], settings)
