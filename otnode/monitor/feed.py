@@ -15,6 +15,7 @@ from otnode.daemon.roster import Roster, WatchedList
 from otnode.daemon.sockets import Authenticator, new_context
 from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
+from otnode.monitor import dispatch
 from otnode.monitor.observer import Observer
 from otnode.monitor.presence import LONG_OVERDUE
 from otnode.protocol import wire
@@ -130,8 +131,13 @@ def _is_sound(view: NodeView) -> bool:
         progress.cost / MAX_MAGNITUDE for _, progress in (*view.checks, (0, view.progress)) if progress
     ]
     numbers += [number for f in flows for number in (f.flow, f.cost, f.quadratic, f.lower, f.capacity or 0)]
+    numbers += [f.efficiency for f in flows]
+    lists = list(dispatch.schedules(plan)) if plan else []
+    numbers += [max(map(abs, each), default=0) for each in lists]
     return (
-        max(map(abs, numbers)) < MAX_MAGNITUDE
+        (plan is None or 0 < plan.periods <= view.settings.periods)
+        and all(plan and len(each) == plan.periods for each in lists)
+        and max(map(abs, numbers)) < MAX_MAGNITUDE
         and all(view.id in (flow.tail, flow.head) for flow in flows)
         and (plan is None or plan.id == view.id)
     )

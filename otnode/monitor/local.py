@@ -1,7 +1,7 @@
 """A fleet on this machine with a monitor beside it, as `otnode run --monitor` has."""
 
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -40,10 +40,14 @@ class MonitoredCluster(Cluster):
         *,
         http: str | None = None,
         announce: Callable[[str], None] = lambda line: None,
+        period_names: Mapping[int, str] | None = None,
         **options: Any,
     ) -> None:
         super().__init__(problem, **{"peer_timeout_s": peer_timeout_s(len(problem.nodes)), **options})
-        self.monitor = Monitor(Options(http=http or DEFAULT_HTTP, any_port=not http, control=True), self)
+        names = period_names or dict(enumerate(problem.labels, problem.start))
+        self.monitor = Monitor(
+            Options(http=http or DEFAULT_HTTP, any_port=not http, control=True, period_names=names), self
+        )
         self._announce = announce
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._waiting = False

@@ -24,7 +24,10 @@ OF_NETWORK = {
     "stale": ("stale", "1 unless the plan is whole and holds every change."),
     "following": ("following", "1 while changes and plans keep coming."),
     "age_s": ("plan_age_seconds", "Time since the oldest data in the plan was read."),
-    "unmet": ("unmet", "Demand that the plan does not serve."),
+    "unmet": ("unmet", "Demand that the plan does not serve, over all its periods."),
+    "objective": ("objective", "What the latest plan minimises, over all its periods."),
+    "start": ("start_period", "The plan's first period, which the amounts are for."),
+    "periods": ("periods", "Periods that the plan covers."),
 }
 OF_NODE = {
     "supply": ("supply", "Supply that the node declares."),
@@ -38,6 +41,16 @@ OF_NODE = {
     "usable": ("usable", "1 if the node's share of the plan can be acted on."),
     "age_s": ("plan_age_seconds", "Time since the node's data in the plan was read."),
     "imbalance": ("imbalance_ratio", "Relative imbalance that the node states for the plan."),
+    "marginal_cost": (
+        "marginal_cost",
+        "What one more unit of demand at the node would add to the objective.",
+    ),
+    "late_by": ("behind_periods", "By how many periods the node's own start is lower than the plan's."),
+}
+OF_STORAGE = {
+    "level": "What the node's storage holds after the first period.",
+    "charge": "What the storage takes from the node.",
+    "discharge": "What the storage gives to the node.",
 }
 ARC_LABELS = ["from", "to", "index"]
 Samples = Iterable[tuple[Sequence[str], float | None]]
@@ -69,9 +82,21 @@ class _Metrics(Collector):
         up = (([node["id"]], place < len(present)) for place, node in enumerate(nodes))
         yield _family("node_up", "1 while the node reports.", ["node"], up)
         for key, (name, words) in OF_NODE.items():
-            yield _family(f"node_{name}", words, ["node"], (([node["id"]], node[key]) for node in present))
+            yield _family(
+                f"node_{name}", words, ["node"], (([node["id"]], node.get(key)) for node in present)
+            )
+        yield from _dispatch(present if snapshot["usable"] else [])
         flows = ((_arc(arc), arc["flow"] if snapshot["usable"] else 0) for arc in snapshot["flows"])
         yield _family("arc_flow", "Flow on the arc, and 0 with no usable plan.", ARC_LABELS, flows)
+        lossy = [
+            arc
+            for arc in snapshot["flows"]
+            if "efficiency" in arc or "efficiency" in arc.get("list_terms", ())
+        ]
+        received = ((_arc(arc), arc["received"] * snapshot["usable"]) for arc in snapshot["flows"])
+        yield _family("arc_received", "What arrives over the arc.", ARC_LABELS, received)
+        lost = ((_arc(arc), (arc["flow"] - arc["received"]) * snapshot["usable"]) for arc in lossy)
+        yield _family("arc_lost", "What an arc that has an efficiency loses.", ARC_LABELS, lost)
         tight = ((_arc(arc), 1) for arc in snapshot["bottleneck"])
         yield _family("arc_bottleneck", "1 for an arc that keeps demand unmet.", ARC_LABELS, tight)
         trips = (([node["id"], k["id"]], k["round_trip_s"]) for node in present for k in node["links"])
@@ -85,6 +110,19 @@ class _Metrics(Collector):
         yield _family("monitor_reports_total", "Reports taken in.", [], [([], self._observer.reports)])
         refused = (([kind], n) for kind, n in self._observer.dropped.items())
         yield _family("monitor_dropped_reports_total", "Reports that were dropped.", ["kind"], refused)
+
+
+def _dispatch(nodes: Sequence[Mapping[str, Any]]) -> Iterator[Metric]:
+    for kind in ("offer", "bid"):
+        amounts = (
+            ([node["id"], str(index), each.get("name") or ""], each["amount"])
+            for node in nodes
+            for index, each in enumerate(node.get(f"{kind}s", ()))
+        )
+        yield _family(f"node_{kind}_amount", f"What the {kind} gets.", ["node", "index", "name"], amounts)
+    for key, words in OF_STORAGE.items():
+        first = (([node["id"]], node["storage"][key][0]) for node in nodes if "storage" in node)
+        yield _family(f"node_storage_{key}", words, ["node"], first)
 
 
 def _arc(arc: Mapping[str, Any]) -> list[str]:

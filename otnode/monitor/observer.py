@@ -16,7 +16,8 @@ from otnode.result import Plan
 
 
 class Observer:
-    def __init__(self) -> None:
+    def __init__(self, period_names: Mapping[int, str] | None = None) -> None:
+        self.period_names = period_names or {}
         self.plans = PlanStore()
         self.nodes = Reports(on_drop=self._forget)
         self.history, self.log, self.timeline, self.layout = History(), EventLog(), Timeline(), Layout()

@@ -9,9 +9,10 @@ from otnode.formats.digits import Digits
 from otnode.methods.answers import assemble
 from otnode.methods.messages import Progress
 from otnode.methods.settings import Settings
+from otnode.monitor import dispatch
 from otnode.monitor.plans import Share
 from otnode.monitor.presence import Pair, Presence, natural
-from otnode.result import Flow, NodeResult, Result
+from otnode.result import Flow, Result
 
 
 class ShownPlan:
@@ -38,7 +39,7 @@ class ShownPlan:
         order = sorted(keys, key=lambda key: (natural(key[0]), natural(key[1]), key[2]))
         result = assemble(plans, self._settings, order)
         nodes = tuple(n.model_copy(update={"unmet": self.shares[n.id].plan.unmet}) for n in result.nodes)
-        unmet = sum(plan.unmet for plan in plans if plan.assigned < 0)
+        unmet = sum(unmet for plan in plans for _, _, unmet in dispatch.unmet_demand(plan))
         usable = all(plan.usable for plan in plans)
         return result.model_copy(update={"nodes": nodes, "unmet": unmet, "usable": usable})
 
@@ -47,8 +48,23 @@ class ShownPlan:
         return Digits(self.result)
 
     @cached_property
-    def goes_short(self) -> list[NodeResult]:
-        return highlights.goes_short(self.result, self.digits)
+    def goes_short(self) -> dict[str, dispatch.Shortfall]:
+        """The worst first."""
+        plans = (self.shares[node].plan for node in sorted(self.shares, key=natural) if self.result.usable)
+        found = (short for plan in plans if (short := dispatch.shortfall(plan, self.digits)))
+        return {short.id: short for short in sorted(found, key=lambda short: -short.unmet)}
+
+    @cached_property
+    def periods(self) -> range:
+        """Separate parts may be at different periods, and the latest stands for all."""
+        latest = max((share.plan for share in self.shares.values()), key=lambda plan: plan.start)
+        return range(latest.start, latest.start + latest.periods)
+
+    @cached_property
+    def behind(self) -> dict[str, int]:
+        """The nodes whose own `start` is lower than the plan's, and by how many periods."""
+        plans = (self.shares[node].plan for node in sorted(self.shares, key=natural))
+        return {plan.id: plan.late_by for plan in plans if plan.late_by}
 
     @cached_property
     def demand_cut(self) -> dict[str, Share]:

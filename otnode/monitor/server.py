@@ -6,7 +6,7 @@ import os
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -43,6 +43,8 @@ class Options:
     control: bool = False
     operator_key_file: Path | None = None
     allow_hosts: Sequence[str] = ()
+    period_names: Mapping[int, str] = field(default_factory=dict)
+    """Daemons know periods only by their numbers."""
     token: str = field(default_factory=lambda: os.environ.get(TOKEN_VARIABLE, "").strip(), repr=False)
 
 
@@ -61,7 +63,7 @@ class Monitor:
         self._options, self._launcher = options, launcher
         self._http = _http_endpoint(options.http)
         self.token = options.token or secrets.token_urlsafe(16)
-        self.observer = Observer()
+        self.observer = Observer(options.period_names)
         self.address = self.url = ""
 
     async def __aenter__(self) -> Self:

@@ -1,9 +1,10 @@
 """How things stand at one moment, as /api/state serves it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from otnode.monitor import supplies, wording
+from otnode.monitor import dispatch, supplies, wording
 from otnode.monitor.observer import Observer
 from otnode.monitor.outcome import Outcome, ShownPlan
 from otnode.monitor.presence import Presence
@@ -44,6 +45,7 @@ def take_snapshot(observer: Observer, now: float) -> Snapshot:
         "age_s": plan.age_s(now) if plan else None,
         "revision": max(revision_of(s.plan.epoch) for s in plan.shares.values()) if plan else None,
         **_shortage(plan),
+        **_periods(plan, observer.period_names),
         **(settings.model_dump(include={"method", "gamma", "tol"}) if settings else {"tol": None}),
         "nodes": [node for node in nodes if node["id"] in presence.present],
         "absent": [node for node in nodes if node["id"] not in presence.present],
@@ -73,10 +75,17 @@ def _unplanned_arcs(presence: Presence, plan: ShownPlan | None) -> list[Fields]:
     planned = {(arc.tail, arc.head, arc.index) for arc in plan.result.flows} if plan else set()
     arcs = {(arc.tail, arc.head, arc.index): arc for view in presence.present.values() for arc in view.flows}
     return [
-        arc.model_dump(mode="json", exclude={"reduced_cost"}) | {"flow": 0.0}
+        arc.model_dump(mode="json", exclude={"reduced_cost", "schedule"}) | {"flow": 0.0, "received": 0.0}
         for key, arc in arcs.items()
         if key not in planned and presence.is_alive(arc.tail) and presence.is_alive(arc.head)
     ]
+
+
+def _periods(plan: ShownPlan | None, names: Mapping[int, str]) -> Fields:
+    if plan is None:
+        return {"start": 0, "periods": 1, "behind": []}
+    fields: Fields = {"start": plan.periods.start, "periods": len(plan.periods), "behind": list(plan.behind)}
+    return fields | ({"labels": [names.get(period, str(period)) for period in plan.periods]} if names else {})
 
 
 def _shortage(plan: ShownPlan | None) -> Fields:
@@ -84,8 +93,9 @@ def _shortage(plan: ShownPlan | None) -> Fields:
         return {"goes_short": [], "demand_cut": [], "bottleneck": []}
     return {
         "goes_short": [
-            {"id": node.id, "demand": -node.assigned, "unmet": plan.digits.unmet(node)}
-            for node in plan.goes_short
+            {"id": short.id, "demand": short.demand, "unmet": short.unmet}
+            | ({"periods": short.periods} if len(plan.periods) > 1 else {})
+            for short in plan.goes_short.values()
         ],
         "demand_cut": [
             {"id": share.plan.id, "demand": -share.unscaled, "assigned": -share.plan.assigned + 0.0}
@@ -146,10 +156,16 @@ def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
             "unmet": 0.0,
             "demand_cut": 0.0,
             "causes": [],
+            "late_by": 0,
+            "short_in": [],
         }
     plan = share.plan
     unmet = shown.digits.unmet(plan) if plan.usable else 0.0
+    short = shown.goes_short.get(view.id)
     return plan.model_dump(include={"assigned", "price", "usable", "imbalance"}) | {
+        **dispatch.fields_of(plan),
+        "late_by": plan.late_by,
+        "short_in": [period - plan.start for period in short.periods] if short else [],
         "plan_status": plan.status,
         "plan_supply": plan.supply,
         "age_s": share.age_s(now),
@@ -169,6 +185,6 @@ def _as_neighbours_see_it(node: str, outcome: Outcome) -> Fields:
     )
     if outcome.plan and outcome.usable:
         flows = outcome.plan.result.flows
-        net = sum(arc.flow * ((arc.tail == node) - (arc.head == node)) for arc in flows)
+        net = sum(arc.flow * (arc.tail == node) - arc.received * (arc.head == node) for arc in flows)
         fields["net_flow"] = outcome.plan.digits.quantity(net)
     return fields

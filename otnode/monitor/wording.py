@@ -57,7 +57,7 @@ def sentence(outcome: Outcome) -> str:
     gone = presence.having(*GONE)
     without = f", without {some_of(gone) if len(gone) <= MOST_NAMED else count(len(gone), 'other')}"
     opening = f"{'Following the data' if outcome.following else 'Settled'} on {nodes}{without * bool(gone)}"
-    notes = _demand_cut(plan) + _unreported(plan, presence) + _flapping(outcome)
+    notes = _demand_cut(plan) + _behind(plan) + _unreported(plan, presence) + _flapping(outcome)
     return f"{opening}: {_cost(plan, outcome.following)}{_shortage(plan)}.{notes}"
 
 
@@ -69,17 +69,29 @@ def _cost(plan: ShownPlan, following: bool) -> str:
     if plan.mixed:
         return f"the nodes' latest plans, of neighbouring revisions, cost {amount(result.cost)}"
     kind = PLAN_NAMES.get(result.status, "the best plan")
-    if result.status == "optimal" and (following or not (result.gamma or plan.goes_short)):
+    if result.status == "optimal" and (following or not (result.gamma or result.entropy or plan.goes_short)):
         kind = "the latest plan" if following else "the cheapest plan"
-    return f"{kind} costs {amount(result.cost)}"
+    span = f" for {len(plan.periods):,} periods" * (len(plan.periods) > 1)
+    return f"{kind}{span} costs {amount(result.cost)}"
 
 
 def _shortage(plan: ShownPlan) -> str:
     if not plan.goes_short:
         return ""
-    short = [node.id for node in plan.goes_short]
+    short = list(plan.goes_short)
     who = nodes_do(short, "goes", "go") if len(short) <= MOST_NAMED else f"{len(short):,} nodes go"
-    return f", and {who} short by {amount(plan.result.unmet)}{' in all' * (len(short) > 1)}"
+    periods = {period for each in plan.goes_short.values() for period in each.periods}
+    when = f", in {count(len(periods), 'period')}" * (len(plan.periods) > 1)
+    return f", and {who} short by {amount(plan.result.unmet)}{' in all' * (len(short) > 1)}{when}"
+
+
+def _behind(plan: ShownPlan) -> str:
+    if not plan.behind:
+        return ""
+    nodes, most = list(plan.behind), max(plan.behind.values())
+    who = nodes_do(nodes, "is", "are") if len(nodes) <= MOST_NAMED else f"{len(nodes):,} nodes are"
+    by = f"{'up to ' * (min(plan.behind.values()) < most)}{count(most, 'period')}"
+    return f" {who[0].upper()}{who[1:]} behind by {by}."
 
 
 def _demand_cut(plan: ShownPlan) -> str:

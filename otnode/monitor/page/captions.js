@@ -18,12 +18,15 @@ function wordings(node, unit) {
     return heirs.length ? [`${node.state}\ntaken over by ${who}`, `${node.state}\n→ ${who}`, node.state] : [node.state];
   }
   if (node.state === "unreported") return [`${node.net_flow ? `${signed(node.net_flow, brief)}, ` : ""}no reports`];
-  if (!node.assigned && !node.causes.length) return [""];
-  const supply = signed(node.assigned, brief);
+  const late = node.late_by ? [`behind by ${node.late_by}`] : [];
+  const stored = node.stored ? [`holds ${brief(node.level)} of ${brief(node.stored.capacity)}`] : [];
+  if (!node.net && node.causes.length + late.length + stored.length === 0) return [""];
+  const supply = signed(node.net, brief);
   const causes = node.causes.map((cause) => cause.label);
   const worst = isShort(node) ? causes.slice(-1) : [];
   const told = unit >= SPACIOUS_PX || (node.inherited && unit > ROOMY_PX) ? causes : worst;
-  return [[supply, ...told].join("\n"), [supply, ...worst].join("\n"), worst[0] ?? supply];
+  const fullest = [supply, ...told, ...(unit > ROOMY_PX ? stored : []), ...late];
+  return [fullest.join("\n"), [supply, ...worst, ...late].join("\n"), worst[0] ?? supply];
 }
 
 export function placeCaptions(labels, nodes, lines, halos, unit) {
@@ -41,7 +44,7 @@ export function placeCaptions(labels, nodes, lines, halos, unit) {
     const texts = all.filter((text) => text === all.at(-1) || text.length * size * LETTER_WIDTH < line.room);
     labels.add({ key: line.key, texts, kind: line.kind, size }, spotsAlong(line), insist);
   };
-  const all = [...nodes.values()].sort((a, b) => Math.abs(b.assigned ?? 0) - Math.abs(a.assigned ?? 0));
+  const all = [...nodes.values()].sort((a, b) => Math.abs(b.net ?? 0) - Math.abs(a.net ?? 0));
   for (const node of all) {
     if (roomy || node.role !== "transit" || node.nameSize || isGone(node)) labels.reserveNode(node);
   }
@@ -51,7 +54,7 @@ export function placeCaptions(labels, nodes, lines, halos, unit) {
   const present = all.filter((node) => !isGone(node));
   // The largest supplies come before the flows, and the rest get whatever room is left.
   const first = (node, place) =>
-    node.selected || isShort(node) || node.inherited || (node.role !== "transit" && place < MOST_LEADING);
+    node.selected || isShort(node) || node.inherited || node.late_by || (node.role !== "transit" && place < MOST_LEADING);
   for (const node of present.filter(first)) beside(node, node.selected || isShort(node) || unit > SPACIOUS_PX);
   for (const { key, text, kind, members } of halos.filter((halo) => halo.members.length)) {
     const near = members.slice(0, 20).flatMap(spotsAround);

@@ -64,9 +64,12 @@ export class NodeControls {
     if (!unlocked) return [tokenForm("controls", (answer) => this.#answer(id, answer))];
     // Leave and Crash come first, so that nothing above them can come or go and move them.
     const forms = [this.#departures(id, actions), this.#supplyForm(id), ...this.#arcForms(id)];
+    const note = html("small", {}, "Set gives every period this one number.");
+    forms.push(note);
     const present = html("div", {}, ...forms, ...(actions.includes("cut") ? this.#linkForms(id) : []));
     const absent = row(button("Bring back", "primary", () => this.#order({ action: "restart", node: id })));
-    this.#updates.push((node) => {
+    this.#updates.push((node, outgoing, snapshot) => {
+      note.hidden = snapshot.periods === 1;
       present.hidden = !node.links;
       absent.hidden = !isGone(node) || !actions.includes("restart");
     });

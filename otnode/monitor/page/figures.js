@@ -32,6 +32,10 @@ export const signed = (value, format = amount) => (value > 0 ? "+" : "") + forma
 export const shorten = (text, most) =>
   text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text;
 export const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0);
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+/** A term is one number for all periods, or a list. */
+export const inPeriod = (term, place) => (Array.isArray(term) ? term[place % term.length] : term);
+export const periodName = ({ start, labels }, place) => labels?.[place] ?? `period ${start + place}`;
 export const linkName = (ends) => ends.map((id) => shorten(id, 18)).join(" – ");
 // The counter in `epoch` rises with revisions too. The logs give the two apart.
 export const epochName = ({ epoch, revision }) => (revision ? `${epoch - revision}, revision ${revision}` : `${epoch}`);
@@ -50,4 +54,15 @@ export function readArcs(snapshot) {
     const full = used && arc.capacity != null && arc.flow >= arc.capacity - VISIBLE * Math.abs(arc.capacity);
     return { ...arc, key: arcKey(arc), used, full, bottleneck: tight.has(arcKey(arc)) };
   });
+}
+
+/** What a flow costs on its arc, with the area under the arc's curve. */
+export function costOf({ cost, curve = [] }, flow) {
+  const points = curve.length ? [...curve, [Infinity, curve.at(-1)[1]]] : [];
+  const areas = points.slice(1).map(([to, high], at) => {
+    const [from, low] = points[at];
+    const width = Math.min(flow, to) - from;
+    return width > 0 ? width * (low + ((high - low) * width) / (to - from) / 2) : 0;
+  });
+  return cost * flow + sum(areas);
 }

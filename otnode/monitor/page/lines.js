@@ -102,7 +102,8 @@ function proofLine(arc, snapshot) {
 function describe(arcs) {
   const words = (arc) => {
     const limit = arc.capacity == null ? "" : ` of ${amount(arc.capacity)}`;
-    return `${arc.from} → ${arc.to}: ${arc.used ? amount(arc.flow) : 0}${limit} at a unit cost of ${amount(arc.cost)}`;
+    const arrives = arc.used && arc.efficiency !== 1 ? `; ${amount(arc.received)} arrives` : "";
+    return `${arc.from} → ${arc.to}: ${arc.used ? amount(arc.flow) : 0}${limit} at a unit cost of ${amount(arc.cost)}${arrives}`;
   };
   return arcs.slice(0, 6).map(words).join("\n");
 }

@@ -2,12 +2,15 @@
 
 import { drawCharts } from "./charts.js";
 import { NodeControls } from "./controls.js";
+import { drawDispatch } from "./dispatch.js";
 import { byId } from "./dom.js";
 import { readArcs } from "./figures.js";
 import { JoinForm } from "./joining.js";
 import { NetworkMap } from "./map.js";
 import { takeToken } from "./orders.js";
 import * as panels from "./panels.js";
+import { atPeriod, PeriodControl } from "./periods.js";
+import { drawSchedule } from "./schedule.js";
 import { drawShortage } from "./shortage.js";
 import { drawAge, drawCost, drawRoundTrips } from "./timeline.js";
 
@@ -21,6 +24,9 @@ const TIMELINE_MS = 900;
 const map = new NetworkMap(byId("map"), select);
 const controls = new NodeControls(draw);
 const joinForm = new JoinForm(draw);
+const period = new PeriodControl(draw);
+let received = null;
+/** What was received, as it stands in the chosen period. */
 let snapshot = null;
 let timeline = { ago_s: [], current: [], age_s: [], cost: [], unmet: [], links: [] };
 let timelineAskedAt = -Infinity;
@@ -29,7 +35,11 @@ let stream = null;
 let timer = 0;
 
 function draw() {
-  if (!snapshot) return;
+  if (!received) return;
+  snapshot = atPeriod(received, period.draw(received));
+  // The map needs the room that two rows of charts would take.
+  const home = byId(snapshot.periods > 1 ? "link-list" : "network");
+  if (byId("timeline").parentElement !== home) home.append(byId("timeline"));
   const arcs = readArcs(snapshot);
   const nodes = [...snapshot.nodes, ...snapshot.absent];
   const node = nodes.find(({ id }) => id === selected);
@@ -42,6 +52,7 @@ function draw() {
   panels.drawPicker(nodes, node?.id);
   panels.drawEvents(snapshot);
   panels.drawFlows(snapshot, arcs, selected);
+  drawDispatch(snapshot, selected);
   drawShortage(snapshot);
   panels.drawLinks(snapshot, selected);
   joinForm.draw(snapshot);
@@ -56,6 +67,7 @@ function drawAllCharts() {
   else drawCharts(byId("charts"), snapshot);
   drawRoundTrips(byId("round-trips"), timeline, snapshot, selected);
   drawAge(byId("ages"), timeline);
+  drawSchedule(snapshot, selected, (place) => period.choose(place));
 }
 
 async function refreshTimeline() {
@@ -116,9 +128,9 @@ function connect() {
   stream.addEventListener("alive", () => after(SILENCE_MS, goOffline));
   stream.addEventListener("message", (event) => {
     after(SILENCE_MS, goOffline);
-    snapshot = JSON.parse(event.data);
+    received = JSON.parse(event.data);
     document.body.classList.remove("offline");
-    panels.drawHeadline(snapshot);
+    panels.drawHeadline(received);
     draw();
     refreshTimeline();
   });

@@ -2,6 +2,7 @@
 
 import { placeCaptions, ROOMY_PX } from "./captions.js";
 import { nudgeApart, spacing } from "./crowding.js";
+import { isOpen, rounding } from "./dispatch.js";
 import { byId, fill, reconcile, rem, setAttributes, setText, svg } from "./dom.js";
 import { brief, clamp, isGone, isShort } from "./figures.js";
 import { Labels, LINE_HEIGHT } from "./labels.js";
@@ -62,7 +63,9 @@ export class NetworkMap {
     const all = [...snapshot.nodes, ...snapshot.absent];
     const margin = Math.min(rem() * (all.length > 12 ? 2.8 : 5), width / 8);
     const project = this.viewport.projection(all, margin);
-    const placed = all.map((node) => ({ ...node, ...project(node) }));
+    const { quantity } = rounding(snapshot);
+    const tidied = (node) => (isOpen(node) ? { net: quantity(node.net), level: node.stored && quantity(node.stored.level) } : {});
+    const placed = all.map((node) => ({ ...node, ...tidied(node), ...project(node) }));
     const unit = clamp(spacing(placed) * 0.2, 2.5, Math.min(rem() * 1.9, width / 22));
     nudgeApart(placed, Math.max(unit * 3.4, 16));
     const nodes = new Map(placed.map((node) => [node.id, styleNode(node, unit, node.id === selected)]));
@@ -91,7 +94,7 @@ export class NetworkMap {
 }
 
 function styleNode(node, unit, selected) {
-  const supply = node.assigned || node.net_flow || node.supply || 0;
+  const supply = isOpen(node) ? node.net : node.assigned || node.net_flow || node.supply || 0;
   const role = supply > 0 ? "source" : supply < 0 ? "sink" : "transit";
   const radius =
     role === "transit" && !isGone(node)

@@ -1,7 +1,8 @@
 // The parts of the page that are text: the headline, the figures, a node's facts, the events and the tables.
 
+import { dispatchWords, isOpen, rounding } from "./dispatch.js";
 import { byId, fill, html, setText } from "./dom.js";
-import { amount, duration, epochName, isGone, largest, linkName, shorten, signed, tiny } from "./figures.js";
+import { amount, costOf, duration, epochName, isGone, largest, linkName, periodName, shorten, signed, sum, tiny } from "./figures.js";
 
 const MOST_ROWS = 300;
 const MOODS = { optimal: "good", rounded: "good", provisional: "busy", solving: "busy", waiting: "", incomplete: "" };
@@ -25,6 +26,10 @@ export function drawFigures(snapshot) {
   const gone = snapshot.absent.filter(isGone).length;
   const present = snapshot.nodes.length + snapshot.absent.length - gone;
   setText(byId("cost"), usable ? amount(snapshot.cost) : "–");
+  const when = snapshot.periods > 1 ? `: ${periodName(snapshot, snapshot.place)}` : "";
+  setText(byId("plan-title"), `Flows${when}`);
+  setText(byId("dispatch-title"), `Nodes${when}`);
+  setText(byId("cost-name"), snapshot.periods > 1 ? `Cost, ${amount(snapshot.periods)} periods` : "Cost");
   setText(byId("node-count"), gone ? `${present} of ${present + gone}` : `${present}`);
   setText(byId("rounds"), present ? amount(snapshot.rounds) : "–");
   setText(byId("imbalance"), usable ? tiny(snapshot.imbalance) : "–");
@@ -86,15 +91,18 @@ function factsOf(node, snapshot) {
     node.age_s !== null && `data ${duration(node.age_s)} old`,
   ];
   const planned = node.plan_supply ?? node.supply;
-  const since = planned === node.supply ? "" : `; now declares ${signed(node.supply)}`;
+  const since = planned === node.supply || snapshot.periods > 1 ? "" : `; now declares ${signed(node.supply)}`;
   const part = snapshot.parts.length > 1 ? snapshot.parts.findIndex((ids) => ids.includes(node.id)) + 1 : 0;
-  // Prices are known only to within the tolerance, relative to the largest.
-  const dearest = Math.max(...snapshot.nodes.map((other) => Math.abs(other.price)));
+  const tidy = rounding(snapshot);
+  const total = (end, field) => amount(tidy.quantity(sum(snapshot.flows.filter((arc) => arc[end] === node.id).map((arc) => arc[field]))));
   return {
     Supply: `${signed(planned)} declared, ${signed(node.assigned)} assigned${since}`,
     Why: node.causes.map((cause) => cause.sentence).join(" "),
+    ...dispatchWords(node, snapshot.place, tidy),
+    Arcs: node.usable && isOpen(node) && `sends ${total("from", "flow")}, receives ${total("to", "received")}`,
+    Behind: node.late_by && `by ${amount(node.late_by)} period${node.late_by > 1 ? "s" : ""}, so its last lists repeat`,
     Plan: node.plan_status ? plan.filter(Boolean).join(", ") : "none yet",
-    Price: node.usable && amount(Math.abs(node.price) < 1e-5 * dearest ? 0 : node.price),
+    Price: node.usable && !isOpen(node) && amount(tidy.price(node.price)),
     Links: node.links.map(link).join(", ") || "none",
     "Waits for": !snapshot.following && (node.awaited.join(", ") || "nobody"),
     Notes: node.waiting.map((note) => `It ${note}.`).join(" "),
@@ -140,20 +148,26 @@ export function drawEvents(snapshot) {
 
 export function drawFlows(snapshot, arcs, selected) {
   const shown = byId("unused").checked ? arcs : arcs.filter((arc) => arc.used || arc.bottleneck);
+  const lossy = arcs.some((arc) => arc.efficiency !== 1);
+  for (const heading of document.querySelectorAll("th.lossy")) heading.hidden = !lossy;
+  setText(byId("flow-heading"), lossy ? "Sent" : "Flow");
   const rows = shown.slice(0, MOST_ROWS).map((arc) => {
     const flow = arc.used ? arc.flow : 0;
     const note = arc.bottleneck ? `${arc.capacity ? "full" : "closed"}, bottleneck ` : arc.full ? "full " : "";
     const capacity = arc.capacity == null ? "unlimited" : `${note}${amount(arc.capacity)}`;
     const head = arc.index ? `${arc.to} #${arc.index}` : arc.to;
+    const losses = lossy ? [flow * arc.efficiency, flow * (1 - arc.efficiency)].map((x) => amount(x)) : [];
     return {
       kind: `${arc.full || arc.bottleneck ? "full" : ""} ${[arc.from, arc.to].includes(selected) ? "touched" : ""}`,
-      cells: [arc.from, head, amount(flow), capacity, amount(arc.cost), amount(arc.cost * flow)],
+      cells: [arc.from, head, amount(flow), capacity, amount(arc.cost), amount(costOf(arc, flow)), ...losses],
     };
   });
   fill(byId("flows"), rows, () =>
     rows.map(({ kind, cells }) => html("tr", { class: kind }, ...cells.map((cell) => html("td", {}, cell)))),
   );
+  const lost = sum(arcs.filter((arc) => arc.used).map((arc) => arc.flow - arc.received));
   const notes = [
+    lossy && snapshot.usable && `The arcs ${lost < 0 ? "gain" : "lose"} ${amount(Math.abs(lost))} in all.`,
     !snapshot.usable && "There is no plan to act on.",
     snapshot.usable && snapshot.status === "solving" && "This is the last plan. A new one is on its way.",
     shown.length > MOST_ROWS && `${amount(shown.length - MOST_ROWS)} more arcs are in the CSV.`,
