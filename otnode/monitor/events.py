@@ -79,13 +79,18 @@ class EventLog:
         self.events.append(Event(self._serial, time.time(), kind, _as_line(text)))
 
     def compare(self, before: NodeView, after: NodeView, now: float) -> None:
-        if before.supply != after.supply:
+        if before.start != after.start:
+            text = f"node {after.id} moved to period {after.start}"
+            self._write_or_sum("start", "change", text, after.id, _moves, now)
+        elif before.supply != after.supply:
             change = f"from {amount(before.supply)} to {amount(after.supply)}"
             text = f"the supply of {after.id} changed {change}"
             self._write_or_sum("supply", "change", text, after.id, _changes("the supply of"), now)
         if after.internal_errors > before.internal_errors:
             text = f"node {after.id} met a bug in otnode; its log has the traceback"
             self._write_or_sum("internal", "fault", text, after.id, _bugs, now)
+        for notice in (each for each in after.notices if each not in before.notices):
+            self.write("fault", f"node {after.id} warns: {notice}")
         was = {link.id: link.state for link in before.links}
         for link in after.links if after.phase != "left" else ():
             if link.state == "refused" and was.get(link.id) != "refused":
@@ -184,6 +189,10 @@ def _as_line(text: str) -> str:
 
 def _bugs(times: int, nodes: list[str]) -> str:
     return f"{times:,} more reports of bugs in otnode, from {some_of(nodes)}"
+
+
+def _moves(times: int, nodes: list[str]) -> str:
+    return f"{times:,} more moves to another period, by {some_of(nodes)}"
 
 
 def _flaps(times: int, links: list[str]) -> str:

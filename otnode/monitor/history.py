@@ -98,7 +98,9 @@ class History:
             curve.mark("left" if node in said_goodbye else "lost", node)
         for node in sorted(set(before.absent) - set(view.absent)):
             curve.mark("back", node)
-        if before.supply != view.supply:
+        if before.start != view.start:
+            curve.mark("period", str(view.start))
+        elif before.supply != view.supply:
             curve.mark("supply", view.id)
         for edit in edits(outgoing(before.id, before.flows), outgoing(view.id, view.flows)):
             curve.mark("arc", edit.arc)
@@ -106,7 +108,7 @@ class History:
 
 def _labels(curve: Curve, states: Mapping[str, State]) -> Iterator[str]:
     for kind, subject in curve.marks if curve.continues else ():
-        if kind in ("supply", "arc"):
+        if kind in ("period", "supply", "arc"):
             yield f"{kind} {subject}"
         elif kind == "lost":
             # Only a node's neighbours hear its goodbye.

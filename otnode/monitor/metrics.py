@@ -81,6 +81,8 @@ class _Metrics(Collector):
         )
         up = (([node["id"]], place < len(present)) for place, node in enumerate(nodes))
         yield _family("node_up", "1 while the node reports.", ["node"], up)
+        versions = (([node["id"], node["version"]], 1) for node in present)
+        yield _family("node_info", "1, with the node's version.", ["node", "version"], versions)
         for key, (name, words) in OF_NODE.items():
             yield _family(
                 f"node_{name}", words, ["node"], (([node["id"]], node.get(key)) for node in present)

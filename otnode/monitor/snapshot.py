@@ -14,6 +14,8 @@ from otnode.protocol.views import NodeView
 from otnode.result import Result
 
 Fields = dict[str, Any]
+UNSTATED_VERSION = "1.0.0"
+"""What every release that does not report its version calls itself."""
 NO_PLAN: Fields = {
     "format": FORMAT,
     "cost": 0.0,
@@ -133,6 +135,8 @@ def _nodes(observer: Observer, outcome: Outcome, now: float) -> list[Fields]:
 
 def _details(view: NodeView) -> Fields:
     return {
+        "version": view.version or UNSTATED_VERSION,
+        "notices": view.notices,
         "epoch": view.counter,
         "revision": revision_of(view.epoch),
         "round": view.round,

@@ -279,3 +279,10 @@ def test_a_link_is_said_to_be_back_and_one_that_flaps_is_not_taken_for_moving_da
         told(observer, turn)
     )
     assert seen(observer, turn)["sentence"].endswith("The link a – b keeps dropping.")
+
+
+def test_each_nodes_version_and_warnings_are_told():
+    observer = pair()
+    observer.take(report("a", version="2.0.0", notices=["an edit was overruled"], members=2), 0)
+    assert [node["version"] for node in seen(observer, 0)["nodes"]] == ["2.0.0", "1.0.0"]
+    assert "Node a warns: an edit was overruled" in told(observer, 0)

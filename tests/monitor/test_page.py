@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect
 
-from otnode import Problem
+from otnode import Problem, __version__
 from otnode.daemon import encoding
 from otnode.fleet.cluster import Cluster
 from otnode.result import Flow
@@ -34,6 +34,7 @@ def test_a_leave_a_crash_and_a_return_are_clicked_and_each_plan_appears(page, tm
 
         node(page, 6).click()
         expect(page.locator("#facts")).to_contain_text("+1 declared, +1 assigned")
+        expect(page.locator("#facts")).to_contain_text(f"Version{__version__}")
         press(page, "Leave")
         expect(sentence).to_have_text("Settled on 5 nodes, without 6: the cheapest plan costs 6.3333.")
         expect(page.locator("#flows tr").first).to_contain_text("2.3333")

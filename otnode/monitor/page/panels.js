@@ -30,6 +30,10 @@ export function drawFigures(snapshot) {
   setText(byId("plan-title"), `Flows${when}`);
   setText(byId("dispatch-title"), `Nodes${when}`);
   setText(byId("cost-name"), snapshot.periods > 1 ? `Cost, ${amount(snapshot.periods)} periods` : "Cost");
+  const versions = new Map();
+  for (const { version } of snapshot.nodes) versions.set(version, (versions.get(version) ?? 0) + 1);
+  const tally = [...versions].map(([version, nodes]) => `${amount(nodes)} on ${shorten(version, 16)}`);
+  setText(byId("versions"), tally.length ? `Versions: ${tally.sort().join(", ")}` : "");
   setText(byId("node-count"), gone ? `${present} of ${present + gone}` : `${present}`);
   setText(byId("rounds"), present ? amount(snapshot.rounds) : "–");
   setText(byId("imbalance"), usable ? tiny(snapshot.imbalance) : "–");
@@ -107,6 +111,8 @@ function factsOf(node, snapshot) {
     "Waits for": !snapshot.following && (node.awaited.join(", ") || "nobody"),
     Notes: node.waiting.map((note) => `It ${note}.`).join(" "),
     Epoch: `${epochName(node)}, round ${amount(node.round)}${part ? `, in part ${part}` : ""}`,
+    Warnings: node.notices.map((notice) => `${notice[0]?.toUpperCase() ?? ""}${notice.slice(1)}.`).join(" "),
+    Version: node.version,
     Barrier: node.barrier === "loose" && "loose",
     Bugs: node.internal_errors && `${amount(node.internal_errors)}; its log has the tracebacks`,
     Dropped: Object.entries(node.dropped)
