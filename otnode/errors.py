@@ -79,7 +79,9 @@ def first_fault(error: ValidationError, known_keys: Iterable[str] = ()) -> Probl
     if raised is not None and fault["type"] == "value_error":
         return ProblemError(location, str(raised))
     if fault["type"] == "extra_forbidden":
-        key = str(location[-1])
+        key, known_keys = str(location[-1]), list(known_keys)
+        if key in known_keys:
+            return ProblemError(location, f"unknown key {key!r} here; it belongs at another level")
         return ProblemError(location, f"unknown key {key!r}{did_you_mean(key, known_keys)}")
     if fault["type"] == "missing":
         return ProblemError(location[:-1], f"{location[-1]!r} is missing")

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 import otnode
-from otnode.cli import checking, daemon, deploy, monitor, operating, solving, tools
+from otnode.cli import checking, converting, daemon, deploy, monitor, operating, solving, tools
 from otnode.cli.options import with_groups_spread
 
 
@@ -53,7 +53,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Solve a problem": [solving.run, solving.solve, checking.check, tools.generate],
+    "Solve a problem": [solving.run, solving.solve, checking.check, converting.convert, tools.generate],
     "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
     "Operate it": [
         operating.status,

@@ -36,6 +36,9 @@ def check(
     gamma: Annotated[
         float | None, _judging("As for solve. Default: a result's own, or the file's.", metavar="WEIGHT")
     ] = None,
+    entropy: Annotated[
+        float | None, _judging("As for solve. Default: a result's own, or the file's.", metavar="WEIGHT")
+    ] = None,
     tol: Annotated[
         float | None, _judging("Relative tolerance on imbalance and cost. Default: 1e-6.", metavar="SHARE")
     ] = None,
@@ -61,6 +64,7 @@ def check(
         plan,
         balance=balance,
         gamma=gamma,
+        entropy=entropy,
         tol=tol,
         integer=integer,
         compare=compare,

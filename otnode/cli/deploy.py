@@ -106,7 +106,7 @@ def _report(deployment: "Deployment", target: str, out: Path, as_json: bool) -> 
 
     nodes = deployment.fleet.nodes
     if as_json:
-        listed = [
+        entries = [
             {
                 "id": n.id,
                 "name": n.name,
@@ -117,7 +117,7 @@ def _report(deployment: "Deployment", target: str, out: Path, as_json: bool) -> 
         ]
         paths = {"out": out, "operator_key": out / OPERATOR_KEY, "peers_file": deployment.peers_file}
         where = {name: str(path) for name, path in paths.items()}
-        print_json({"target": target, **where, "nodes": listed, "next": deployment.next_steps})
+        print_json({"target": target, **where, "nodes": entries, "next": deployment.next_steps})
         return
     say(f"Wrote {len(nodes):,} node{'s' * (len(nodes) > 1)} for {target} to {out}:")
     width = max(len(node.name) for node in nodes[:MAX_NODES_SHOWN])

@@ -61,6 +61,9 @@ class SolverFlags:
     gamma: Annotated[
         float | None, _solver("Weight of the quadratic term. Default: the file's, or 0.", metavar="WEIGHT")
     ] = None
+    entropy: Annotated[
+        float | None, _solver("Weight of the entropic term. Default: the file's, or 0.", metavar="WEIGHT")
+    ] = None
     tol: Annotated[
         float | None, _solver("Relative tolerance on imbalance and cost. Default: 1e-6.", metavar="SHARE")
     ] = None
@@ -137,6 +140,13 @@ class ProblemFlags:
     ignore_capacities: Annotated[bool, _goal("Treat every open arc as unlimited.", "--ignore-capacities")] = (
         False
     )
+    periods: Annotated[
+        int | None, _goal("Periods to plan. Default: the file's, or 1.", metavar="N", min=1)
+    ] = None
+    congestion: Annotated[
+        bool,
+        _goal("For TNTP: times grow with the flow, by B and power, and nothing is capped.", "--congestion"),
+    ] = False
     sheet: Annotated[
         list[str] | None, _reading("Read only this sheet. Give it once for each.", "--sheet", metavar="NAME")
     ] = None
@@ -163,6 +173,19 @@ class ProblemFlags:
         Literal["closed", "zero"] | None,
         _reading("What a dash in place of a cost means.", metavar="closed|zero"),
     ] = None
+    no_route: Annotated[
+        str | None, _reading("What a table writes as the cost of no route, such as NULL.", metavar="MARKER")
+    ] = None
+    struck: Annotated[
+        Literal["read", "skip"] | None, _reading("What to do with struck-out cells.", metavar="read|skip")
+    ] = None
+    two_way: Annotated[
+        bool, _reading("A table's routes run both ways, unless it gives the way back.", "--two-way")
+    ] = False
+    series: Annotated[
+        Literal["supply", "demand", "cost", "value", "capacity"] | None,
+        _reading("What a table by period holds, such as demand or supply.", metavar="ROLE"),
+    ] = None
 
     def read(self) -> tuple["Problem", list[str]]:
         """The problem, and lines that say what was read.
@@ -171,11 +194,13 @@ class ProblemFlags:
         """
         from otnode.examples import six_nodes
         from otnode.formats.reading import read
+        from otnode.problem import Problem
 
         keywords, lines = asdict(self), list[str]()
         if files := keywords.pop("files"):
             return read(*files, **keywords, report=lines.append), lines
-        example = six_nodes().as_assignment() if self.assignment else six_nodes()
+        example = Problem(nodes=six_nodes().nodes, arcs=six_nodes().arcs, periods=self.periods or 1)
+        example = example.as_assignment() if self.assignment else example
         # Programs often leave their own input open to a child, so it is never read unless asked for.
         note = f"otnode: warning: standard input was not read. {EXAMPLE_NOTE}" if _is_fed() else EXAMPLE_NOTE
         return example.maximizing() if self.maximize else example, [note]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from otnode.errors import InputError, enough_memory
 from otnode.formats.draft import Draft
+from otnode.formats.tables import frames
 from otnode.formats.text import warn
 from otnode.problem import MAX_MAGNITUDE, Problem, trusted_arc
 from otnode.records import is_frame, is_series, without_point
@@ -55,8 +56,8 @@ def from_cost_matrix(
 
 def _entries(M: Any, maximize: bool) -> tuple[tuple[int, ...], Indices, Indices, Floats]:
     """The shape, and each route's row, column and cost. A closed route costs infinity."""
-    if is_frame(M) and hasattr(M, "sparse"):
-        M = M.sparse.to_dense()
+    if is_frame(M):
+        M = frames.dense(M, math.inf)
     is_sparse = hasattr(M, "tocoo")
     dense = None if is_sparse else _array(M, "M", math.inf)
     shape = M.shape if dense is None else dense.shape
@@ -73,7 +74,7 @@ def _entries(M: Any, maximize: bool) -> tuple[tuple[int, ...], Indices, Indices,
         cause = f"should be a finite number within ±{MAX_MAGNITUDE:g}, not {costs[at]}"
         if np.isnan(costs[at]):
             fill = "M.fillna(math.inf)" if is_frame(M) else "numpy.ma.masked_invalid(M)"
-            cause = f"should be a finite number, not NaN; if NaN means that there is no route, give {fill}"
+            cause = f"should be a finite number, not NaN or NaT; if that means no route, give {fill}"
         raise InputError(f"{_SOURCE}, M[{rows[at]}, {columns[at]}]: the cost {cause}")
     return shape, rows, columns, costs
 
@@ -82,6 +83,9 @@ def _stored(M: Any) -> tuple[Indices, Indices, Floats]:
     """A row or column with no entry gets one closed route, so that the plan keeps the matrix's shape."""
     matrix = M.tocoo(copy=True)
     matrix.sum_duplicates()
+    if getattr(M, "blocksize", (1, 1)) != (1, 1) and not matrix.data.all():
+        warn(_SOURCE, None, "a 0 in a BSR block is read as no route; give a CSR matrix to keep a cost of 0")
+        matrix.eliminate_zeros()
     no_row = np.setdiff1d(np.arange(M.shape[0]), matrix.row)
     no_column = np.setdiff1d(np.arange(M.shape[1]), np.append(matrix.col, np.zeros_like(no_row)))
     rows = np.concatenate([matrix.row, no_row, np.zeros_like(no_column)])
@@ -93,11 +97,23 @@ def _stored(M: Any) -> tuple[Indices, Indices, Floats]:
 
 def _array(values: Any, name: str, where_masked: float = math.nan) -> Floats:
     try:
+        # NaT is stored as the lowest integer. A list may mix it with numbers.
+        if (plain := np.asarray(values)).dtype.kind in "mM":
+            if hasattr(values, "iloc"):
+                raise InputError(f"{name} holds times; divide it by a unit, such as pandas.Timedelta('1min')")
+            where = np.ma.getmaskarray(values) if np.ma.isMA(values) else False
+            return np.where(
+                where, where_masked, np.where(np.isnat(plain), math.nan, plain.astype(np.float64))
+            )
+        if plain.dtype.kind == "O" and any(str(value) == "NaT" for value in plain.flat):
+            values = np.array([math.nan if str(x) == "NaT" else x for x in plain.flat]).reshape(plain.shape)
         if hasattr(values, "iloc"):
             return np.asarray(values.astype("float64"), dtype=np.float64)
         if np.iscomplexobj(values):
             raise TypeError
         return np.asarray(np.ma.asarray(values, dtype=np.float64).filled(where_masked))
+    except InputError:
+        raise
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a rectangular array of numbers") from None
 

@@ -52,7 +52,11 @@ def read_dimacs(text: str, path: FilePath, options: Options) -> Problem:
     for id_ in map(str, range(1, node_count + 1)):
         supply, place = supplies.get(id_, (-1.0 if matching else 0.0, problem_line))
         draft.add_node({"id": id_, "supply": supply}, place)
-    return draft.problem().as_assignment() if matching else draft.problem()
+    return (
+        draft.problem(**options.of_problem()).as_assignment()
+        if matching
+        else draft.problem(**options.of_problem())
+    )
 
 
 def _kind(words: list[str], shapes: dict[str, str]) -> str:

@@ -3,22 +3,36 @@
 import numbers
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import permutations
 from typing import Any, NamedTuple
 
 from otnode.errors import InputError
-from otnode.formats.headings import folded, role_of, without_unit
+from otnode.formats.headings import folded, meaning_of, role_of, side_of, without_unit, words_of
 from otnode.formats.numbers import evident_mark, plain_number, whole_number
-from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, tidy
+from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, is_number, tidy
+from otnode.formats.tables.totals import names_a_total
 from otnode.formats.text import workbook_text
+from otnode.formats.vocabulary import RELATIONS
 from otnode.formats.writing import csv_text
 from otnode.problem import MAX_MAGNITUDE
 from otnode.wording import some_of
 
 ROLES = ("from", "to", "flow", "index", "ignore")
 _FLOW_HEADINGS = "flow flows quantity qty amount shipped shipment units volume load plan planned"
-_TOTALS = ("total", "totals", "sum", "grandtotal")
-_MARGINS = (*_TOTALS, "supply", "demand", "capacity", "available", "required", "unmet", "shipped", "received")
-_NOTHING = ("", "-", "\u2013", "\u2014")
+_MARGINS = (
+    "unmet",
+    "shipped",
+    "sent",
+    "received",
+    "delivered",
+    "assigned",
+    "used",
+    "unused",
+    "slack",
+    "left",
+)
+_TICKS = ("x", "✓", "✔", "✗", "×", "yes", "y", "true", "*")
+_NOTHING = ("", "-", "\u2013", "\u2014", ".", "no", "n", "false")
 
 
 class Entry(NamedTuple):
@@ -69,6 +83,12 @@ def _role(heading: str, chosen: Mapping[str, str]) -> str | None:
     return "flow" if name in _FLOW_HEADINGS.split() else "index" if name == "index" else role_of(heading, {})
 
 
+def _is_margin(text: str) -> bool:
+    """Whether it heads the sums, amounts or signs that people keep around a plan."""
+    is_amount = meaning_of(text, {}).role in ("supply", "demand", "capacity", "cost", "gain")
+    return is_amount or names_a_total(text) or without_unit(text) in _MARGINS or text in RELATIONS
+
+
 def list_header(sheet: Sheet, chosen: Mapping[str, str]) -> Row | None:
     """The headings of a table with a row per arc. `chosen` has roles by folded heading."""
     for row in sheet.rows[:MAX_HEADER_ROW]:
@@ -77,35 +97,58 @@ def list_header(sheet: Sheet, chosen: Mapping[str, str]) -> Row | None:
     return None
 
 
+def ends_by_content(sheet: Sheet, names: Names, pairs: set[tuple[str, str]]) -> dict[str, str]:
+    """Under the user's own headings, the two columns whose cells are the ends of the problem's arcs."""
+    for place, header in enumerate(sheet.rows[:MAX_HEADER_ROW]):
+        if len(header.filled()) < 2 or header.has_numbers():
+            continue
+        rows = sheet.rows[place + 1 :][:MAX_HEADER_ROW]
+        columns = [at for at in header.filled() if not names.knows(header.text(at))]
+        columns = [at for at in columns if any(names.knows(row.text(at)) for row in rows)]
+        fits = {
+            (tail, head): sum(names.entry(r.text(tail), r.text(head), 0, None, "")[:2] in pairs for r in rows)
+            for tail, head in permutations(columns, 2)
+        }
+        if fits and 2 * max(fits.values()) >= len(rows) > 0:
+            tail, head = max(fits, key=lambda ends: fits[ends])
+            return {folded(header.text(tail)): "from", folded(header.text(head)): "to"}
+    return {}
+
+
 def has_flow_column(header: Row, chosen: Mapping[str, str]) -> bool:
     return any(_role(text, chosen) == "flow" for text in header.texts())
 
 
-def read_list(sheet: Sheet, header: Row, names: Names, chosen: Mapping[str, str]) -> list[Entry]:
-    columns = _columns(sheet, header, chosen)
+def read_list(
+    sheet: Sheet, header: Row, names: Names, chosen: Mapping[str, str], assignment: bool
+) -> list[Entry]:
+    """In an assignment, a row with no flow is one match."""
+    columns = _columns(sheet, header, chosen, assignment)
     rows = sheet.rows_under(header)
     if not rows:
         raise sheet.fault(header, "the table has headings but no flows")
-    sheet.decimal = sheet.decimal or evident_mark(sheet.texts_in(rows, [columns["flow"]]))
+    amounts = [columns["flow"]] if "flow" in columns else []
+    sheet.decimal = sheet.decimal or evident_mark(sheet.texts_in(rows, amounts))
     entries = []
     for row in rows:
         sheet.check_width(row, header)
         tail, head = row.text(columns["from"]), row.text(columns["to"])
-        if not (tail and head):
-            is_note = sum(cell != "" for cell in row.cells) == 1 and row.cell(columns["flow"]) == ""
-            if not is_note and (tail or head) and folded(tail or head) not in _TOTALS:
+        is_total = any(names_a_total(end) and not names.knows(end) for end in (tail, head))
+        if is_total or not (tail and head):
+            is_note = len(row.filled()) == 1 and row.filled() != amounts
+            if not is_note and (tail or head) and not is_total:
                 raise sheet.fault(row, f"the {'to' if tail else 'from'!r} cell is empty")
             sheet.warn(row, "ignored this row of notes or totals")
             continue
         index = row.text(columns["index"]) if "index" in columns else ""
         if index and whole_number(index) is None:
             raise sheet.fault(row, f"the index {index[:40]!r} should count parallel arcs from 0")
-        flow = _flow(sheet, row, columns["flow"])
+        flow = _flow(sheet, row, amounts[0], assignment) if amounts else 1.0
         entries.append(names.entry(tail, head, flow, whole_number(index), sheet.place(row)))
     return entries
 
 
-def _columns(sheet: Sheet, header: Row, chosen: Mapping[str, str]) -> dict[str, int]:
+def _columns(sheet: Sheet, header: Row, chosen: Mapping[str, str], assignment: bool) -> dict[str, int]:
     headings = header.texts()
     roles = [_role(text, chosen) if text else "ignore" for text in headings]
     columns: dict[str, int] = {}
@@ -125,16 +168,30 @@ def _columns(sheet: Sheet, header: Row, chosen: Mapping[str, str]) -> dict[str, 
         del columns["index"]
     if "flow" not in columns:
         unknown = [at for at, role in enumerate(roles) if role in (None, "x")]
+        rows = [row for row in sheet.rows if row.number > header.number]
+        unknown = [
+            at
+            for at in unknown
+            if any(is_number(r.cell(at)) or r.text(at).casefold() in _TICKS for r in rows)
+        ]
+        if assignment and all(
+            any(row.text(at).casefold() not in (*_TICKS, *_NOTHING, "0", "1") for row in rows)
+            for at in unknown
+        ):
+            return columns
         if len(unknown) != 1:
             cause = f"found no flow column among {some_of(headings, quoted=True)}"
             raise sheet.fault(header, f"{cause}; name it with --plan-column NAME=flow")
-        sheet.warn(header, f"nothing is called 'flow', so {headings[unknown[0]]!r} is read as the flow")
+        if meaning_of(headings[unknown[0]], {}).role != "amount":
+            sheet.warn(header, f"nothing is called 'flow', so {headings[unknown[0]]!r} is read as the flow")
         columns["flow"] = unknown[0]
     return columns
 
 
-def _flow(sheet: Sheet, row: Row, column: int) -> float:
-    flow = 0.0 if row.cell(column) in _NOTHING else sheet.number(row, column, "flow")
+def _flow(sheet: Sheet, row: Row, column: int, ticks: bool) -> float:
+    if ticks and row.text(column).casefold() in _TICKS:
+        return 1.0
+    flow = 0.0 if row.text(column).casefold() in _NOTHING else sheet.number(row, column, "flow")
     if abs(flow) > MAX_MAGNITUDE:
         raise sheet.fault(
             row, f"the flow {row.text(column)[:40]!r} is beyond the limit of ±{MAX_MAGNITUDE:g}"
@@ -147,7 +204,7 @@ def matrix_header(sheet: Sheet, names: Names) -> Row | None:
     for place, row in enumerate(sheet.rows[:-1][:MAX_HEADER_ROW]):
         side = _side_column(sheet.rows[place + 1 :], names)
         texts = (text for at, text in enumerate(row.texts()) if at != side)
-        across = [text for text in texts if text and without_unit(text) not in _MARGINS]
+        across = [text for text in texts if text and (names.knows(text) or not _is_margin(text))]
         known = [text for text in across if names.knows(text)]
         if known and 2 * len(known) >= len(across):
             return row
@@ -167,13 +224,15 @@ def _side_column(rows: Sequence[Row], names: Names) -> int:
     return named.most_common(1)[0][0] if named and first not in named else first
 
 
-def read_matrix(sheet: Sheet, header: Row, names: Names, pairs: set[tuple[str, str]]) -> list[Entry]:
+def read_matrix(
+    sheet: Sheet, header: Row, names: Names, pairs: set[tuple[str, str]], assignment: bool
+) -> list[Entry]:
     """Rows send and columns receive, unless more of the flows fall on the problem's `pairs` the other way."""
     below = [row for row in sheet.rows if row.number > header.number and row.cells != header.cells]
     start = _side_column(below or [header], names)
 
     def is_node(text: str) -> bool:
-        return names.knows(text) or bool(text and without_unit(text) not in _MARGINS)
+        return names.knows(text) or bool(text and not _is_margin(text))
 
     rows = [row for row in below if is_node(row.text(start))]
     columns = []
@@ -193,14 +252,25 @@ def read_matrix(sheet: Sheet, header: Row, names: Names, pairs: set[tuple[str, s
     ):
         rows, columns = rows[:-1], columns[:-1]
     sheet.decimal = sheet.decimal or evident_mark(sheet.texts_in(rows, columns))
+    # Beside numbers, an x is a route that is closed. With no number at all, it is a tick.
+    ticks = not any(is_number(row.cell(at)) and row.text(at) != "0" for row in rows for at in columns)
+    if ticks and not assignment and any(row.text(at).casefold() in _TICKS for row in rows for at in columns):
+        raise sheet.fault(header, "the plan has ticks but no amounts; write each flow, or give --assignment")
     cells = []
     for row in rows:
         sheet.check_width(row, header)
-        flows = ((at, 0.0 if row.text(at).casefold() == "x" else _flow(sheet, row, at)) for at in columns)
+        flows = (
+            (at, 0.0 if row.text(at).casefold() == "x" and not ticks else _flow(sheet, row, at, ticks))
+            for at in columns
+        )
         cells += [(row.text(start), header.text(at), flow, sheet.place(row)) for at, flow in flows if flow]
     upright = [names.entry(down, across, flow, None, place) for down, across, flow, place in cells]
     turned = [names.entry(across, down, flow, None, place) for down, across, flow, place in cells]
-    ways = (turned, upright) if folded(header.text(start)) == "tofrom" else (upright, turned)
+    ways = (
+        (turned, upright)
+        if side_of(next(iter(words_of(header.text(start))), "")) == "demand"
+        else (upright, turned)
+    )
     return max(ways, key=lambda entries: sum(entry[:2] in pairs for entry in entries))
 
 

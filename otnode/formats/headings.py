@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 from otnode.formats import vocabulary as v
 
-ARC_ROLES = ("from", "to", "cost", "capacity", "lower", "quadratic", "two_way")
+SWITCHES = ("two_way", "one_way", "open", "closed")
+"""The roles whose cells say yes or no."""
+ARC_ROLES = ("from", "to", "cost", "capacity", "lower", "quadratic", "reverse_cost", *SWITCHES)
 NODE_ROLES = ("id", "supply", "demand", "x", "y", "throughput")
-ROLES = (*ARC_ROLES, *NODE_ROLES, "ignore")
+LOSS_ROLES = ("efficiency", "loss", "amplitude")
+ROLES = (*ARC_ROLES, *LOSS_ROLES, *NODE_ROLES, "value", "name", "period", "ignore")
 MAX_HEADING_WORDS = 8
 """Anything longer is a sentence."""
 
@@ -75,10 +78,14 @@ def _meaning(heading: str) -> Meaning:
     is_bound = v.USUAL.get(name) == "capacity" or name in v.QUANTITIES
     if is_bound and len(in_brackets) == 1 and in_brackets[0] in v.BOUNDS:
         return Meaning(v.BOUNDS[in_brackets[0]], Rank.USUAL)
+    if "node" in words and words[-1] in ("i", "j") and words != ["node", "j"]:
+        name = "".join(words[:-1])
     if name in v.USUAL:
         return Meaning(v.USUAL[name], Rank.USUAL)
     if name in v.FALLBACK:
         return Meaning(v.FALLBACK[name], Rank.FALLBACK)
+    if is_quota(heading) and "limit" not in words and len(words) < 4:
+        return Meaning("amount")
     if not words or len(words) > MAX_HEADING_WORDS:
         return Meaning("")
     return _as_place(words) or _as_number(words) or Meaning("")
@@ -103,7 +110,7 @@ def _as_number(words: list[str]) -> Meaning | None:
     roles = {v.KEYWORDS[word] for word in words if word in v.KEYWORDS}
     if words[0] == "total" and roles & {"supply", "demand", "capacity"}:
         words = words[1:]
-    if v.OTHERWISE.intersection(words):
+    if v.OTHERWISE.intersection(words) or ("cost" in roles and v.BACKWARDS.intersection(words)):
         return None
     stages = {v.STAGES[word] for word in words if word in v.STAGES}
     at_source = "from" in roles or any(stage < v.MIDDLE_STAGE for stage in stages)
@@ -138,6 +145,15 @@ def _is_year(word: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d", word))
 
 
+def is_quota(label: str) -> bool:
+    """Whether it says how many matches each may have, as do "Places" and "Max students"."""
+    words = words_of(_before_brackets(label))
+    is_most = (
+        len(words) > 1 and words[0] in ("max", "maximum") and (words[1] in v.STAGES or words[1] in v.CROWDS)
+    )
+    return is_most or bool(words and words[-1] in v.QUOTAS)
+
+
 def stage_of(heading: str) -> int | None:
     """How far along a supply chain the places under this heading lie."""
     return next((v.STAGES[word] for word in words_of(heading) if word in v.STAGES), None)
@@ -155,7 +171,19 @@ def side_of(text: str) -> str | None:
     return sides.pop() if len(sides) == 1 else None
 
 
-def units_of(heading: str) -> list[str | None]:
-    """For each kind of unit, the one that the heading names."""
+def units_of(heading: str, is_price: bool = False) -> list[str | None]:
+    """For each kind of unit, the one that the heading names. A price is per unit of amount.
+
+    A lone word in brackets, or after a price's "per", is a unit even if we do not know it.
+    """
     words = words_of(heading)
-    return [next((kind[word] for word in words if word in kind), None) for kind in v.UNITS]
+    units = [next((kind[word] for word in words if word in kind), None) for kind in v.UNITS]
+    rest = words[len(words_of(_before_brackets(heading))) :]
+    if is_price:
+        rest = words[words.index("per") + 1 :] if "per" in words else []
+    amount, time = (rest[: rest.index("per")], rest[-1]) if "per" in rest else (rest, None)
+    if len(amount) == 1 and amount[0].isalpha():
+        is_known = any(amount[0] in known for known in (v.HARMLESS, v.KEYWORDS, v.BOUNDS, v.TRAVEL))
+        units[0] = units[0] or (None if is_known else amount[0].removesuffix("s"))
+    units[1] = units[1] or ("minute" if time in ("min", "minute") else None)
+    return units

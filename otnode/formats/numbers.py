@@ -4,9 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from otnode.formats import vocabulary as v
+
 _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|inf|infinity)", re.I | re.A)
 _CURRENCY = re.compile(r"[$€£¥₹₩₽]")
 _MINUS_AND_QUOTES = str.maketrans("\u2212\u2013\u2019", "--'")
+_WITH_UNIT = re.compile(r"([A-Z]{3} ?)?([-+]?\d[\d.,' ]{0,30}?) ?([^\W\d_][\w/ -]{0,20}|/\w{1,10})?")
+_UNIT_WORDS = {*v.UNITS[0], *v.CURRENCIES, *v.TRAVEL, "min", "h", "m³", "unit", "units", "pcs"}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -42,12 +46,24 @@ def currency_of(text: str) -> str | None:
     return found[0] if found else None
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The number and the unit of "30 t", "EUR 4" or "$4/t". Other text comes back whole, with no unit."""
+    sign = currency_of(text) or ""
+    bare = text.replace(sign, "", 1).strip() if sign else text
+    if found := _WITH_UNIT.fullmatch(bare):
+        unit = f"{sign}{found[1] or ''}{found[3] or ''}".strip()
+        if sign or re.split("[/ -]", unit.casefold())[0] in _UNIT_WORDS:
+            is_scaled = sign and found[3] and not found[3].startswith(("/", "per "))
+            return (text, "") if is_scaled else (found[2].strip(), unit)
+    return bare, sign
+
+
 def local_number(text: str, decimal: str) -> float | None:
-    """A spreadsheet's number with this decimal mark, such as "1.234,5", "$1,200" or "(5)"."""
+    """A spreadsheet's number with this decimal mark, such as "1.234,5", "$1,200", "30 t" or "(5)"."""
     if text.isascii() and text.isdigit():
         return float(text)
     bare = unicodedata.normalize("NFKC", text) if not re.search("[²³¹\u2070-\u209f]", text) else text
-    bare = _CURRENCY.sub("", bare, count=1).translate(_MINUS_AND_QUOTES).strip().removeprefix("'")
+    bare = split_unit(bare)[0].translate(_MINUS_AND_QUOTES).strip().removeprefix("'")
     if bare.startswith("(") and bare.endswith(")"):
         bare = f"-{bare[1:-1].strip()}"
     elif bare.endswith("-"):

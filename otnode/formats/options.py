@@ -10,6 +10,13 @@ from otnode.formats.numbers import plain_number
 
 Columns = Mapping[str, str] | Iterable[str]
 
+SERIES_ROLES = ("supply", "demand", "cost", "value", "capacity")
+_CHOICES = {
+    "hidden": ("read", "skip"),
+    "struck": ("read", "skip"),
+    "dash": ("closed", "zero"),
+    "series": SERIES_ROLES,
+}
 _DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
@@ -23,9 +30,15 @@ class Options:
     maximize: bool = False
     hidden: str | None = None
     dash: str | None = None
+    struck: str | None = None
+    no_route: str | None = None
+    two_way: bool = False
+    series: str | None = None
+    periods: int | None = None
+    congestion: bool = False
 
     def __post_init__(self) -> None:
-        for flag, choices in (("hidden", ("read", "skip")), ("dash", ("closed", "zero"))):
+        for flag, choices in _CHOICES.items():
             if getattr(self, flag) not in (None, *choices):
                 raise InputError(f"--{flag} must be {' or '.join(choices)}, not {getattr(self, flag)!r}")
 
@@ -35,16 +48,34 @@ class Options:
     ) -> "Options":
         if decimal is not None and decimal not in _DECIMAL_MARKS:
             raise InputError(f"--decimal must be '.' or ',', not {decimal!r}")
-        marker = None if no_bound is None else str(no_bound).strip().casefold()
-        return cls(_roles_by_name(columns or {}), marker, _DECIMAL_MARKS.get(decimal or ""), **others)
+        others["no_route"] = _marker(others.get("no_route"))
+        return cls(
+            _roles_by_name(columns or {}), _marker(no_bound), _DECIMAL_MARKS.get(decimal or ""), **others
+        )
+
+    def of_problem(self) -> dict[str, Any]:
+        """The keywords that these flags give to `Problem`."""
+        return {"relays": self.relays} | ({} if self.periods is None else {"periods": self.periods})
 
     def means_no_bound(self, value: object) -> bool:
-        """Whether `value` is the marker. Numbers match by value, so -1 matches -1.0."""
-        if self.no_bound is None:
-            return False
-        text = str(value).casefold()
-        number = plain_number(text)
-        return text == self.no_bound or (number is not None and number == plain_number(self.no_bound))
+        return self.no_bound is not None and _matches(value, self.no_bound)
+
+    def means_no_route(self, value: object) -> bool:
+        """No gain could be worse than minus infinity."""
+        if self.maximize and isinstance(value, str) and value.casefold() in ("-inf", "-infinity", "-∞"):
+            return True
+        return self.no_route is not None and _matches(value, self.no_route)
+
+
+def _marker(given: object) -> str | None:
+    return None if given is None else str(given).strip().casefold()
+
+
+def _matches(value: object, marker: str) -> bool:
+    """Numbers match by value, so -1 matches -1.0."""
+    text = str(value).casefold()
+    number = plain_number(text.replace(",", ".") if text.endswith((",0", ",00")) else text)
+    return text == marker or (number is not None and number == plain_number(marker))
 
 
 def _roles_by_name(columns: Columns) -> dict[str, str]:

@@ -5,14 +5,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from otnode.errors import InputError, did_you_mean
+from otnode.fields import first
 from otnode.formats import flow_tables
 from otnode.formats.delimited import read_delimited
 from otnode.formats.flow_tables import Entry, Names
-from otnode.formats.headings import folded
+from otnode.formats.headings import folded, role_of, words_of
 from otnode.formats.json_text import parse_json
 from otnode.formats.options import Options
 from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, tidy
-from otnode.formats.text import FilePath, decode, fault, read_bytes
+from otnode.formats.tables.blocks import tables_on
+from otnode.formats.tables.headers import find_header, labels_of
+from otnode.formats.tables.matrix import find_matrix
+from otnode.formats.tables.totals import value_of
+from otnode.formats.text import FilePath, decode, fault, read_bytes, warn
+from otnode.formats.vocabulary import PLAN
 from otnode.formats.workbook import read_workbook
 from otnode.formats.writing import parse_result
 from otnode.problem import Problem
@@ -58,7 +64,10 @@ def read_plan(
         raise fault(path, None, f"--plan-column names {absent[0]!r}, which is not there")
     for each in sheets:
         each.decimal = Options.checked(None, None, decimal).decimal
-    return _entries(sheets, problem, chosen)
+    entries = _entries(sheets, problem, chosen)
+    if not any(entry.flow for entry in entries) and any(node.supply for node in problem.nodes):
+        warn(path, None, "this plan ships nothing; is it the right table, and has it been filled in?")
+    return entries
 
 
 def _chosen_roles(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
@@ -90,6 +99,10 @@ def _as_sheet(records: list[Any], path: FilePath) -> Sheet:
 
 def _entries(sheets: Sequence[Sheet], problem: Problem, chosen: Mapping[str, str]) -> list[Entry]:
     names, pairs = Names(node.id for node in problem.nodes), {(arc.tail, arc.head) for arc in problem.arcs}
+    sheets = [table for sheet in sheets for table in _tables_with_flows(sheet, problem, names)]
+    if not any(flow_tables.list_header(sheet, chosen) for sheet in sheets):
+        found = (flow_tables.ends_by_content(sheet, names, pairs) for sheet in sheets)
+        chosen = {**next(filter(None, found), {}), **chosen}
     headers = [(sheet, flow_tables.list_header(sheet, chosen)) for sheet in sheets]
     lists = [(sheet, header) for sheet, header in headers if header]
     with_flows = [(sheet, header) for sheet, header in lists if flow_tables.has_flow_column(header, chosen)]
@@ -98,19 +111,21 @@ def _entries(sheets: Sequence[Sheet], problem: Problem, chosen: Mapping[str, str
     others = [sheet for sheet, header in headers if not header and sheet.name not in ours]
     matrices = [(sheet, header) for sheet in others if (header := flow_tables.matrix_header(sheet, names))]
     if not with_flows and matrices:
-        return flow_tables.read_matrix(*_only(matrices), names, pairs)
+        return flow_tables.read_matrix(*_only(matrices), names, pairs, problem.assignment)
     if not lists:
         raise sheets[0].fault(
             None,
             "found no plan: neither the headings from, to and flow, nor a matrix with the problem's node ids "
             "along its top and side; name the columns with --plan-column NAME=ROLE",
         )
-    used, header = _only(with_flows or lists)
-    entries = flow_tables.read_list(used, header, names, chosen)
+    # A list of nothing but the problem's own columns is its arcs.
+    others_too = [each for each in lists if not all(role_of(text, {}) for text in each[1].texts() if text)]
+    used, header = _only(with_flows or others_too or lists)
+    entries = flow_tables.read_list(used, header, names, chosen, problem.assignment)
     for sheet, header in matrices:
         # A workbook of ours has the plan twice, and its user may have edited the other one.
         if sheet.name == "Matrix" and _in_use(
-            flow_tables.read_matrix(sheet, header, names, pairs)
+            flow_tables.read_matrix(sheet, header, names, pairs, problem.assignment)
         ) != _in_use(entries):
             raise sheet.fault(
                 None, f"its flows differ from those of sheet {used.name!r}; choose with --plan-sheet"
@@ -118,11 +133,43 @@ def _entries(sheets: Sequence[Sheet], problem: Problem, chosen: Mapping[str, str
     return entries
 
 
+def _tables_with_flows(sheet: Sheet, problem: Problem, names: Names) -> list[Sheet]:
+    """A plan may share its sheet with the problem. A matrix that has the problem's own costs is not it."""
+    tables = tables_on(sheet, {})
+    costs = {(arc.tail, arc.head): abs(first(arc.cost)) for arc in problem.arcs if arc.capacity != 0}
+
+    def has_costs(table: Sheet) -> bool:
+        if not (matrix := find_matrix(table, {})):
+            return False
+        cells = ((row, at) for row in matrix.rows for at in matrix.columns if value_of(row.cell(at), table))
+        found = [
+            (matrix.row_name(r), matrix.header.text(at), value_of(r.cell(at), table) or 0) for r, at in cells
+        ]
+        same = [
+            costs[pair] == abs(value)
+            for one, other, value in found
+            for ends in ((one, other), (other, one))
+            if (pair := names.entry(*ends, 0, None, "")[:2]) in costs
+        ]
+        return len(same) > 1 and all(same)
+
+    others = [table for table in tables if not has_costs(table)]
+    is_shared = len(others) < len(tables) or any(find_header(table, {}) for table in tables[1:])
+    return others if others and is_shared else [sheet]
+
+
 def _only(found: Sequence[tuple[Sheet, Row]]) -> tuple[Sheet, Row]:
+    def is_titled(sheet: Sheet, header: Row) -> bool:
+        labels = [header.text(header.filled()[0]), *labels_of(sheet, header)[:-1]]
+        return any(PLAN.intersection(words_of(label)) for label in labels)
+
     likely = [(sheet, header) for sheet, header in found if folded(sheet.name) in _PLAN_SHEETS] or found
+    likely = [each for each in likely if is_titled(*each)] or likely
     if likely[1:]:
-        titles = some_of([sheet.name for sheet, _ in likely], quoted=True)
-        raise fault(likely[0][0].path, None, f"each of {titles} could be the plan; choose with --plan-sheet")
+        is_by_sheet = len({sheet.name for sheet, _ in likely}) > 1
+        titles = some_of([sheet.name if is_by_sheet else sheet.extent() for sheet, _ in likely], quoted=True)
+        advice = "choose with --plan-sheet" if is_by_sheet else "give the right one the title Plan"
+        raise fault(likely[0][0].path, None, f"each of {titles} could be the plan; {advice}")
     return likely[0]
 
 

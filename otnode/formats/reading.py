@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from otnode.errors import InputError, ProblemError, enough_memory
+from otnode.fields import each
 from otnode.formats.delimited import read_delimited
 from otnode.formats.dimacs import read_dimacs
+from otnode.formats.draft import why_nothing_ships
 from otnode.formats.graphs.attributes import attributed_problem
 from otnode.formats.graphs.graphml import declared_encoding, read_graphml
 from otnode.formats.graphs.node_link import is_node_link, read_node_link
@@ -36,7 +38,7 @@ from otnode.formats.tntp import read_tntp
 from otnode.formats.workbook import read_workbook
 from otnode.problem import Problem
 from otnode.records import is_frame, is_series
-from otnode.wording import amount
+from otnode.wording import amount, count
 
 _SAMPLE_CHARACTERS = 2**16
 _SIGNS = {
@@ -45,6 +47,7 @@ _SIGNS = {
     "GraphML": re.compile(r"\A\s*+<(\?xml|!|(\w+:)?graphml)"),
     "DIMACS": re.compile(r"^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*$", re.M | re.I),
 }
+_MODELS = re.compile(r"^[ \t]*(param\b[^\n,]*:|set \w+ *:=|ENDATA$)", re.M)
 _SUFFIXES = {
     ".json": "JSON",
     ".graphml": "GraphML",
@@ -80,6 +83,12 @@ def read(
     maximize: bool = False,
     hidden: Literal["read", "skip"] | None = None,
     dash: Literal["closed", "zero"] | None = None,
+    struck: Literal["read", "skip"] | None = None,
+    no_route: str | float | None = None,
+    two_way: bool = False,
+    series: str | None = None,
+    periods: int | None = None,
+    congestion: bool = False,
     report: Callable[[str], object] | None = None,
 ) -> Problem:
     """Read one problem from JSON, DIMACS, TNTP, GraphML, CSV, TSV or xlsx files, given in any order.
@@ -102,14 +111,22 @@ def read(
         maximize=maximize,
         hidden=hidden,
         dash=dash,
+        struck=struck,
+        no_route=no_route,
+        two_way=two_way,
+        series=series,
+        periods=periods,
+        congestion=congestion,
     )
-    selection = Selection(sheet, range, hidden)
+    selection = Selection(sheet, range, hidden, struck)
     sources = [_load(path, number, encoding, selection) for number, path in enumerate(paths, 1)]
     problem, tables = _problem(sources, options, selection)
     try:
         problem = problem.as_assignment() if assignment else problem
     except ProblemError as error:
         raise fault(sources[0].path, None, error.cause) from None
+    if cause := why_nothing_ships(problem, maximize):
+        warn(sources[0].path, None, f"{cause}, so a plan would ship nothing")
     if report and tables:
         report(printable(f"Read {'; '.join(tables)}."))
         report(_totals(problem, maximize))
@@ -118,14 +135,23 @@ def read(
 
 
 def _totals(problem: Problem, maximize: bool) -> str:
-    supply = sum(node.supply for node in problem.nodes if node.supply > 0)
-    demand = sum(-node.supply for node in problem.nodes if node.supply < 0)
+    amounts = [
+        x * problem.periods / len(each(node.supply)) for node in problem.nodes for x in each(node.supply)
+    ]
+    supply, demand = sum(x for x in amounts if x > 0), sum(-x for x in amounts if x < 0)
     closed = sum(arc.capacity == 0 for arc in problem.arcs)
     arcs = f"{len(problem.arcs):,} arc{'s' * (len(problem.arcs) != 1)}" + f" ({closed:,} closed)" * bool(
         closed
     )
     gains = "; the costs are gains" * maximize
     totals = f"supply {amount(supply)} and demand {amount(demand)}"
+    totals += f" over {problem.periods:,} periods" * (problem.periods > 1)
+    devices = {
+        "offer": sum(len(node.offers) for node in problem.nodes),
+        "bid": sum(len(node.bids) for node in problem.nodes),
+        "store": sum(node.storage is not None for node in problem.nodes),
+    }
+    totals += "".join(f", {count(number, kind)}" for kind, number in devices.items() if number)
     return f"That is {len(problem.nodes):,} nodes and {arcs}, with {totals}{gains}."
 
 
@@ -154,6 +180,10 @@ def _load(path: Any, number: int, encoding: str | None, selection: Selection) ->
     text = decode(data, path, encoding or declared_encoding(data))
     if not text or text.isspace():
         raise fault(path, None, "the file is empty")
+    if _MODELS.search(text, 0, _SAMPLE_CHARACTERS) and (":=" in text or "," not in text):
+        raise fault(
+            path, None, "this is for a modelling language such as AMPL or MPS; save its tables as CSV"
+        )
     suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
     by_content = (name for name, sign in _SIGNS.items() if sign.search(text, 0, _SAMPLE_CHARACTERS))
     return _Source(path, next(by_content, _SUFFIXES.get(suffix, "table")), text)
@@ -163,12 +193,20 @@ def _problem(sources: Sequence[_Source], options: Options, selection: Selection)
     """The problem, and words for each table or graph that went into it."""
     tables = [source for source in sources if source.format == "table"]
     others = [source for source in sources if source.format != "table"]
+    if options.congestion and not any(source.format == "TNTP" for source in others):
+        _mention_unused(sources[0].path, {"--congestion": True})
     if not others:
         found = Inventory(_sheets(tables, options, selection), options)
         return problem_in(found), found.summary
     first = next((source for source in others if source.format != "TNTP"), others[0])
     path, text = first.path, first.text
-    for_tables = {"--decimal": options.decimal, "--sheet or --range": selection, "--dash": options.dash}
+    for_tables = {
+        "--decimal": options.decimal,
+        "--sheet or --range": selection,
+        "--dash": options.dash,
+        "--series": options.series,
+    }
+    _mention_unused(path, {"--no-route": options.no_route, "--two-way": options.two_way})
     # Node coordinates in a .txt file carry no sign of being TNTP.
     if first.format == "TNTP" and all(source.text for source in sources):
         _mention_unused(path, for_tables | {"--column": options.columns})
@@ -186,7 +224,7 @@ def _problem(sources: Sequence[_Source], options: Options, selection: Selection)
     if first.format == "DIMACS":
         return read_dimacs(text, path, options), []
     _mention_unused(path, {"--no-bound": options.no_bound})
-    return read_problem_file(document, text, path, options.relays), []
+    return read_problem_file(document, text, path, options), []
 
 
 def _sheets(tables: Sequence[_Source], options: Options, selection: Selection) -> list[Sheet]:

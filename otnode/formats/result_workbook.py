@@ -46,10 +46,10 @@ def result_workbook(result: Result) -> bytes:
             raise RunError(
                 f"a sheet has room for {MAX_ROWS:,} rows, too few for the {name.lower()}; use .csv or .json"
             )
-    return _saved(sheets)
+    return workbook_bytes(sheets)
 
 
-def _saved(sheets: dict[str, Rows]) -> bytes:
+def workbook_bytes(sheets: dict[str, Rows]) -> bytes:
     book, content = Workbook(write_only=True), io.BytesIO()
     try:
         for name, rows in sheets.items():

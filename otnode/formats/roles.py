@@ -1,16 +1,21 @@
 """Which column or attribute takes each role. Where the choice could change the answer, it is refused."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from difflib import get_close_matches
 
 from otnode.errors import InputError, did_you_mean
 from otnode.formats import vocabulary as v
-from otnode.formats.headings import ROLES, Rank, chosen_role, folded, meaning_of, without_unit, words_of
+from otnode.formats.headings import ROLES, SWITCHES, Rank, folded, meaning_of, without_unit, words_of
 from otnode.formats.options import Options
+from otnode.formats.sheet import is_number
 from otnode.formats.text import FilePath, fault, printable, warn
 from otnode.wording import some_of
 
 NAMES = ("from", "to", "id")
-NOT_NUMBERS = (*NAMES, "two_way", "type")
+NOT_NUMBERS = (*NAMES, *SWITCHES, "type", "name", "period", "index")
+_MISSPELT = 0.8
+"""How like a role a heading must be to pass for a slip. At difflib's own 0.6, Flow is like lower."""
+_REMARKS = ("flow", "shipped", "order", "line", "row", "totalcost", "geometry", "oneway", "reversed")
 Ranked = list[tuple[Rank, int]]
 
 
@@ -117,25 +122,42 @@ def _doubt_about_cost(name: str, rank: Rank, rivals: Sequence[str]) -> str:
             cause = f"{name!r} would have to be multiplied by {rivals[0]!r}"
             raise ValueError(f"{cause}; add a column 'Cost' with the product, or give --column NAME=cost")
         return f"{name!r} is read as the whole cost of a unit on its arc; nothing is multiplied"
-    if is_mass or is_loose:
+    if is_mass or (is_loose and words[-3:-1] != ["cost", "per"]):
         return f"nothing is called 'cost', so {name!r} is read as the cost"
     if {"total", "fixed"}.intersection(words):
         return f"{name!r} is read as the cost of each unit"
     return ""
 
 
-def mention_ignored(
-    names: Iterable[str], what: str, chosen: Mapping[str, str], path: FilePath, place: int | str | None
-) -> None:
-    ignored = [name for name in names if chosen_role(name, chosen) != "ignore"]
-    if ignored:
-        hint = did_you_mean(ignored[0], ROLES[:-1]) if len(ignored) == 1 and ignored[0] not in ROLES else ""
-        plural = "s" if ignored[1:] else ""
-        warn(
-            path,
-            place,
-            f"ignored the {what}{plural} {some_of(ignored, quoted=True)} (see --column NAME=ROLE){hint}",
-        )
+def could_matter(name: str, cells: Collection[object], cost: str = "") -> bool:
+    """Whether an unused column could change the answer: it measures something, or says yes or no.
+
+    `cost` is the heading of the costs. Beside one that is plainly so called, a distance is just a remark.
+    """
+    said = {folded(str(cell)) for cell in cells if isinstance(cell, str | bool)} - {""}
+    if any(not v.STATES["open"].get(word, True) for text in set(map(str, cells)) for word in words_of(text)):
+        return True
+    if cells and meaning_of(name, {}).role in ("open", "closed"):
+        return True
+    words = set(words_of(name))
+    is_remark = words & v.IDENTIFIERS or words & {"date", "name", "label"} or folded(name) in _REMARKS
+    if is_remark or (words & v.TRAVEL and "cost" in words_of(cost) and not words & v.BOUNDS.keys()):
+        return False
+    if words & (v.MULTIPLIERS | v.LOSSES) and {str(cell).removesuffix(".0") for cell in cells} <= {
+        "",
+        "0" if words & v.LOSSES else "1",
+    }:
+        return False
+    is_switch = bool(said) and said <= v.YES_OR_NO.keys()
+    return is_switch or any(isinstance(cell, int | float) or is_number(str(cell)) for cell in cells)
+
+
+def mention_ignored(names: Sequence[str], what: str, path: FilePath, place: int | str | None) -> None:
+    if names:
+        close = get_close_matches(folded(names[0]), set(ROLES) - {folded(names[0])}, 1, _MISSPELT)
+        hint = f"; did you mean {close[0]!r}?" if close and not names[1:] else ""
+        ignored = f"ignored the {what}{'s' * (len(names) > 1)} {some_of(names, quoted=True)}"
+        warn(path, place, f"{ignored}, which could change the answer (see --column NAME=ROLE){hint}")
 
 
 def check_chosen_exist(chosen: Mapping[str, str], headings: Sequence[str], path: FilePath) -> None:

@@ -3,12 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from otnode.errors import InputError
-from otnode.formats.numbers import currency_of, local_number
+from otnode.formats.headings import units_of
+from otnode.formats.numbers import local_number, split_unit
 from otnode.formats.text import FilePath, fault, warn
 from otnode.formats.vocabulary import INFINITIES
 
@@ -21,6 +22,15 @@ MAX_HEADER_ROW = 50
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
 _LIKE_A_NUMBER = re.compile(r"[\s(+\-−–$€£¥₹₩₽'.,]*+\d[\d.,'\u2019 ]*+([eE][+-]?\d+)?[\s)$€£¥₹₩₽%-]*+")
 _SIMPLE_NUMBER = re.compile(r"-?[0-9]++\.?[0-9]*+")
+_ERROR_VALUE = re.compile(r"#(REF!|N/A|NAME\?|VALUE!|DIV/0!|NULL!|NUM!|SPILL!|CALC!)|Err:5\d\d")
+CLOCK_TIME = re.compile(r"(\d+ days?,? )?\d+:\d\d(:\d\d)?([.,]\d+)?")
+CLOCK_ADVICE = "write each time as a plain number, such as of minutes or of seconds"
+
+
+class Measure(float):
+    """A workbook's number whose format shows a currency, a unit or a percent sign."""
+
+    unit: str
 
 
 class Uncalculated(str):
@@ -33,7 +43,11 @@ class PaddedDash(str):
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is meant as a number, in any locale."""
-    return isinstance(cell, float | Uncalculated) or _LIKE_A_NUMBER.fullmatch(cell) is not None
+    if isinstance(cell, float | Uncalculated) or _LIKE_A_NUMBER.fullmatch(cell):
+        return True
+    bare, unit = split_unit(cell)
+    # "2t" and "1h" are as likely to be names.
+    return bool(unit) and (len(cell) > 2 or " " in cell) and _LIKE_A_NUMBER.fullmatch(bare) is not None
 
 
 def column_letters(column: int) -> str:
@@ -91,13 +105,16 @@ class Sheet:
     hidden_columns: frozenset[int] = frozenset()
     merged: frozenset[tuple[int, int]] = frozenset()
     """The row and column of each cell that repeats the first one of its merged range."""
-    _currencies: dict[str, str] = field(default_factory=dict)
+    struck: frozenset[tuple[int, int]] = frozenset()
+    comments: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """For each kind of number that has been read, the unit that its cells show."""
 
     def part(self, rows: Iterable[Row], left: int = 0, right: int | None = None) -> "Sheet":
         if left or right is not None:
             cut = (Row(row.number, row.cells[left:right]) for row in rows)
             rows = (row for row in cut if any(cell != "" for cell in row.cells))
-        return replace(self, rows=list(rows), left=self.left + left, _currencies={})
+        return replace(self, rows=list(rows), left=self.left + left, units={})
 
     def is_merged(self, row: Row, column: int) -> bool:
         return (row.number, self.left + column) in self.merged
@@ -110,7 +127,10 @@ class Sheet:
         return f"{self.name}{'!' * bool(self.name)}{left}{first}:{right}{last}"
 
     def place(self, row: Row | None) -> str:
-        parts = [f"sheet {self.name!r}" if self.name else "", f"row {row.number}" if row else ""]
+        parts = [
+            f"sheet {self.name!r}" if self.name else "",
+            f"row {row.number}" if row and row.number else "",
+        ]
         return ", ".join(filter(None, parts))
 
     def fault(self, row: Row | None, cause: str) -> InputError:
@@ -142,16 +162,24 @@ class Sheet:
         self._check_calculated(row, column)
         return row.text(column)
 
+    def address(self, row: Row, column: int) -> str:
+        return f"{column_letters(self.left + column)}{row.number}"
+
     def _check_calculated(self, row: Row, column: int) -> None:
+        if _ERROR_VALUE.fullmatch(row.text(column)):
+            cause = f"{self.address(row, column)} holds the error {row.text(column)}"
+            raise self.fault(row, f"{cause}; mend the formula that gave it")
         if isinstance(row.cell(column), Uncalculated):
-            cell = f"{column_letters(self.left + column)}{row.number}"
+            cell = self.address(row, column)
             advice = "open the workbook in a spreadsheet, recalculate it and save it"
             raise self.fault(row, f"a formula has no saved value ({cell} was never calculated); {advice}")
 
     def number(self, row: Row, column: int, what: str, hint: str = "") -> float:
         cell = row.cell(column)
         if isinstance(cell, float):
-            return cell
+            if isinstance(cell, Measure):
+                self._keep_to_one_unit(row, what, cell.unit)
+            return float(cell)
         if self.decimal == "." and _SIMPLE_NUMBER.fullmatch(cell):
             return float(cell)
         self._check_calculated(row, column)
@@ -163,13 +191,22 @@ class Sheet:
         if value is None:
             if any(local_number(cell, mark) is not None for mark in ".,"):
                 hint = f" when the decimal mark is {self.decimal!r}; use one style throughout (see --decimal)"
+            elif CLOCK_TIME.fullmatch(cell):
+                hint = f"; {CLOCK_ADVICE}"
             raise self.fault(
                 row, f"the {what} {cell[:40]!r} is not a number{hint}" if cell else f"the {what} is empty"
             )
-        currency = currency_of(cell)
-        if currency and self._currencies.setdefault(what, currency) != currency:
-            raise self.fault(row, f"the {what} is in {currency} here but in {self._currencies[what]} above")
+        if not cell.isdigit():
+            self._keep_to_one_unit(row, what, split_unit(cell)[1])
         return value
+
+    def _keep_to_one_unit(self, row: Row, what: str, unit: str) -> None:
+        if unit and (first := self.units.setdefault(what, unit)) != unit:
+            pairs = [pair for pair in zip(units_of(first), units_of(unit), strict=True) if all(pair)]
+            if not pairs or any(one != other for one, other in pairs):
+                raise self.fault(
+                    row, f"the {what} is in {unit} here but in {first} above; convert one of them"
+                )
 
     def _settle_decimal(self, row: Row, cell: str, what: str) -> None:
         """No number in the file shows its decimal mark, and `cell` may be one such as 1,234."""

@@ -12,13 +12,15 @@ from otnode.formats.draft import Draft, Fields
 from otnode.formats.numbers import plain_number, required_number, whole_number
 from otnode.formats.options import Options
 from otnode.formats.text import FilePath, fault, warn
-from otnode.problem import MAX_MAGNITUDE, Problem
+from otnode.problem import MAX_CURVE_POINTS, MAX_MAGNITUDE, Problem
 
 _METADATA = re.compile(r"<([^<>]*)>(.*)")
 # A zone whose trips in and out differ by less than this share of them is balanced, bar round-off.
 _ROUND_OFF = 1e-14
 # Headers give the total of the trips to a few digits only.
 _TOTAL_TOLERANCE = 1e-4
+# Of the capacity, or beyond it of the flow. At the usual B and power, a time is then right to within 1.2%.
+_CURVE_STEP = 1 / 12
 
 
 @dataclass
@@ -63,13 +65,17 @@ def read_tntp(texts: Sequence[tuple[FilePath, str]], options: Options) -> Proble
     ids = {arc[end] for arc in links for end in ("from", "to")}
     supplies = _supplies(files["trips"], ids)
     _stop_zones_relaying(links, supplies, files["net"].stated("FIRST THRU NODE") or 1)
-    for arc, (number, _) in zip(links, files["net"].lines, strict=True):
+    most = sum(supply for supply in supplies.values() if supply > 0)
+    for arc, (number, line) in zip(links, files["net"].lines, strict=True):
+        if options.congestion and arc["capacity"] != 0:
+            with files["net"].at(number):
+                arc |= {"capacity": None, "curve": _delays(arc, line.replace(";", " ").split()[5:7], most)}
         draft.add_arc(arc, number)
     coordinates = _coordinates(files["node"]) if "node" in files else {}
     for id_ in sorted(ids, key=int):
         fields = {"id": id_, "supply": supplies.get(id_, 0.0), **coordinates.get(id_, {})}
         draft.add_node(fields, f"zone {id_}", files["trips"].path)
-    return draft.problem()
+    return draft.problem(**options.of_problem())
 
 
 def _missing(kind: str, path: FilePath) -> InputError:
@@ -122,6 +128,24 @@ def _links(net: _File, options: Options) -> list[Fields]:
             raise fault(net.path, net.metadata["NUMBER OF LINKS"][1], f"{cause}; is it cut short?")
         warn(net.path, net.metadata["NUMBER OF LINKS"][1], cause)
     return links
+
+
+def _delays(arc: Fields, terms: Sequence[str], most: float) -> list[tuple[float, float]]:
+    """Points on time·B·(flow/capacity)^power, up to the `most` that any link could carry."""
+    if len(terms) < 2:
+        raise ValueError("--congestion needs each link's B and power, after its free-flow time")
+    b, power = _finite(terms[0], "B"), _finite(terms[1], "power")
+    if b < 0 or power < 0:
+        raise ValueError(f"B and power are {b:g} and {power:g}, but a delay cannot fall as the flow grows")
+    if not b * arc["cost"] or arc["capacity"] in (None, math.inf):
+        return []
+    loads = [0.0]
+    while loads[-1] * arc["capacity"] < most and len(loads) < MAX_CURVE_POINTS:
+        loads.append(loads[-1] + _CURVE_STEP * max(1.0, loads[-1]))
+    try:
+        return [(load * arc["capacity"], arc["cost"] * b * load**power) for load in loads]
+    except OverflowError:
+        raise ValueError(f"the power {power:g} gives delays beyond any number") from None
 
 
 def _trips(file: _File, ids: set[str]) -> Iterator[tuple[str, str, float]]:

@@ -14,11 +14,16 @@ USUAL = _by_word(
     {
         "from": "from source tail start origin src fromnode startnode sourcenode initnode fromid sourceid",
         "to": "to target head end destination dest dst sink tonode endnode targetnode termnode toid targetid",
-        "cost": "cost costs weight unitcost costperunit shippingcost transportcost",
-        "capacity": "capacity capacities cap upper upperbound ub max maximum maxflow maxcapacity upperlimit",
+        "cost": "cost costs weight cij unitcost costperunit shippingcost transportcost",
+        "capacity": "capacity capacities cap uij upper upperbound ub max maximum maxflow maxcapacity "
+        "upperlimit",
         "lower": "lower lowerbound lb min minimum minflow lowerlimit",
         "quadratic": "quadratic quadraticcost",
-        "two_way": "twoway bidirectional undirected",
+        "two_way": "twoway bidirectional undirected bothways bothdirections symmetric",
+        "one_way": "oneway directed",
+        "reverse_cost": "reversecost",
+        "open": "active enabled open inuse inservice usable include included allowed permitted",
+        "closed": "closed disabled inactive blocked exclude excluded forbidden outofservice",
         "id": "id node nodes nodeid vertex",
         "supply": "supply supplies netsupply",
         "demand": "demand demands netdemand",
@@ -42,7 +47,8 @@ KEYWORDS = _by_word(
         "from": "from source sources origin origins sender",
         "to": "to target destination destinations dest sink sinks receiver recipient",
         "cost": "cost costs",
-        "gain": "profit profits gain gains revenue margin benefit score scores payoff utility",
+        "gain": "profit profits gain gains revenue margin benefit score scores payoff utility rating ratings "
+        "satisfaction suitability productivity",
         "capacity": "capacity capacities cap",
         "supply": "supply supplies available availability stock inventory production output",
         "demand": "demand demands required requirement requirements need needs needed orders ordered",
@@ -51,7 +57,6 @@ KEYWORDS = _by_word(
 )
 BOUNDS = _by_word({"capacity": "max maximum upper limit", "lower": "min minimum lower"})
 MONEY = _words("price prices rate rates freight tariff tariffs fare fee charge")
-CURRENCIES = _words("eur euro euros usd dollar dollars gbp chf pln sek inr jpy cny cad aud $ € £ ¥ ₹")
 TRAVEL = _words(
     "distance distances dist length time times duration km kilometres kilometers mile miles mi "
     "minutes mins hours hrs"
@@ -61,13 +66,40 @@ PLAN = _words(
     "shipments shipped sent flow flows plan solution decision decisions allocation allocations "
     "quantities quantity amounts variables result results assigned delivered"
 )
+QUOTAS = _words("places seats slots spots spaces quota quotas vacancies openings positions headcount limit")
+CROWDS = _words("size people staff members participants pupils teams groups shifts")
+PERFORMERS = _words("name swimmer runner player machine team crew nurse operator vehicle candidate teacher")
+ORDERS = _words("order orders ordered invoice booking po")
+GOODS = _words("commodity commodities product products item sku material goods article")
+BACKWARDS = _words("reverse rev return back backward backwards opposite")
+IDENTIFIERS = _words("id ids no nr num number code key k index ref osmid zip postcode phone age year")
+"""Numbers that name or describe a thing, and measure nothing that a plan could use."""
+PERIODS = _words("period periods timestamp datetime timestep snapshot snapshots interval")
+LOOSE_PERIODS = _words("time date hour day week month quarter year step slot t")
+"""These also head durations, and the dates of records."""
+MULTIPLIERS = _words("amplitude multiplier yield gain efficiency eff")
+LOSSES = _words("loss losses lost leak leakage evaporation seepage shrinkage spoilage wastage")
+
+# What a cell can say of its row.
+YES_OR_NO = dict.fromkeys(_words("true yes y t 1 x on ✓ ✔"), True) | dict.fromkeys(
+    _words("false no n f 0 off"), False
+)
+STATES = {
+    "two_way": dict.fromkeys(_words("undirected twoway both bothways bidirectional mutual ↔ <->"), True)
+    | dict.fromkeys(_words("directed oneway forward forwards unidirectional → ->"), False),
+    "open": dict.fromkeys(_words("open active enabled available inservice operating ok"), True)
+    | dict.fromkeys(
+        _words("closed inactive disabled unavailable outofservice blocked suspended cancelled canceled shut"),
+        False,
+    ),
+}
 
 # How far along a supply chain each kind of place lies.
 STAGES = {
     word: stage
     for stage, words in enumerate(
         (
-            "supplier vendor mine farm quarry well worker employee agent person driver robot",
+            "supplier vendor mine farm quarry well worker employee agent person driver robot student",
             "plant factory mill producer refinery dairy brewery cannery",
             "warehouse depot dc hub terminal port",
             "store shop retailer outlet market dealer",
@@ -96,13 +128,24 @@ UNITS = (
             "gal": "gal gallon gallons",
             "pallets": "pallet pallets",
             "cases": "case cases crate crates box boxes",
-            "trucks": "trucks truckload truckloads",
+            "trucks": "truck trucks truckload truckloads lorry lorries",
             "kW": "kw kwh",
             "MW": "mw mwh",
+            "GW": "gw gwh",
+            "TW": "tw twh",
+            "ML": "ml megalitres megaliters",
+            "hl": "hl hectolitres",
+            "bbl": "bbl barrel barrels",
+            "acre-ft": "acre af",
+            "TAF": "taf",
+            "cfs": "cfs",
+            "gpm": "gpm",
+            "mgd": "mgd",
         }
     ),
     _by_word(
         {
+            "second": "s sec",
             "hour": "h hr hour hourly",
             "day": "d day daily",
             "week": "wk week weekly",
@@ -110,7 +153,13 @@ UNITS = (
             "year": "yr year yearly annual",
         }
     ),
+    _by_word(
+        {"€": "€ eur euro euros", "$": "$ usd dollar dollars", "£": "£ gbp", "¥": "¥ jpy cny", "₹": "₹ inr"}
+        | {code: code for code in ("chf", "pln", "sek", "nok", "dkk", "czk", "cad", "aud", "₩", "₽")}
+        | {"cents": "ct cent cents pence"}
+    ),
 )
+CURRENCIES = frozenset(UNITS[2])
 MULTIPLES = _words("000 000s thousand thousands million millions")
 
 # Words that leave a heading's role as it is.
@@ -118,7 +167,7 @@ HARMLESS = (
     _words(
         "per in of the a each net ship shipping transport transportation delivery haulage travel variable "
         "lane route arc edge link road pipe line pcs pieces items item piece containers container "
-        "on hand forecast allowed"
+        "on hand forecast allowed ft feet"
     )
     | QUANTITIES
     | CURRENCIES
@@ -134,9 +183,11 @@ OTHERWISE = _words(
 
 TOTALS = _words("total totals sum subtotal subtotals grandtotal summe gesamt totale totaal suma razem toplam")
 STATISTICS = _words("average avg mean median min max minimum maximum count")
-CLOSED = frozenset(("", "-", "--", "\u2013", "\u2014", "x", "m", "big m", "n/a", "na", "closed", "no route"))
+CLOSED = frozenset(
+    ("", "-", "--", "\u2013", "\u2014", ".", "x", "m", "big m", "n/a", "na", "closed", "no route")
+)
 DASHES = frozenset(("-", "\u2013", "\u2014"))
-INFINITIES = _words("inf +inf infinity infinite ∞ unlimited")
+INFINITIES = _words("inf +inf infinity infinite ∞ unlimited unbounded unrestricted") | {"no limit"}
 RELATIONS = _words("= <= >= ≤ ≥ =< => ==")
 NODE_TYPES = _by_word(
     {

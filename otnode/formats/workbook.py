@@ -1,24 +1,36 @@
 """Excel workbooks (.xlsx) to sheets."""
 
 import io
+import re
 import warnings
 import zipfile
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from otnode.errors import InputError
 from otnode.formats import text
-from otnode.formats.sheet import Cell, Row, Sheet, Uncalculated, is_number, tidy
+from otnode.formats.numbers import split_unit
+from otnode.formats.sheet import Cell, Measure, Row, Sheet, Uncalculated, is_number, tidy
 from otnode.formats.text import FilePath, fault, too_large, warn
-from otnode.formats.workbook_markup import Contents, Markup, Range, contents_of, markup_of
+from otnode.formats.workbook_markup import (
+    Contents,
+    Markup,
+    Range,
+    comments_on,
+    contents_of,
+    markup_of,
+    transitional,
+)
 
 # Empty cells count too: a tiny file can name a far corner of the grid.
 MAX_CELLS = 20_000_000
 _MAX_ROWS = 2**20
 
-Choice = Callable[[list[str], Collection[str]], Collection[str]]
+SheetPicker = Callable[[list[str], Collection[str]], Collection[str]]
 """Given the names of all sheets and of the hidden ones, those to read."""
 
 
@@ -26,11 +38,13 @@ def _visible(names: list[str], hidden: Collection[str]) -> list[str]:
     return [name for name in names if name not in hidden]
 
 
-def read_workbook(data: bytes, path: FilePath, choose: Choice = _visible) -> list[Sheet]:
+def read_workbook(data: bytes, path: FilePath, choose: SheetPicker = _visible) -> list[Sheet]:
     """Each chosen sheet that has something in it. A formula gives the value that was saved with it."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             contents, markups = _survey(archive, path, choose)
+            comments = {name: comments_on(archive, contents.parts[name]) for name in markups}
+            data = transitional(data, archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl remarks on styles and extensions that it drops.
             sheets, doubt = _sheets(data, path, contents, markups)
@@ -40,10 +54,12 @@ def read_workbook(data: bytes, path: FilePath, choose: Choice = _visible) -> lis
         raise fault(path, None, f"the workbook is damaged or cut short ({str(error)[:80]})") from None
     if doubt:
         warn(path, None, f"{doubt}; if so, recalculate the workbook in a spreadsheet and save it")
-    return sheets
+    return [replace(sheet, comments=comments[sheet.name]) for sheet in sheets]
 
 
-def _survey(archive: zipfile.ZipFile, path: FilePath, choose: Choice) -> tuple[Contents, dict[str, Markup]]:
+def _survey(
+    archive: zipfile.ZipFile, path: FilePath, choose: SheetPicker
+) -> tuple[Contents, dict[str, Markup]]:
     """Check the limits before any time goes into parsing."""
     if sum(member.file_size for member in archive.infolist()) > text.MAX_FILE_BYTES:
         raise too_large(path, unpacked=True)
@@ -73,9 +89,15 @@ def _sheets(
         if cell.data_type == "f"
     }
     grids: dict[str, dict[int, list[Cell]]] = {name: {} for name in markups}
+    struck: dict[str, set[tuple[int, int]]] = {name: set() for name in markups}
     zeros, any_calculated = [], False
     for name, number, cells in _grid(data, path, markups, True):
-        values = [_value(cell.value) for cell in cells]
+        values = [_value(cell) for cell in cells]
+        struck[name].update(
+            (number, at)
+            for at, cell in enumerate(cells)
+            if values[at] != "" and _is_styled(cell) and cell.font.strike
+        )
         for at, cell in enumerate(cells if name in with_formulas else ()):
             if (name, number, at) not in formulas:
                 continue
@@ -97,7 +119,10 @@ def _sheets(
     elif zeros and (contents.awaits_calculation or not any_calculated):
         doubt = "formulas that are saved as 0 are read as 0, but may never have been calculated"
     sheets = [
-        _sheet(path, name, grid, markups[name], name in contents.hidden) for name, grid in grids.items()
+        replace(
+            _sheet(path, name, grid, markups[name], name in contents.hidden), struck=frozenset(struck[name])
+        )
+        for name, grid in grids.items()
     ]
     return [sheet for sheet in sheets if sheet.rows], doubt
 
@@ -120,10 +145,31 @@ def _grid(
                 yield name, number, cells
 
 
-def _value(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+def _is_styled(cell: Any) -> bool:
+    """Some writers name a style that they never define."""
+    try:
+        return bool(cell.has_style and cell.number_format and cell.font)
+    except IndexError:
+        return False
+
+
+def _value(cell: Any) -> Cell:
+    value = cell.value
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        return "" if value is None else tidy(str(value).replace("_x000D_", "").replace("_x000A_", "\n"))
+    if not (unit := _is_styled(cell) and _unit_shown(cell.number_format)):
         return float(value)
-    return "" if value is None else tidy(str(value))
+    measure = Measure(value)
+    measure.unit = unit
+    return measure
+
+
+@lru_cache(256)
+def _unit_shown(number_format: str) -> str:
+    """As in `[$€-2] #,##0.00`, `0 "kg"` or `0%`."""
+    shown = re.sub(r"\[\$([^]-]*)[^]]*]|\[[^]]*]|[_*].", r"\1", number_format.partition(";")[0])
+    text = re.sub(r'(?<![a-z])[#0?][#0?.,]*|General|["\\()]', "", shown).strip()
+    return text if text == "%" else split_unit(f"1 {text}".strip())[1]
 
 
 def _sheet(path: FilePath, name: str, grid: dict[int, list[Cell]], markup: Markup, hidden: bool) -> Sheet:

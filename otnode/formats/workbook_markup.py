@@ -1,5 +1,6 @@
-"""What openpyxl's streaming reader leaves out of a sheet: its size, merged ranges, and what is hidden."""
+"""What openpyxl's streaming reader leaves out of a sheet: its size, merges, comments and what is hidden."""
 
+import io
 import posixpath
 import re
 import zipfile
@@ -15,6 +16,7 @@ _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):([A-Z]{1,3})(\d+
 _REFERENCE = re.compile(rb"""r=["']([A-Z]{1,3})\d""")
 _IS_HIDDEN = re.compile(rb"""\bhidden=["'](?:1|true)""")
 _MAX_COLUMNS = 2**14
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 
 Range = tuple[range, range]
 """Row numbers, and columns counted from 0."""
@@ -58,14 +60,41 @@ def contents_of(archive: zipfile.ZipFile) -> Contents:
     return Contents(parts, frozenset(hidden), calculation.get("fullCalcOnLoad") in ("1", "true"), is_manual)
 
 
+def transitional(data: bytes, archive: zipfile.ZipFile) -> bytes:
+    """The workbook in the namespaces that openpyxl knows. Strict OOXML has others, for the same cells."""
+    if not _STRICT.search(archive.read("_rels/.rels")):
+        return data
+    rewritten = io.BytesIO()
+    with zipfile.ZipFile(rewritten, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(
+                name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            )
+    return rewritten.getvalue()
+
+
+def comments_on(archive: zipfile.ZipFile, sheet: str) -> dict[tuple[int, int], str]:
+    """By row number and column."""
+    comments = {}
+    for kind, part in _links(archive, sheet).values():
+        for comment in fromstring(archive.read(part)).iterfind(".//{*}comment") if kind == "comments" else ():
+            if cell := re.match(r"([A-Z]+)(\d+)", comment.get("ref", "")):
+                # A threaded comment is saved after a long notice for older spreadsheets.
+                text = "".join(comment.itertext()).rpartition("Comment:")[2]
+                comments[int(cell[2]), column_of(cell[1])] = " ".join(text.split())
+    return comments
+
+
 def _links(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
     folder, name = posixpath.split(part)
+    if (links := posixpath.join(folder, "_rels", f"{name}.rels")) not in archive.namelist():
+        return {}
     return {
         link.attrib["Id"]: (
             link.attrib["Type"].rpartition("/")[2],
             posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
         )
-        for link in fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
+        for link in fromstring(archive.read(links))
     }
 
 

@@ -1,6 +1,7 @@
 """What the format tests share: the documented examples, and an independent solver to judge them."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from otnode.errors import InputError
 from otnode.formats.reading import read
 from otnode.problem import Problem, arc_keys
 from otnode.result import Flow, NodeResult, Result
+from tests.model_oracle import best
 from tests.oracle import limit_rows
 
 PAGE = (Path(__file__).parents[2] / "docs" / "formats.md").read_text(encoding="utf-8")
@@ -65,3 +67,12 @@ def highs(problem: Problem) -> Result | None:
             for (tail, head, index), arc, flow in zip(keys, problem.arcs, answer.x, strict=True)
         ],
     )
+
+
+def outcome(*paths: Path, **options: Any) -> tuple[float | None, list[str]]:
+    """The best cost of what was read, by an independent solver, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        problem = read(*paths, **options)
+    cost = best(problem, "most" if problem.assignment else "strict").objective
+    return cost and (-cost if problem.maximize else cost), [str(each.message) for each in caught]

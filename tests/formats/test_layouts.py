@@ -3,6 +3,7 @@
 import csv
 import random
 import warnings
+from itertools import groupby
 
 import openpyxl
 import pytest
@@ -25,12 +26,27 @@ def matrix(chance, numbers=COSTS, *, margins=True):
         for row in rows[1:]:
             row.append(SOURCES[row[0]])
         rows.append([chance.choice(["Demand", "Required"]), *SINKS.values(), chance.choice([None, 65])])
-    return [list(row) for row in zip(*rows, strict=True)] if margins and chance.random() < 0.3 else rows
+        if chance.random() < 0.2:
+            return [[row[-1], *row[:-1]] for row in rows[:-1]] + [[None, *rows[-1][:-1]]]
+    if chance.random() < 0.3:
+        rows[0][0] = chance.choice([None, "To \\ From"])
+        return [list(row) for row in zip(*rows, strict=True)]
+    return rows
 
 
 def arc_list(chance):
     names = [["From", "Origin", "Source site"], ["To", "Destination"], ["Cost", "Cost per ton", "unit_cost"]]
     rows = [[chance.choice(each) for each in names], *map(list, chance.sample(ROUTES, len(ROUTES)))]
+    if chance.random() < 0.3:
+        heading, used, unused = chance.choice([("Active", "yes", "no"), ("Status", None, "Closed")])
+        rows = [[*rows[0], heading], *([*row, used] for row in rows[1:]), ["North", "Lyon", 1, unused]]
+    if chance.random() < 0.2:
+        rows[1:] = [[*row[:2], f"{row[2]} EUR", *row[3:]] for row in rows[1:]]
+    if chance.random() < 0.3:
+        groups = groupby(sorted(rows[1:], key=lambda row: row[0]), lambda row: row[0])
+        rows[1:] = [
+            [None if at else name, *row[1:]] for name, group in groups for at, row in enumerate(group)
+        ]
     if chance.random() < 0.4:
         extra = chance.choice(["Distance (km)", "Weight", "Min", "Carrier no", "Fixed cost"])
         rows = [[*row, chance.randint(1, 9) if place else extra] for place, row in enumerate(rows)]
@@ -39,6 +55,13 @@ def arc_list(chance):
 
 
 def node_lists(chance):
+    if chance.random() < 0.15:
+        orders = [[name, part] for name, demand in SINKS.items() for part in (3, demand - 3)]
+        numbered = ([number, *order] for number, order in enumerate(chance.sample(orders, len(orders)), 101))
+        return [
+            [["Plant", "Stock"], *map(list, SOURCES.items())],
+            [["Order", "Customer", "Quantity"], *numbered],
+        ]
     if chance.random() < 0.5:
         tables = [
             [["Plant", "Supply"], *map(list, SOURCES.items())],
@@ -82,6 +105,12 @@ def _padded(table, line, width):
     return row + [None] * (width - len(row))
 
 
+def aligned(chance, rows):
+    pad = chance.choice([str.ljust, str.rjust])
+    texts = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    return "".join("".join(pad(text, 16 * (len(row) > 1)) for text in row).rstrip() + "\n" for row in texts)
+
+
 def saved(chance, folder):
     tables = tables_of(chance)
     sheets = [on_one_sheet(chance, tables)] if chance.random() < 0.5 else tables
@@ -89,7 +118,10 @@ def saved(chance, folder):
         paths = [folder / f"table{place}.csv" for place in range(len(sheets))]
         for path, rows in zip(paths, sheets, strict=True):
             with path.open("w", newline="") as file:
-                csv.writer(file).writerows(rows)
+                if len(sheets) > 1 and chance.random() < 0.3:
+                    file.write(aligned(chance, rows))
+                else:
+                    csv.writer(file).writerows(rows)
         return paths
     book = openpyxl.Workbook()
     book.active.append(["Ask the depot before you change these."])

@@ -11,6 +11,7 @@ from otnode.errors import InputError, InputWarning
 from otnode.formats import dimacs, json_text, sheet, text, workbook
 from otnode.formats.reading import read
 from tests.formats.support import EXAMPLES, PAGE, highs, refusal, save
+from tests.model_oracle import best
 from tests.shared_data import DATA, needs_data
 
 COMMANDS = re.findall(r"`otnode solve ([^`]+)` costs (\d+(?:\.\d+)?)", PAGE)
@@ -32,7 +33,7 @@ def example(command):
 def test_documented_example_costs_what_the_page_says_in_any_order(tmp_path, command, cost):
     files, options = example(command)
     paths = save(tmp_path, files)
-    assert highs(read(*paths, **options)).cost == pytest.approx(float(cost))
+    assert best(read(*paths, **options)).objective == pytest.approx(float(cost))
     assert read(*reversed(paths), **options) == read(*paths, **options)
 
 

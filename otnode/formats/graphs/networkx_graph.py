@@ -1,12 +1,14 @@
 """A problem from a networkx graph in memory."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from otnode.errors import InputError
+from otnode.formats import vocabulary as v
 from otnode.formats.draft import Draft, Fields
-from otnode.formats.headings import meaning_of
+from otnode.formats.graphs.attributes import NESTED_KEYS, graph_keys
+from otnode.formats.headings import meaning_of, words_of
 from otnode.formats.text import warn
 from otnode.problem import Problem
 from otnode.records import is_blank
@@ -14,6 +16,8 @@ from otnode.wording import some_of
 
 Attribute = str | Callable[..., Any] | None
 Attributes = Mapping[Any, Any]
+_NODE_KEYS = ("throughput", *NESTED_KEYS["node"])
+_EDGE_KEYS = ("lower", "quadratic", "efficiency", *NESTED_KEYS["edge"])
 
 
 def from_networkx(
@@ -24,6 +28,7 @@ def from_networkx(
     *,
     assignment: bool = False,
     maximize: bool = False,
+    ignore: Collection[str] = (),
 ) -> Problem:
     """The problem that `networkx.min_cost_flow` would solve; `Result.flow_dict(G)` gives its answer.
 
@@ -32,11 +37,18 @@ def from_networkx(
 
     In place of a name, `weight` and `capacity` take a function of (u, v, attributes), and `demand` one of
     (node, attributes). As in networkx, a weight function hides an edge by returning None.
+
+    Attributes that are keys of a problem file, such as `lower`, `efficiency`, `offers` and the graph's
+    `periods`, mean what they do there. Name in `ignore` those that mean something else.
     """
     if not hasattr(G, "is_directed"):
         raise InputError(f"expected a networkx graph, not {type(G).__name__}")
     of_nodes, of_edges = [data for _, data in G.nodes(data=True)], [edge[2] for edge in G.edges(data=True)]
-    if not assignment:
+    taken = {*ignore, *(name for name in (demand, capacity, weight) if isinstance(name, str))}
+    node_keys, edge_keys = ([key for key in keys if key not in taken] for keys in (_NODE_KEYS, _EDGE_KEYS))
+    _mention_lookalikes(of_nodes, "node", {*taken, *node_keys})
+    _mention_lookalikes(of_edges, "edge", {*taken, *edge_keys})
+    if not assignment and not any("offers" in data or "bids" in data for data in of_nodes):
         _mention_missing(of_nodes, "node", "demand", demand, "all are 0")
     _mention_missing(of_edges, "edge", "weight", weight, "all cost 0")
     _mention_missing(of_edges, "edge", "capacity", capacity, "all are unlimited")
@@ -45,10 +57,13 @@ def from_networkx(
     for node, attributes in G.nodes(data=True):
         stated = demand(node, attributes) if callable(demand) else attributes.get(demand, 0)
         try:
-            supply = 0.0 - float(stated)
+            supply = [0.0 - float(x) for x in stated] if _is_list(stated) else 0.0 - float(stated)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"graph, node {node!r}: the demand {stated!r:.40} is not a number") from None
-        draft.add_node({"id": ids[node], "supply": supply, **_position(attributes)}, f"node {node!r}")
+        draft.add_node(
+            {"id": ids[node], "supply": supply, **_position(attributes), **_own(attributes, node_keys)},
+            f"node {node!r}",
+        )
     for one, other, attributes in G.edges(data=True):
         is_one_way = G.is_directed() or ids[one] == ids[other]
         for tail, head in [(one, other)] if is_one_way else [(one, other), (other, one)]:
@@ -58,12 +73,41 @@ def from_networkx(
                 "from": ids[tail],
                 "to": ids[head],
                 "cost": math.inf if cost is None and callable(weight) else cost,
-                "capacity": None if not is_blank(limit) and limit == math.inf else limit,
+                "capacity": None
+                if not _is_list(limit) and not is_blank(limit) and limit == math.inf
+                else limit,
+                **_own(attributes, edge_keys),
             }
             draft.add_arc(arc, f"edge {(one, other)!r}")
-    problem = draft.problem()
+    problem = draft.problem(**{key: value for key, value in graph_keys(G.graph).items() if key not in ignore})
     problem = problem.as_assignment() if assignment else problem
     return problem.maximizing() if maximize else problem
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
+
+
+def _own(attributes: Attributes, keys: Iterable[str]) -> Fields:
+    return {key: attributes[key] for key in keys if attributes.get(key) is not None}
+
+
+def _mention_lookalikes(elements: list[Attributes], kind: str, known: Collection[str]) -> None:
+    """Graphs carry all sorts of attributes, so only those that sound like a term of the problem are named."""
+    for name in sorted({key for data in elements for key in data if isinstance(key, str)}.difference(known)):
+        role, words = meaning_of(name, {}).role, set(words_of(name))
+        if kind == "node":
+            key = "throughput" if role in ("throughput", "capacity") else ""
+        else:
+            is_loss = words & (v.MULTIPLIERS | v.LOSSES)
+            key = "efficiency" if is_loss else role if role in ("lower", "quadratic") else ""
+        if key:
+            advice = f"state it as {key!r}, or give ignore=[{name!r}]"
+            warn(
+                "graph",
+                None,
+                f"ignored the {kind} attribute {name!r}, which could change the answer; {advice}",
+            )
 
 
 def _mention_missing(

@@ -41,7 +41,7 @@ def read_node_link(document: dict[str, Any], text: str, path: FilePath) -> Graph
         return found
 
     nodes, edges = elements("nodes", ("id",)), elements(_edges_key(document), ("source", "target"))
-    return Graph(path, nodes, edges)
+    return Graph(path, nodes, edges, own if isinstance(own := document.get("graph"), dict) else {})
 
 
 def _as_networkx_node(value: Any) -> Any:

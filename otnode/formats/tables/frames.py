@@ -1,5 +1,6 @@
 """A pandas frame or series as a sheet, so that it is read like any other table."""
 
+import math
 import numbers
 from typing import Any
 
@@ -11,6 +12,8 @@ def sheet_of(frame: Any, name: str) -> Sheet:
     """Rows are numbered as in the file that `to_csv` would write."""
     if is_series(frame):
         frame = frame.to_frame("" if frame.name is None else frame.name)
+    if hasattr(frame, "sparse"):
+        frame = dense(frame, math.nan)
     index = frame.index
     has_labels = any(level is not None for level in index.names) or index.dtype.kind not in "iu"
     levels = [level if level is not None else "" for level in index.names] * has_labels
@@ -24,6 +27,17 @@ def sheet_of(frame: Any, name: str) -> Sheet:
         grid.append([*(label if index.nlevels > 1 else [label] * has_labels), *values])
     rows = (Row(number, [_cell(value) for value in cells]) for number, cells in enumerate(grid, 1))
     return Sheet(name, [row for row in rows if row.filled()])
+
+
+def dense(frame: Any, absent: float) -> Any:
+    """The frame with `absent` wherever a sparse column stores nothing."""
+    filled = frame.copy()
+    for at, dtype in enumerate(frame.dtypes):
+        if hasattr(dtype, "fill_value"):
+            column = frame.iloc[:, at].array
+            stored = dict(zip(column.sp_index.indices.tolist(), column.sp_values.tolist(), strict=True))
+            filled.isetitem(at, [stored.get(row, absent) for row in range(len(frame))])
+    return filled
 
 
 def _cell(value: object) -> Cell:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from otnode.errors import InputError
+from otnode.formats.draft import Fields
 from otnode.formats.numbers import evident_mark
 from otnode.formats.options import Options
 from otnode.formats.roles import check_chosen_exist
-from otnode.formats.sheet import MAX_HEADER_ROW, Sheet
+from otnode.formats.sheet import CLOCK_ADVICE, CLOCK_TIME, MAX_HEADER_ROW, Row, Sheet
 from otnode.formats.tables import node_list
 from otnode.formats.tables.blocks import tables_on
 from otnode.formats.tables.headers import Header, find_header, kind_of, roles_in
@@ -15,8 +16,10 @@ from otnode.formats.tables.lists import Listing
 from otnode.formats.tables.matrices import is_empty, where
 from otnode.formats.tables.matrix import Matrix, find_matrix
 from otnode.formats.tables.matrix_body import sites_in_margins, trim
-from otnode.formats.tables.node_list import Ends
-from otnode.formats.tables.sites import Site
+from otnode.formats.tables.periods import Timeline
+from otnode.formats.tables.series import series_on
+from otnode.formats.tables.sites import Ends, Site
+from otnode.formats.text import fault
 from otnode.records import without_point
 from otnode.wording import some_of
 
@@ -49,12 +52,21 @@ class Inventory:
         self.blocks = [Block(part, find_header(part, options.columns)) for part in parts]
         self.tables: list[Listing | Matrix] = []
         self.summary: list[str] = []
+        self.timeline = Timeline()
         if options.columns:
             top = [text for part in parts for row in part.rows[:MAX_HEADER_ROW] for text in row.texts()]
             labels = [row.text(row.filled()[0]) for part in parts for row in part.rows]
             joined = [text for block in self.blocks if block.header for text in block.header.headings]
             present = dict.fromkeys(filter(None, (*other_headings, *top, *joined, *labels)))
             check_chosen_exist(options.columns, list(present), self.path)
+
+    def keys_of_problem(self) -> Fields:
+        found, wanted = self.timeline.keys(), self.options.periods
+        if found and wanted not in (None, found["periods"]):
+            raise fault(
+                self.path, None, f"the tables have {found['periods']} periods, but --periods is {wanted}"
+            )
+        return self.options.of_problem() | found
 
     def unused(self) -> list[Block]:
         return [block for block in self.blocks if not block.is_used]
@@ -66,6 +78,10 @@ class Inventory:
         return block.header is not None and node_list.lists_nodes(
             block.sheet, block.header, self.options.columns
         )
+
+    def matrix(self, block: Block) -> Matrix | None:
+        options = self.options
+        return find_matrix(block.sheet, options.columns, options.assignment) if block.has_numbers() else None
 
     def take(self, tables: Sequence[Listing | Matrix]) -> None:
         """Tables that are saved alike come from one locale, so any may settle another's decimal mark."""
@@ -81,20 +97,23 @@ class Inventory:
     def take_nodes(self, ends: Ends) -> list[list[Site]]:
         """From lists of nodes, and from supplies or demands that run across the page under a row of names."""
         options, lists, across = self.options, [], []
+        wide = [found for block in self.unused() if (found := series_on(block.sheet, ends, options))]
+        self.take(wide)
         for block in self.unused():
-            matrix = find_matrix(block.sheet, options.columns) if block.has_numbers() else None
+            matrix = self.matrix(block)
             if matrix and matrix.margin_row and any(name in ends for name in matrix.column_names()):
                 across += [matrix] * is_empty(matrix)
             elif self.lists_nodes(block) and (table := self._node_list(block, ends)):
                 lists.append(table)
         with_amounts = [table for table in lists if node_list.has_amounts(table)]
-        if lists and not with_amounts and not across and not options.assignment:
+        if lists and not with_amounts and not across and not wide and not options.assignment:
             raise node_list.no_amounts(lists[0])
         # A blank plan with the amounts round it is only a copy when there are lists as well.
         across = [matrix for matrix in across if not (matrix.rows and with_amounts)]
         self.take([*lists, *across])
-        sites = [node_list.sites_in(table, ends, options) for table in lists]
-        for table in lists:
+        sites = [node_list.sites_in(table, ends, self.timeline, options) for table in lists]
+        sites += [table.sites(self.timeline, options) for table in wide]
+        for table in (*lists, *wide):
             table.mention_the_rest(options)
             self.summary.append(str(table))
         for matrix in across:
@@ -112,10 +131,6 @@ class Inventory:
             return None
         table = node_list.node_list(block.sheet, block.header, ends, self.options)
         node_list.settle_amounts(table, ends, self.options)
-        if not node_list.has_amounts(table) and "throughput" not in table.columns and "capacity" in roles:
-            name = block.header.headings[roles.index("capacity")]
-            flags = ", ".join(f"--column '{name}={role}'" for role in ("supply", "throughput", "ignore"))
-            raise block.sheet.fault(block.header.row, f"what does {name!r} limit here? Give one of {flags}")
         return table if len(table.columns) > 1 else None
 
     def account_for_the_rest(self) -> None:
@@ -160,16 +175,36 @@ class Inventory:
         return self._not_understood(left[0]) if left else None
 
 
-def unrecognised(sheet: Sheet, advice: str = "") -> InputError:
+def no_margins(sheet: Sheet, header: Row) -> InputError:
+    cause = "this looks like a matrix of costs, but no column is headed Supply and no row Demand"
+    flags = "name them with --column NAME=supply and --column NAME=demand, or give --assignment"
+    return sheet.fault(header, f"{cause}; head them so, {flags}")
+
+
+def unrecognised(sheet: Sheet) -> InputError:
     if not sheet.rows:
         return sheet.fault(None, "the table is empty")
     row = max(
         sheet.rows[:MAX_HEADER_ROW],
         key=lambda row: (not row.has_numbers() and len(row.filled()) > 1, len(row.filled())),
     )
+    below = [each for each in sheet.rows[:MAX_HEADER_ROW] if each.number > row.number]
+    for each in below:
+        for at in each.filled():
+            sheet.label(each, at)
+            if at and CLOCK_TIME.fullmatch(each.text(at)) and not each.has_numbers():
+                return sheet.fault(each, f"{each.text(at)!r} is a time, not a number; {CLOCK_ADVICE}")
+    if len(row.filled()) > 2 and below and not any(each.has_numbers() for each in below):
+        advice = "for ranked choices, give each option a column, with each row's rank for it in the cells"
+        return sheet.fault(row, f"this table has names where the costs should be, and no numbers; {advice}")
+    if row.cell(0) == "" and len(below) > 1 and not any(roles_in(row.texts(), {})):
+        return no_margins(sheet, row)
+    if "cost" in roles_in(row.texts(), {}) and len(row.filled()) == 2:
+        cause = "these costs have no columns 'from' and 'to'"
+        return sheet.fault(row, f"{cause}; if one cell holds a whole route, split it into two columns")
     return sheet.fault(
         row,
         "found no headings of arcs (from, to, cost) or nodes (id, supply) "
         f"in {some_of(row.texts(), quoted=True)}; "
-        f"add them, or name the columns with --column NAME=ROLE{advice}",
+        "add them, or name the columns with --column NAME=ROLE",
     )

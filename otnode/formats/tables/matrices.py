@@ -1,5 +1,6 @@
 """Which of several matrices holds the costs, and what the others are for."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -16,6 +17,9 @@ from otnode.formats.tables.totals import names_a_total, value_of
 from otnode.records import without_point
 from otnode.wording import some_of
 
+_SCALE = re.compile(r"\b(\d+|high\w*|low\w*|more)\W+(?:is\W+)?(?:the\W+)?(?:best|better)", re.I)
+"""Such as "10 = best" or "lower is better"."""
+
 
 @dataclass
 class Routes:
@@ -26,6 +30,8 @@ class Routes:
     margins: list[Matrix] = field(default_factory=list)
     """Those that give the supplies and demands."""
     rows_are_tails: bool = True
+    is_mirrored: bool = False
+    """Whether an empty cell has the cost of the way back."""
 
     def matrices(self) -> list[Matrix]:
         every = (self.costs, *self.bounds.values(), *self.margins)
@@ -40,6 +46,7 @@ class Routes:
         columns = [matrix.sheet.label(matrix.header, at) for at in matrix.columns]
         bounds = {role: _bounds_by_pair(other, role, options) for role, other in self.bounds.items()}
         ends = ("from", "to") if self.rows_are_tails else ("to", "from")
+        given = given_pairs(matrix) if self.is_mirrored else set()
         for row, costs in costs_in(matrix, options):
             name = (
                 matrix.row_name(row)
@@ -48,6 +55,10 @@ class Routes:
             )
             for column, cost in zip(columns, costs, strict=True):
                 arc: Fields = {ends[0]: name, ends[1]: column, "cost": cost}
+                if self.is_mirrored and (name, column) not in given and (column, name) in given:
+                    continue
+                if self.is_mirrored and (name, column) in given and (column, name) not in given:
+                    arc["two_way"] = True
                 for role, values in bounds.items():
                     if (pair := (without_point(name), without_point(column))) in values:
                         arc[role] = values[pair]
@@ -55,12 +66,23 @@ class Routes:
 
     def __str__(self) -> str:
         tails, heads = ("rows", "columns") if self.rows_are_tails else ("columns", "rows")
-        said = [f"costs from {where(self.costs)} ({tails} send to {heads})"]
+        said = [f"costs from {where(self.costs)} ({tails} send to {heads}{', and back' * self.is_mirrored})"]
         said += [f"{role} from {where(matrix)}" for role, matrix in self.bounds.items()]
         for matrix in self.margins:
             names = " and ".join(matrix.quantity_headings())
             said.append(f"{names} from {'its margins' if matrix is self.costs else where(matrix)}")
         return "; ".join(said)
+
+
+def given_pairs(matrix: Matrix) -> set[tuple[str, str]]:
+    """The row and the column of each cell that is neither empty nor a dash."""
+    columns = list(zip(matrix.columns, matrix.column_names(), strict=True))
+    return {
+        (matrix.row_name(row), name)
+        for row in matrix.rows
+        for at, name in columns
+        if row.cell(at) != "" and row.cell(at) not in v.DASHES
+    }
 
 
 def where(matrix: Matrix) -> str:
@@ -86,8 +108,9 @@ def _bounds_by_pair(matrix: Matrix, role: str, options: Options) -> dict[tuple[s
 
 def holds(matrix: Matrix) -> str:
     """What its corner, title or sheet calls it: "cost", "gain", "travel", "capacity", "lower" or "plan"."""
-    corner = [] if matrix.name_column is None else [matrix.header.text(matrix.name_column)]
-    for label in (*corner, *labels_of(matrix.sheet, matrix.header)):
+    for label in (matrix.corner(), *labels_of(matrix.sheet, matrix.header)):
+        if scale := _SCALE.search(label):
+            return "cost" if scale[1].casefold() in ("0", "1") or scale[1].casefold()[:3] == "low" else "gain"
         words = set(words_of(label))
         roles = {v.KEYWORDS.get(word) for word in words}
         bounds = {v.BOUNDS.get(word) for word in words}

@@ -4,12 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from otnode.formats import vocabulary as v
-from otnode.formats.headings import Rank, meaning_of, role_of, without_unit, words_of
+from otnode.formats.headings import Rank, folded, is_quota, meaning_of, role_of, without_unit, words_of
 from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet, is_number
-from otnode.formats.tables.headers import is_word
+from otnode.formats.tables.headers import is_word, labels_of
 
 _MARGINS = {"supply": "supply", "demand": "demand", "capacity": "supply"}
 _PLAIN_MARGINS = ("available", "totalsupply", "required", "requirement", "totaldemand")
+_ASSIGNED_AMOUNTS = {
+    "supply",
+    "demand",
+    "capacity",
+    "available",
+    "availability",
+    "required",
+    "requirement",
+    "needed",
+}
 _LEADING_COLUMNS = 3
 """The names may follow an index and a label such as "From" that runs down the side."""
 
@@ -50,10 +60,30 @@ class Matrix:
         beside = [] if self.margin_column is None else [self.header.text(self.margin_column)]
         return beside + ([self.row_name(self.margin_row)] if self.margin_row else [])
 
+    def corner(self) -> str:
+        return "" if self.name_column is None else self.header.text(self.name_column)
 
-def margin_role(label: str, chosen: Mapping[str, str]) -> tuple[int, str] | None:
-    """How plainly a label names a margin (the lower, the plainer), and which."""
+    def quantities(self) -> list[tuple[str, str]]:
+        """The role of each kind of number, and what is written of it, with any unit that the cells show."""
+        titles = " ".join((self.corner(), *labels_of(self.sheet, self.header)[:-1][:1]))
+        costs = [("cost", titles.strip())] * (
+            self.sheet.units.get("cost") is not None or "per" in words_of(titles)
+        )
+        amounts = [("amount", heading) for heading in self.quantity_headings()]
+        return costs + amounts + list(self.sheet.units.items())
+
+
+def margin_role(label: str, chosen: Mapping[str, str], quota: str = "") -> tuple[int, str] | None:
+    """How plainly a label names a margin (the lower, the plainer), and which.
+
+    In an assignment, `quota` is the role that a quota has on this side. Margins are rare there, and
+    Production or Max is more likely a job or a person.
+    """
     role, rank = meaning_of(label, chosen) if label and not is_number(label) else ("", Rank.GUESSED)
+    if quota and rank != Rank.CHOSEN and role not in ("supply", "demand"):
+        return (Rank.FALLBACK * 2, quota) if is_quota(label) or "capacity" in words_of(label) else None
+    if quota and rank != Rank.CHOSEN and not _ASSIGNED_AMOUNTS.intersection(words_of(label)):
+        return None
     if role not in _MARGINS or (rank == Rank.GUESSED and any(len(w) < 3 for w in words_of(label)[1:])):
         return None
     is_loose = role == "capacity" or without_unit(label) not in v.USUAL
@@ -62,17 +92,28 @@ def margin_role(label: str, chosen: Mapping[str, str]) -> tuple[int, str] | None
 
 
 def _plainest(
-    labels: Mapping[int, str], chosen: Mapping[str, str], other: str = ""
+    labels: Mapping[int, str], chosen: Mapping[str, str], quota: str, other: str = ""
 ) -> tuple[int, str] | None:
     """The place and the role of the margin. "Demand east" and "Demand west" are names of nodes."""
-    found = [(m, at) for at, label in labels.items() if (m := margin_role(label, chosen)) and m[1] != other]
+    found = [
+        (m, at) for at, label in labels.items() if (m := margin_role(label, chosen, quota)) and m[1] != other
+    ]
     found.sort(key=lambda each: each[0][0])
     if not found or (found[1:] and found[0][0][0] == found[1][0][0]):
         return None
     return found[0][1], found[0][0][1]
 
 
-def find_matrix(sheet: Sheet, chosen: Mapping[str, str]) -> Matrix | None:
+def find_matrix(sheet: Sheet, chosen: Mapping[str, str], assignment: bool = False) -> Matrix | None:
+    # Margins that meet in an empty cell are margins, whatever they are called.
+    whole = find_matrix(sheet, chosen) if assignment else None
+    if (
+        whole
+        and whole.margin_row
+        and whole.margin_column
+        and whole.margin_row.cell(whole.margin_column) == ""
+    ):
+        return whole
     found = _header(sheet, chosen)
     if found is None:
         return _without_names(sheet)
@@ -81,11 +122,20 @@ def find_matrix(sheet: Sheet, chosen: Mapping[str, str]) -> Matrix | None:
     if {"from", "to"} <= {role_of(text, chosen) for text in header.texts()} or not below:
         return None
     first = min(row.filled()[0] for row in below[:MAX_HEADER_ROW])
-    beside = _plainest({at: header.text(at) for at in header.filled() if at > first}, chosen)
+    across = {at: header.text(at) for at in header.filled() if at > first}
+    # Amounts may stand before the names, as their heading over a column of numbers shows.
+    if any(is_number(row.cell(first)) and is_word(row.cell(first + 1)) for row in below[:2]):
+        across[first] = header.text(first)
+    beside = _plainest(across, chosen, "supply" * assignment)
+    first += bool(beside and beside[0] == first)
     # The margin row is the first one, or the last but for notes.
     near = {*range(len(below))[:2], *range(len(below))[-MAX_HEADER_ROW:]}
-    labels = {at: below[at].text(below[at].filled()[0]) for at in near if len(below[at].filled()) > 1}
-    under = _plainest(labels, chosen, beside[1] if beside else "")
+    labels = {
+        at: below[at].text(_label_column(below[at], first)) for at in near if len(below[at].filled()) > 1
+    }
+    labels = {at: label for at, label in labels.items() if beside or folded(label) != "max"}
+    quota = "supply" if beside and beside[1] == "demand" else "demand"
+    under = _plainest(labels, chosen, quota * assignment, beside[1] if beside else "")
     margin_row, margin_column = below[under[0]] if under else None, beside[0] if beside else None
     row_role = beside[1] if beside else {"supply": "demand", "demand": "supply"}[under[1]] if under else ""
     rows = [row for row in below if row is not margin_row]
@@ -96,9 +146,14 @@ def find_matrix(sheet: Sheet, chosen: Mapping[str, str]) -> Matrix | None:
         for at in range(name_column + 1, width)
         if at != margin_column and (header.cell(at) != "" or any(row.cell(at) != "" for row in below))
     ]
-    if not any(header.cell(at) != "" for at in columns):
+    names = [header.text(at) for at in columns if header.cell(at) != ""]
+    if not names or (len(names) == 1 and not margin_row and meaning_of(names[0], chosen).role == "cost"):
         return None
     return Matrix(sheet, header, name_column, rows, columns, margin_column, margin_row, row_role, top)
+
+
+def _label_column(row: Row, first: int) -> int:
+    return next((at for at in row.filled() if at >= first), first)
 
 
 def _header(sheet: Sheet, chosen: Mapping[str, str]) -> tuple[Row, Row] | None:
@@ -144,6 +199,8 @@ def _is_data(rows: Sequence[Row], at: int, chosen: Mapping[str, str]) -> bool:
         is_closed = not any(is_word(row.cell(column)) for column in filled[1:])
         return is_closed and at > 0 and len(rows[at - 1].filled()) > 1 and is_word(row.cell(filled[0]))
     if any(len(above.filled()) >= len(filled) - 1 > 1 for above in rows[:at]):
+        if margin_role(row.text(filled[0]), chosen) and not rows[at - 1].has_numbers():
+            return True
         return at + 1 == len(rows) or rows[at + 1].filled()[0] >= filled[0]
     # Columns may be called 1, 2, 3. Then the corner is empty, or a margin is named, or they count upwards.
     if at + 1 < len(rows) and rows[at + 1].filled()[0] < filled[0]:
@@ -161,7 +218,7 @@ def _is_data(rows: Sequence[Row], at: int, chosen: Mapping[str, str]) -> bool:
 
 def _name_column(header: Row, rows: list[Row], margin_row: Row | None, first: int) -> int:
     body = [row for row in rows if row.has_numbers() and len(row.filled()) > 2] or rows
-    start = margin_row.filled()[0] if margin_row else first
+    start = _label_column(margin_row, first) if margin_row else first
     leading = [start]
     while (
         len(leading) < _LEADING_COLUMNS and body and all(is_word(row.cell(leading[-1] + 1)) for row in body)

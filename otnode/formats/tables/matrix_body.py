@@ -11,10 +11,10 @@ from otnode.formats.numbers import currency_of
 from otnode.formats.options import Options
 from otnode.formats.sheet import Cell, PaddedDash, Row, column_letters, is_number
 from otnode.formats.tables.headers import is_word, mention_numbers_above
-from otnode.formats.tables.lists import is_accounting_zero
+from otnode.formats.tables.lists import cost_in, is_accounting_zero
 from otnode.formats.tables.matrix import Matrix, margin_role
 from otnode.formats.tables.node_list import shared_amount
-from otnode.formats.tables.selection import mention_hidden
+from otnode.formats.tables.selection import mention_marks
 from otnode.formats.tables.sites import Site
 from otnode.formats.tables.totals import adds_up, names_a_statistic, names_a_total, value_of
 
@@ -24,7 +24,7 @@ _WITH_CENTS = re.compile(r"\d[.,]\d\d\b")
 
 
 @dataclass(frozen=True)
-class _Line:
+class Line:
     """A row or a column, so that one piece of code can judge both."""
 
     what: str
@@ -42,40 +42,47 @@ def trim(matrix: Matrix, options: Options) -> None:
     mention_numbers_above(sheet, matrix.top)
     _drop_notes(matrix, options)
     _drop_remarks(matrix, options)
-    rows, columns = _lines(matrix)
+    rows, columns = lines_of(matrix)
     is_balanced = _is_balanced(matrix, rows, columns)
     # Where a row of totals meets a column of totals, people write the total supply, or nothing.
-    summing = [[_may_sum(line, options) for line in lines] for lines in (rows, columns)]
+    summing = [[_may_sum(matrix, line, lines, options) for line in lines] for lines in (rows, columns)]
     keep_rows = _nodes_among(matrix, rows, summing[0], summing[1], is_balanced)
     keep_columns = _nodes_among(matrix, columns, summing[1], summing[0], is_balanced)
     matrix.rows = [row for row, keep in zip(matrix.rows, keep_rows, strict=True) if keep]
     matrix.columns = [at for at, keep in zip(matrix.columns, keep_columns, strict=True) if keep]
-    if options.hidden is None:
-        margin = [] if matrix.margin_column is None else [matrix.margin_column]
-        mention_hidden(sheet, [*matrix.rows, *filter(None, [matrix.margin_row])], matrix.columns + margin)
+    others = [at for at in (matrix.name_column, matrix.margin_column) if at is not None]
+    used = [matrix.header, *matrix.rows, *filter(None, [matrix.margin_row])]
+    mention_marks(sheet, used, matrix.columns + others, options)
 
 
-def totals_as_margins(matrix: Matrix) -> bool:
-    """Textbooks call both margins "Total". They are margins if they agree with each other but sum nothing."""
+def find_unnamed_margins(matrix: Matrix) -> bool:
+    """Textbooks call both margins "Total", or give them a symbol and leave their corner empty.
+
+    They are margins if they agree with each other but sum nothing.
+    """
     if matrix.row_role or len(matrix.rows) < 2 or len(matrix.columns) < 2:
         return False
-    rows, columns = _lines(matrix)
-    if not (names_a_total(rows[-1].name) and names_a_total(columns[-1].name)):
+    rows, columns = lines_of(matrix)
+    are_totals = names_a_total(rows[-1].name) and names_a_total(columns[-1].name)
+    if not are_totals and (rows[-1].cells()[-1] != "" or rows[-1].name == columns[-1].name != ""):
         return False
     beside, under = (
         [value_of(c, matrix.sheet) or 0.0 for c in lines[-1].cells()[:-1]] for lines in (columns, rows)
     )
     crossing = [False] * (len(columns) - 1) + [True]
-    if _sums(matrix, rows[-1], rows[:-1], crossing) or not math.isclose(sum(beside), sum(under)):
+    if (
+        _sums(matrix, rows[-1], rows[:-1], crossing)
+        or not math.isclose(sum(beside), sum(under))
+        or not any(under)
+    ):
         return False
     matrix.margin_row, matrix.margin_column, matrix.row_role = (
         matrix.rows.pop(),
         matrix.columns.pop(),
         "supply",
     )
-    matrix.sheet.warn(
-        matrix.header, "the totals are not sums of the costs, so they are read as supply and demand"
-    )
+    why = "the totals are not sums of the costs" if are_totals else "the last column and row add up alike"
+    matrix.sheet.warn(matrix.header, f"{why}, so they are read as supply and demand")
     return True
 
 
@@ -135,7 +142,7 @@ def _drop_remarks(matrix: Matrix, options: Options) -> None:
     sheet, kept = matrix.sheet, []
     rows = [*matrix.rows, *filter(None, [matrix.margin_row])]
     for at in range(matrix.name_column or 0):
-        if any(is_number(row.cell(at)) for row in rows):
+        if at != matrix.margin_column and any(is_number(row.cell(at)) for row in rows):
             sheet.warn(matrix.header, f"ignored column {column_letters(sheet.left + at)}, before the names")
     for at in matrix.columns:
         name, letters = matrix.header.text(at), column_letters(sheet.left + at)
@@ -162,23 +169,23 @@ def _has_amount(matrix: Matrix, column: int) -> bool:
     return matrix.margin_row is None or matrix.margin_row.cell(column) != ""
 
 
-def _lines(matrix: Matrix) -> tuple[list[_Line], list[_Line]]:
+def lines_of(matrix: Matrix) -> tuple[list[Line], list[Line]]:
     rows, columns, under, beside = matrix.rows, matrix.columns, matrix.margin_row, matrix.margin_column
 
-    def across(row: Row) -> _Line:
+    def across(row: Row) -> Line:
         amount = None if beside is None else row.cell(beside)
-        return _Line("row", matrix.row_name(row), row, amount, lambda: [row.cell(at) for at in columns])
+        return Line("row", matrix.row_name(row), row, amount, lambda: [row.cell(at) for at in columns])
 
-    def down(at: int) -> _Line:
+    def down(at: int) -> Line:
         amount = under.cell(at) if under else None
-        return _Line(
+        return Line(
             "column", matrix.header.text(at), matrix.header, amount, lambda: [r.cell(at) for r in rows]
         )
 
     return [across(row) for row in rows], [down(at) for at in columns]
 
 
-def _is_balanced(matrix: Matrix, rows: Sequence[_Line], columns: Sequence[_Line]) -> bool:
+def _is_balanced(matrix: Matrix, rows: Sequence[Line], columns: Sequence[Line]) -> bool:
     """Whether supply meets demand with every line taken for a node."""
     sides = [
         [value_of(line.amount or "", matrix.sheet) or 0.0 for line in lines] for lines in (rows, columns)
@@ -186,16 +193,24 @@ def _is_balanced(matrix: Matrix, rows: Sequence[_Line], columns: Sequence[_Line]
     return matrix.has_margins and math.isclose(sum(sides[0]), sum(sides[1]), rel_tol=_ROUND_OFF)
 
 
-def _may_sum(line: _Line, options: Options) -> bool:
+def _may_sum(matrix: Matrix, line: Line, lines: list[Line], options: Options) -> bool:
     if chosen_role(line.name, options.columns) == "id":
         return False
     is_second_margin = line.amount == "" and margin_role(line.name, options.columns) is not None
-    is_statistic = line.amount in ("", None) and names_a_statistic(line.name) and folded(line.name) != "max"
+    is_statistic = line.amount in ("", None) and names_a_statistic(line.name)
+    if is_statistic and (extreme := {"min": min, "max": max}.get(folded(line.name))):
+        # These are also people's names.
+        others = zip(*(numbers_in(matrix, other) for other in lines if other is not line), strict=True)
+        is_statistic = len(lines) > 2 and numbers_in(matrix, line) == [extreme(cells) for cells in others]
     return not line.name or names_a_total(line.name) or is_second_margin or is_statistic
 
 
+def numbers_in(matrix: Matrix, line: Line) -> list[float]:
+    return [value_of(cell, matrix.sheet) or 0.0 for cell in line.cells()]
+
+
 def _nodes_among(
-    matrix: Matrix, lines: list[_Line], summing: list[bool], crossing: list[bool], is_balanced: bool
+    matrix: Matrix, lines: list[Line], summing: list[bool], crossing: list[bool], is_balanced: bool
 ) -> list[bool]:
     sheet, keep, since = matrix.sheet, [], 0
     parts = [line for line, sums in zip(lines, summing, strict=True) if not sums]
@@ -227,7 +242,7 @@ def _nodes_among(
     return keep
 
 
-def _sums(matrix: Matrix, total: _Line, parts: Sequence[_Line], crossing: list[bool]) -> bool:
+def _sums(matrix: Matrix, total: Line, parts: Sequence[Line], crossing: list[bool]) -> bool:
     if not adds_up(total.amount or "", [part.amount or "" for part in parts], matrix.sheet):
         return False
     table = [part.cells() for part in parts]
@@ -237,7 +252,7 @@ def _sums(matrix: Matrix, total: _Line, parts: Sequence[_Line], crossing: list[b
     )
 
 
-def _looks_summed(matrix: Matrix, last: _Line, parts: Sequence[_Line], crossing: list[bool]) -> bool:
+def _looks_summed(matrix: Matrix, last: Line, parts: Sequence[Line], crossing: list[bool]) -> bool:
     """A total under a name that we do not know. One number could be chance."""
     numbers = sum(bool(value_of(cell, matrix.sheet)) for cell in (*last.cells(), last.amount or ""))
     return numbers > 1 and _sums(matrix, last, parts, crossing)
@@ -245,13 +260,16 @@ def _looks_summed(matrix: Matrix, last: _Line, parts: Sequence[_Line], crossing:
 
 def sites_in_margins(matrix: Matrix) -> list[list[Site]]:
     sheet, found = matrix.sheet, []
+    hubs = set(matrix.row_names()) & set(matrix.column_names())
 
     def site(name: str, role: str, row: Row, column: int) -> Site:
         if sheet.is_merged(row, column):
             raise sheet.fault(row, shared_amount(role))
         is_zero = row.text(column) in v.DASHES or is_accounting_zero(row.text(column))
         hint = f" for {name[:40]!r}; if that is no node, give --column '{name[:40]}=ignore'"
-        if row.cell(column) == "":
+        if row.cell(column) == "" and name in hubs:
+            is_zero = True
+        elif row.cell(column) == "":
             raise sheet.fault(row, f"the {role} is empty{hint}")
         amount = 0.0 if is_zero else sheet.number(row, column, role)
         if amount < 0:
@@ -272,15 +290,11 @@ def costs_in(matrix: Matrix, options: Options) -> Iterator[tuple[Row, list[float
 
     def cost(row: Row, column: int) -> float:
         cell = row.cell(column)
-        if isinstance(cell, float):
-            return math.inf if options.means_no_bound(cell) else cell
         if cell in v.DASHES:
             dashes.append((row, cell))
             is_zero = options.dash == "zero" if options.dash else isinstance(cell, PaddedDash)
             return 0.0 if is_zero else math.inf
-        if cell.casefold() in v.CLOSED or options.means_no_bound(cell):
-            return math.inf
-        return 0.0 if is_accounting_zero(cell) else sheet.number(row, column, "cost")
+        return math.inf if options.means_no_bound(cell) else cost_in(sheet, row, column, options)
 
     for row in matrix.rows:
         yield row, [cost(row, column) for column in matrix.columns]

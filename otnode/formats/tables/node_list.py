@@ -1,40 +1,29 @@
 """A table with a row per node: of all nodes, or just of the sources or the sinks."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 from otnode.errors import InputError
 from otnode.formats import vocabulary as v
-from otnode.formats.headings import NODE_ROLES, Rank, folded, meaning_of, side_of
+from otnode.formats.draft import Fields
+from otnode.formats.headings import NODE_ROLES, Rank, folded, is_quota, meaning_of, side_of, words_of
 from otnode.formats.options import Options
-from otnode.formats.roles import NAMES, assign_roles
+from otnode.formats.roles import NAMES, NOT_NUMBERS, assign_roles
 from otnode.formats.sheet import Row, Sheet, is_number
+from otnode.formats.tables import devices
 from otnode.formats.tables.headers import AMOUNTS, Header, is_word, labels_of, roles_in
 from otnode.formats.tables.lists import Listing
-from otnode.formats.tables.sites import Site
+from otnode.formats.tables.periods import Timeline
+from otnode.formats.tables.sites import Ends, Site, merged
 from otnode.formats.tables.totals import names_a_total, value_of
 from otnode.records import without_point
-
-
-@dataclass(frozen=True)
-class Ends:
-    """The names that arcs leave and enter, spelt without a point."""
-
-    tails: frozenset[str]
-    heads: frozenset[str]
-
-    @classmethod
-    def of(cls, tails: Iterable[str], heads: Iterable[str]) -> "Ends":
-        return cls(frozenset(map(without_point, tails)), frozenset(map(without_point, heads)))
-
-    def __contains__(self, name: str) -> bool:
-        return (plain := without_point(name)) in self.tails or plain in self.heads
 
 
 def lists_nodes(sheet: Sheet, header: Header, chosen: Mapping[str, str]) -> bool:
     """Whether there are values for nodes here, and not just a note that speaks of supply."""
     roles = roles_in(header.headings, chosen)
     columns = [at for at, role in enumerate(roles) if role in (*AMOUNTS, *NODE_ROLES[1:])]
+    if not columns and devices.stated_kind(sheet, header):
+        columns = [at for at, role in enumerate(roles) if role in ("cost", "gain", "value")]
     cells = [row.cell(at) for row in sheet.rows if row.number > header.last.number for at in columns]
     has_id = any(role in NAMES for role in roles)
     if header.kind != "nodes" or not columns or not (has_id or columns[0] > 0):
@@ -50,6 +39,13 @@ def node_list(sheet: Sheet, header: Header, ends: Ends, options: Options) -> Lis
     )
     _drop_loose_beside_signed(table, options)
     table.columns = {"id": _id_column(table, ends, options)} | table.columns
+    for at in table.undecided(options):
+        if (role := meaning_of(table.heading(at), options.columns).role) in ("open", "closed"):
+            table.columns[role] = at
+    table.take_switches(options)
+    table.columns.pop("two_way", None)
+    devices.take_terms(table, ends, options)
+    table.take_period(options, "id", "name")
     return table
 
 
@@ -102,7 +98,13 @@ def _id_column(table: Listing, ends: Ends, options: Options) -> int:
 
 def settle_amounts(table: Listing, ends: Ends, options: Options) -> None:
     """Give a role to a Capacity or a Quantity, where the rest of the table tells what it must be."""
+    if table.device:
+        return
     meanings = {at: meaning_of(table.heading(at), options.columns).role for at in table.unused()}
+    if options.assignment:
+        meanings |= {
+            at: "capacity" for at, m in meanings.items() if m != "ignore" and is_quota(table.heading(at))
+        }
     capacities, amounts = ([at for at, m in meanings.items() if m == role] for role in ("capacity", "amount"))
     columns, id_ = table.columns, table.columns["id"]
     sides = [role for role in ("supply", "demand") if role in columns]
@@ -111,22 +113,27 @@ def settle_amounts(table: Listing, ends: Ends, options: Options) -> None:
             columns |= {"amount": loose[0], "type": kinds}
             return
         labels = [table.heading(id_), *labels_of(table.sheet, table.header.row)]
+        if (
+            amounts
+            and "period" in columns
+            and (options.series or "load" in words_of(table.heading(loose[0])))
+        ):
+            columns["supply" if options.series == "supply" else "demand"] = amounts[0]
+            return
         if amounts and (side := next(filter(None, map(side_of, labels)), None)):
             columns[side] = amounts[0]
             return
-    if (
-        len(capacities) == 1
-        and "supply" not in sides
-        and not any(_is_signed(table, columns[s]) for s in sides)
-    ):
-        having = {
-            without_point(row.text(id_))
-            for row in table.rows
-            if value_of(row.cell(capacities[0]), table.sheet)
-        }
+    for at in capacities if len(capacities) == 1 else ():
+        having = {without_point(row.text(id_)) for row in table.rows if value_of(row.cell(at), table.sheet)}
+        sends, receives = bool(having & ends.tails), bool(having & ends.heads)
+        is_free = "supply" not in sides and not any(_is_signed(table, columns[side]) for side in sides)
+        if is_free and sends and not receives:
+            columns["supply"] = at
+        elif options.assignment and not sides and receives and not sends:
+            columns["demand"] = at
         # Where goods can also arrive, a capacity may be a limit on what passes through.
-        if having & ends.tails and not having & ends.heads:
-            columns["supply"] = capacities[0]
+        elif "throughput" not in columns and (not sides or having & ends.tails & ends.heads):
+            raise table.ask(at, f"what does {table.heading(at)!r} limit here?", "supply", "throughput")
 
 
 def _type_column(table: Listing, amount: int) -> int | None:
@@ -147,7 +154,7 @@ def _side(kind: str) -> str | None:
 
 
 def has_amounts(table: Listing) -> bool:
-    return bool(table.columns.keys() & {"supply", "demand", "amount"})
+    return bool(table.device or table.columns.keys() & {"supply", "demand", "amount"})
 
 
 def no_amounts(table: Listing) -> InputError:
@@ -158,9 +165,9 @@ def no_amounts(table: Listing) -> InputError:
     )
 
 
-def sites_in(table: Listing, ends: Ends, options: Options) -> list[Site]:
+def sites_in(table: Listing, ends: Ends, timeline: Timeline, options: Options) -> list[Site]:
     sheet, id_ = table.sheet, table.columns["id"]
-    valued = [at for role, at in table.columns.items() if role not in ("id", "type")]
+    valued = [at for role, at in table.columns.items() if role not in NOT_NUMBERS]
 
     def is_total(row: Row) -> bool:
         if row.text(id_):
@@ -177,20 +184,65 @@ def sites_in(table: Listing, ends: Ends, options: Options) -> list[Site]:
         )
 
     table.keep_data(is_total, is_note)
+    table.check_one_commodity(options)
+    records = [(_values_in(table, row, options), row) for row in table.rows]
+    if "period" in table.columns:
+        by_period = ((values.pop("period"), values, row) for values, row in records)
+        records = timeline.gather(
+            sheet, by_period, lambda x: " ".join(filter(None, (x["id"], x.get("name"))))
+        )
     sites = []
-    for row in table.rows:
-        for role in table.columns.keys() & {"supply", "demand", "amount"} if sheet.merged else ():
-            if sheet.is_merged(row, table.columns[role]):
-                raise sheet.fault(row, shared_amount(role))
-        values = table.fields(row, options)
-        side, amount = _side(values.pop("type", "")), values.pop("amount", 0.0)
+    for values, row in records:
         name = values.pop("id")
-        sites.append(Site(name, values | ({side or "": amount} if amount else {}), sheet, row))
+        sites.append(
+            Site(name, devices.as_site_values(table, values, row) if table.device else values, sheet, row)
+        )
     for site in sites:
-        if site.id not in ends and site.fields()["supply"]:
+        if site.id not in ends and site.sign:
             sheet.warn(site.row, f"{site.id[:40]!r} has a supply or a demand, but no arc")
             break
-    return sites
+    # Each row is a table of its own, because a node may have many offers.
+    return merged([site] for site in sites) if table.device else _orders_added_up(table, sites, options)
+
+
+def _values_in(table: Listing, row: Row, options: Options) -> Fields:
+    sheet, columns = table.sheet, table.columns
+    for role in columns.keys() & {"supply", "demand", "amount"} if sheet.merged else ():
+        if sheet.is_merged(row, columns[role]):
+            raise sheet.fault(row, shared_amount(role))
+    values = table.fields(row, options)
+    if not values.pop("open", True) or values.pop("closed", False):
+        switch = table.heading(columns["open" if "open" in columns else "closed"])
+        cause = f"{values['id']!r} is marked as not in use"
+        raise sheet.fault(row, f"{cause}; take it and its routes out, or give --column '{switch}=ignore'")
+    if values.get("period") and not any(row.text(columns[role]) for role in columns.keys() - NOT_NUMBERS):
+        raise sheet.fault(
+            row, f"there is no number for the period {values['period']!r}; write 0 if it is nothing"
+        )
+    if table.device:
+        return values
+    side, amount = _side(values.pop("type", "")), values.pop("amount", 0.0)
+    return values | ({side or "": amount} if amount else {})
+
+
+def _orders_added_up(table: Listing, sites: list[Site], options: Options) -> list[Site]:
+    """A customer may have several orders. A node that is repeated for any other reason is refused later."""
+    if "supply" in table.columns or "period" in table.columns:
+        return sites
+    totals: dict[str, Site] = {}
+    for site in sites:
+        total = totals.setdefault(site.id, Site(site.id, site.values | {"demand": 0.0}, site.sheet, site.row))
+        total.values["demand"] += site.values.get("demand", 0.0)
+    if len(totals) == len(sites) or any(s.sign > 0 for s in sites):
+        return sites
+    labels = [*table.header.headings, *labels_of(table.sheet, table.header.row)]
+    are_orders = any(v.ORDERS.intersection(words_of(label)) for label in labels)
+    if not are_orders and table.undecided(options):
+        return sites
+    if not are_orders or len({tuple(row.cells) for row in table.rows}) < len(table.rows):
+        again = next(site for site in sites if site.row is not totals[site.id].row)
+        table.sheet.warn(again.row, f"{again.id!r} has several rows, which are added up; is one there twice?")
+    return list(totals.values())
 
 
 def shared_amount(role: str) -> str:

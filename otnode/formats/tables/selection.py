@@ -1,4 +1,4 @@
-"""--sheet, --range and --hidden: which cells are read at all."""
+"""--sheet, --range, --hidden and --struck: which cells are read at all."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from otnode.errors import InputError, did_you_mean
+from otnode.formats.options import Options
 from otnode.formats.sheet import Row, Sheet, column_letters, column_of
 from otnode.formats.text import FilePath, printable, warn
 from otnode.wording import some_of
@@ -33,12 +34,12 @@ class _Area:
 
 
 class Selection:
-    def __init__(self, sheets: Names, ranges: Names, hidden: str | None) -> None:
-        names = _listed(sheets)
+    def __init__(self, sheets: Names, ranges: Names, hidden: str | None, struck: str | None) -> None:
+        names = _as_list(sheets)
         with_cells = [name for name in names if "!" in name and _RANGE.fullmatch(name)]
         self._sheets = [name for name in names if name not in with_cells]
-        self._areas = [_Area.parse(text) for text in (*_listed(ranges), *with_cells)]
-        self._hidden = hidden
+        self._areas = [_Area.parse(text) for text in (*_as_list(ranges), *with_cells)]
+        self._hidden, self._struck = hidden, struck
         self._seen: list[str] = []
 
     def __bool__(self) -> bool:
@@ -71,7 +72,7 @@ class Selection:
                     example = f"--range '{_names_of(sheet)[0]}!{area.text}'"
                     raise InputError(printable(f"say which sheet or file the range is in, as in {example}"))
             parts += [_within(sheet, area) for area in areas] or [sheet]
-        return [_without_hidden(part) for part in parts] if self._hidden == "skip" else parts
+        return [_without_marked(part, self._hidden == "skip", self._struck == "skip") for part in parts]
 
     @staticmethod
     def _check_exist(flag: str, names: Iterable[str], present: list[str]) -> None:
@@ -84,8 +85,20 @@ class Selection:
                 raise InputError(printable(cause))
 
 
-def mention_hidden(sheet: Sheet, rows: Iterable[Row], columns: Iterable[int]) -> None:
-    """They may be old data that was put out of sight, or live data under a filter."""
+def mention_marks(sheet: Sheet, rows: Sequence[Row], columns: Collection[int], options: Options) -> None:
+    """Cells in use that their author has set apart: struck out, commented on, or hidden."""
+    for row in rows if sheet.struck or sheet.comments else ():
+        for at in columns:
+            if (row.number, sheet.left + at) in sheet.struck and options.struck is None:
+                cause = f"{sheet.address(row, at)} is struck out"
+                raise sheet.fault(
+                    row, f"{cause}; give --struck skip to leave such cells out, or --struck read"
+                )
+            if comment := sheet.comments.get((row.number, sheet.left + at)):
+                sheet.warn(row, f"{sheet.address(row, at)} is read in spite of its comment {comment[:80]!r}")
+    if options.hidden:
+        return
+    # They may be old data that was put out of sight, or live data under a filter.
     numbers = (
         [str(row.number) for row in rows if row.number in sheet.hidden_rows] if sheet.hidden_rows else []
     )
@@ -96,7 +109,7 @@ def mention_hidden(sheet: Sheet, rows: Iterable[Row], columns: Iterable[int]) ->
             sheet.warn(None, f"read the {hidden} like any other; give --hidden skip or --hidden read")
 
 
-def _listed(names: Names) -> list[str]:
+def _as_list(names: Names) -> list[str]:
     if names is None or isinstance(names, str):
         return [] if names is None else [names]
     if not isinstance(names, Iterable):
@@ -117,13 +130,16 @@ def _within(sheet: Sheet, area: _Area) -> Sheet:
     return part
 
 
-def _without_hidden(sheet: Sheet) -> Sheet:
+def _without_marked(sheet: Sheet, hidden: bool, struck: bool) -> Sheet:
+    if not (hidden or struck):
+        return sheet
+
+    def is_skipped(row: Row, column: int) -> bool:
+        is_hidden = row.number in sheet.hidden_rows or column in sheet.hidden_columns
+        return (hidden and is_hidden) or (struck and (row.number, column) in sheet.struck)
+
     shown = (
-        Row(
-            row.number,
-            ["" if sheet.left + at in sheet.hidden_columns else c for at, c in enumerate(row.cells)],
-        )
+        Row(row.number, ["" if is_skipped(row, at) else c for at, c in enumerate(row.cells, sheet.left)])
         for row in sheet.rows
-        if row.number not in sheet.hidden_rows
     )
     return sheet.part(row for row in shown if row.filled())
