@@ -54,9 +54,8 @@ class PlannedPart:
         self.least_flow = min([1.0, *bounds])
         if part.is_open:
             # Its best plan may be to do nothing, and the crumbs that an iteration leaves are no scale.
-            shipped = max(
-                shipped, FLOOR * min([self.least_flow, *(abs(s) for s in part.supplies.values() if s)])
-            )
+            crumbs = FLOOR * min([self.least_flow, *(abs(s) for s in part.supplies.values() if s)])
+            shipped *= shipped >= crumbs
         largest = max((abs(amounts[key]) for key in columns), default=0.0)
         self.scale = max(shipped or FLOOR * self.least_flow, largest)
         # A huge circulation, or a full reservoir, must not hide a small shipment that goes unserved.

@@ -18,39 +18,60 @@ ROUND_OFF = 1e-13
 NOISE_SHARES = (0.0, 1e-9, 1e-6, 1e-4)
 """An iteration leaves crumbs in a ray of flows. It is tried without those below each share of its largest."""
 SPARE_VISITS = 10
+"""Beyond one for each row, which is the most that a search with no cycle needs."""
+HUGE_BOUND = 1e3
+"""Times all that a part is forced to move."""
 
 
 def weigh_price_ray(
     parts: Sequence[Part], rule: Rule, ray: Sequence[PriceRay], periods: Periods
 ) -> tuple[str, list[Fault]]:
     """Farkas's lemma: the balances, weighed by the ray, ask for more than any amounts within bounds give."""
-    shares = {share.id: share for share in ray}
-    if unknown := sorted(shares.keys() - {row.node for row in rule.supplies}):
+    if unknown := sorted({share.id for share in ray} - {row.node for row in rule.supplies}):
         return "", [
             Fault(kind="ray", message=f"the ray has nodes that the problem lacks: {some_of(unknown)}")
         ]
-    step = {period: place for place, period in enumerate(periods)}
     for part in parts:
-        prices = {row: _price(shares.get(row.node), row, step[row.period]) for row in part.supplies}
-        multipliers = [
-            _multiplier(shares.get(limit.row.node), limit, step[limit.row.period]) for limit in part.limits
-        ]
-        limit_costs = part.limit_costs(multipliers)
-        _shrink_until_bounded(part, prices, limit_costs)
-        terms = [min(price * end for end in rule.range(row)) for row, price in prices.items()]
-        terms += [-m * limit.bound for m, limit in zip(multipliers, part.limits, strict=True)]
+        for rows, terms in _weighings(part, rule, ray, periods, unmet_weight=0.0):
+            if _net(terms) > 0:
+                nodes = some_of(list(dict.fromkeys(row.node for row in rows)))
+                return f"the ray of prices (at {nodes}) shows that no plan moves every supply", []
+    message = "the ray of prices does not rule a plan out: amounts within their bounds can meet it"
+    return "", [Fault(kind="ray", message=message)]
+
+
+def least_unmet(part: Part, rule: Rule, ray: Sequence[PriceRay], periods: Periods) -> float:
+    """What the ray shows that every plan leaves unmet, taken as prices at which an unmet unit costs 1."""
+    return max([0.0, *(math.fsum(terms) for _, terms in _weighings(part, rule, ray, periods, 1.0))])
+
+
+def _weighings(
+    part: Part, rule: Rule, ray: Sequence[PriceRay], periods: Periods, unmet_weight: float
+) -> Iterator[tuple[list[Row], list[float]]]:
+    """The rows that the ray weighs, and the terms of its lower bound on the weighed unmet demand.
+
+    It is weighed as it is given, and then with huge bounds taken for none, since they magnify its noise.
+    """
+    shares, step = {share.id: share for share in ray}, {period: at for at, period in enumerate(periods)}
+    prices = {row: _price(shares.get(row.node), row, step[row.period]) for row in part.supplies}
+    multipliers = [
+        _multiplier(shares.get(each.row.node), each, step[each.row.period]) for each in part.limits
+    ]
+    limit_costs = part.limit_costs(multipliers)
+    forced = [*part.supplies.values(), *(column.lower for column in part.columns.values())]
+    for endless in (math.inf, HUGE_BOUND * math.fsum(map(abs, forced))):
+        _shrink_until_bounded(part, prices, limit_costs, endless)
+        terms = [-m * limit.bound for m, limit in zip(multipliers, part.limits, strict=True)]
+        for row, price in prices.items():
+            supply = rule.supplies[row]
+            weight = unmet_weight * (supply < 0)
+            terms.append(min(price * moved + weight * (moved - supply) for moved in rule.range(row)))
         for key, column in part.columns.items():
             if gain := _net([*column.earnings(prices), -limit_costs.get(key, 0.0)]):
                 terms.append(-gain * (column.upper if gain > 0 else column.lower))
-        if -math.inf not in terms and _net(terms) > 0:
-            rows = [row for row, price in prices.items() if price]
-            rows += [limit.row for m, limit in zip(multipliers, part.limits, strict=True) if m]
-            nodes = some_of(list(dict.fromkeys(row.node for row in rows)))
-            return f"the ray of prices (at {nodes}) shows that no plan moves every supply", []
-    message = (
-        "the ray of prices does not rule a plan out: within their bounds, the amounts can meet its demands"
-    )
-    return "", [Fault(kind="ray", message=message)]
+        if -math.inf not in terms:
+            limited = (limit.row for m, limit in zip(multipliers, part.limits, strict=True) if m)
+            yield [*(row for row, price in prices.items() if price), *limited], terms
 
 
 def _at(values: Sequence[float], step: int) -> float:
@@ -74,15 +95,17 @@ def _net(terms: Sequence[float]) -> float:
     return total if abs(total) > ROUND_OFF * math.fsum(map(abs, terms)) else 0.0
 
 
-def _shrink_until_bounded(part: Part, prices: dict[Row, float], limit_costs: Mapping[Key, float]) -> None:
-    """Move prices towards 0 until no column without an upper bound gains by them.
+def _shrink_until_bounded(
+    part: Part, prices: dict[Row, float], limit_costs: Mapping[Key, float], huge: float
+) -> None:
+    """Move prices towards 0 until no column whose upper bound is at least `huge` gains by them.
 
     A ray from an iteration is only near to that, and the least gain on such a column would prove nothing. Any
     prices make a valid proof, so this need not be trusted.
     """
     endless: defaultdict[Row, list[Key]] = defaultdict(list)
     for key, column in part.columns.items():
-        for row, _ in column.ends if column.upper == math.inf else ():
+        for row, _ in column.ends if column.upper >= huge else ():
             endless[row].append(key)
     queue, visits = deque(endless), Counter[Row]()
     queued = set(queue)

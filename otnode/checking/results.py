@@ -188,7 +188,7 @@ class Claim:
                 f
                 for part in plan.parts
                 if part.rule.name == "most"
-                for f in shipping_faults(self.problem, part)
+                for f in shipping_faults(self.problem, part, result.price_ray or ())
             ]
             faults = [*faults, *unshipped, *(fault for proof in proofs for fault in proof.faults)]
             faults += stated.misstated(plan, result, prices)

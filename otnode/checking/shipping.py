@@ -3,24 +3,29 @@
 import heapq
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 from otnode.checking.columns import Row
 from otnode.checking.feasibility import PlannedPart, Standard
 from otnode.checking.network import parts_of, periods_of
 from otnode.checking.optimality import prove_optimal
+from otnode.checking.rays import least_unmet
 from otnode.checking.report import Fault
 from otnode.checking.rules import make_rule
 from otnode.checking.schedules import amounts_of, prices_of
 from otnode.checking.solving import best_plan, paid_to_serve
 from otnode.problem import Problem
+from otnode.result import PriceRay
 from otnode.wording import amount
 
 
-def shipping_faults(problem: Problem, plan: PlannedPart) -> list[Fault]:
+def shipping_faults(problem: Problem, plan: PlannedPart, ray: Sequence[PriceRay]) -> list[Fault]:
     # Both the source and the sink of a unit may be out by the tolerance.
     allowed = 2 * plan.allowed
     unmet = math.fsum(plan.outflows[row] - plan.rule.supplies[row] for row in plan.sinks)
     if (unmet if plan.part.is_open else _most_left_to_ship(plan)) <= allowed:
+        return []
+    if unmet - least_unmet(plan.part, plan.rule, ray, periods_of(problem)) <= allowed:
         return []
     if not (plan.part.limits or plan.part.is_open):
         message = "more could be shipped: there is a way with room from spare supply to unmet demand"
@@ -70,7 +75,7 @@ def _most_left_to_ship(plan: PlannedPart) -> float:
 
 
 def _most_served(problem: Problem, plan: PlannedPart) -> float | None:
-    """No cut can speak for losses or limits, but prices can. The solver finds some to be checked."""
+    """For a result with no ray of prices that shows it, the solver finds prices to be checked."""
     serving = paid_to_serve(problem, plan.part, plan.rule)
     (part,), periods = parts_of(serving), periods_of(serving)
     rule = make_rule("strict", [part])
