@@ -17,8 +17,8 @@ _SAMPLE_CHARACTERS = 2**18
 # The Accounting format saves 0 as " -   " and 6 as " 6.00 ". Columns aligned by hand are equally wide.
 _ACCOUNTING_ZERO = "-   "
 _ACCOUNTING_NUMBER = re.compile(r"\d[.,]\d\d $")
-_RULE = re.compile(r"^[ \t|+:]*+[-=─]{3}[-=─ \t|+:]*+$", re.M)
-"""A line drawn under the headings, as in Markdown."""
+_RULE = re.compile(r"^[ \t|+:]*+[-=─]{3}[-=─ \t|+:]*+$|^```\w*$", re.M)
+"""A line drawn under the headings, or a fence around the table, as in Markdown."""
 
 
 def read_delimited(text: str, path: FilePath, columns: Mapping[str, str]) -> Sheet:

@@ -29,7 +29,7 @@ def arc_list(sheet: Sheet, header: Header, options: Options) -> Listing:
     for role in ("from", "to", "cost"):
         if role not in table.columns:
             cause = f"found no {role} column{table.among_unused()}; name it with --column NAME={role}"
-            raise sheet.fault(header.row, cause)
+            raise sheet.fault(header.row, cause + ", or add one of zeros" * (role == "cost"))
     table.take_switches(options)
     for at in table.undecided(options):
         name, words = table.heading(at), set(words_of(table.heading(at)))

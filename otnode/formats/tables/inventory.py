@@ -97,7 +97,11 @@ class Inventory:
     def take_nodes(self, ends: Ends) -> list[list[Site]]:
         """From lists of nodes, and from supplies or demands that run across the page under a row of names."""
         options, lists, across = self.options, [], []
-        wide = [found for block in self.unused() if (found := series_on(block.sheet, ends, options))]
+        wide = [
+            found
+            for block in self.unused()
+            if (found := series_on(block.sheet, ends.tails | ends.heads, options))
+        ]
         self.take(wide)
         for block in self.unused():
             matrix = self.matrix(block)

@@ -1,18 +1,19 @@
 """A wide table of series: a row for each period, and a column for each node."""
 
 import re
-from collections.abc import Container
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from otnode.formats import vocabulary as v
 from otnode.formats.headings import chosen_role, units_of, words_of
 from otnode.formats.options import SERIES_ROLES, Options
 from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet
-from otnode.formats.tables.headers import Header, labels_of
+from otnode.formats.tables.headers import Header, is_word, labels_of
 from otnode.formats.tables.lists import Listing
 from otnode.formats.tables.periods import Timeline, heads_periods, repeated
 from otnode.formats.tables.sites import Site
 from otnode.formats.tables.totals import names_a_total
+from otnode.records import without_point
 
 _ROLES = (
     {word: role for word, role in v.KEYWORDS.items() if role in SERIES_ROLES and "availab" not in word}
@@ -65,39 +66,52 @@ class Series(Listing):
         return list(sites.values())
 
 
-def series_on(sheet: Sheet, nodes: Container[str], options: Options) -> Series | None:
+def series_on(sheet: Sheet, nodes: Collection[str], options: Options) -> Series | None:
     """The table, if its columns are nodes and its rows are not."""
-    for header, below in zip(sheet.rows[:MAX_HEADER_ROW], sheet.rows[1:], strict=False):
-        named = {at: found for at in header.filled() if (found := _node_in(header.text(at), nodes))}
-        if not named and len(header.filled()) > 1 and below.has_numbers() and not header.has_numbers():
-            break
-        if not named or not below.has_numbers():
+    # People capitalise a heading. A name as it stands beats another's in a different case.
+    ids = {name.casefold(): name for name in nodes} | {name: name for name in nodes}
+    rows = sheet.rows[:MAX_HEADER_ROW]
+    for place, header in enumerate(rows):
+        below = next((row for row in rows[place + 1 : place + 3] if row.has_numbers()), None)
+        named = {at: found for at in header.filled() if (found := _node_in(header.text(at), ids))}
+        if below is None or (not named and below is not rows[place + 1]):
             continue
-        first = min(header.filled()[0], below.filled()[0])
-        is_period = heads_periods(header.text(first), options.columns, below.text(first))
-        if first in named and is_period is not True:
-            # A frame's own index is no column.
-            is_series = bool(options.series) and len(sheet.rows) > 2
-        else:
-            is_series = bool(is_period) or (
-                below.text(first) not in nodes and (is_period is None or bool(options.series))
-            )
-            named.pop(first, None)
-        return _with_roles(sheet, header, first, named, options) if is_series and named else None
+        if not named:
+            if len(header.filled()) > 1 and not header.has_numbers():
+                return None
+            continue
+        if any(is_word(cell) and without_point(str(cell)) in nodes for cell in below.cells):
+            return None
+        says = {at: heads_periods(header.text(at), options.columns, below.text(at)) for at in below.filled()}
+        period = next((at for at in says if says[at]), next((at for at in says if says[at] is None), None))
+        if period is not None and not says[period] and (period in named or below.text(period) in nodes):
+            period = None
+        if period is None:
+            # A frame's own index is no column, and other tables have labels that we do not know.
+            is_headed = all(role for _, role in named.values()) and len(named) >= len(header.filled()) - 1
+            if not (options.series or is_headed) or len(sheet.rows) < 3 or header.has_numbers():
+                return None
+            period = None if (first := below.filled()[0]) in named else first
+        named = {at: found for at, found in named.items() if at != period}
+        return _with_roles(sheet, header, period, named, options) if named else None
     return None
 
 
-def _node_in(heading: str, nodes: Container[str]) -> tuple[str, str | None] | None:
+def _node_in(heading: str, ids: Mapping[str, str]) -> tuple[str, str | None] | None:
     """The node and any role in "pump", "pump (kW)", "pump demand" or "load_pump"."""
+
+    def find(name: str) -> str | None:
+        return ids.get(without_point(name)) or ids.get(name.casefold())
+
     bare = re.sub(r"\s*[(\[][^(\[]*$", "", heading)
     for name in (heading, bare):
-        if name in nodes:
-            return name, _role_in(heading[len(name) :])
+        if node := find(name):
+            return node, _role_in(heading[len(name) :])
     for cut in re.finditer(r"[\s_:.-]+", bare):
         before, after = bare[: cut.start()], bare[cut.end() :]
         for name, rest in ((before, after), (after, before)):
-            if name in nodes and (role := _role_in(rest)):
-                return name, role
+            if (node := find(name)) and (role := _role_in(rest)):
+                return node, role
     return None
 
 
@@ -107,10 +121,10 @@ def _role_in(text: str) -> str | None:
 
 
 def _with_roles(
-    sheet: Sheet, header: Row, first: int, named: dict[int, tuple[str, str | None]], options: Options
+    sheet: Sheet, header: Row, period: int | None, named: dict[int, tuple[str, str | None]], options: Options
 ) -> Series:
     table = Series.under(sheet, Header("series", header, header.texts(), header))
-    table.columns = {} if first in named else {"period": first}
+    table.columns = {} if period is None else {"period": period}
     titled = next(filter(None, map(_role_in, labels_of(sheet, header))), None)
     for at in table.undecided(options):
         heading = table.heading(at)
