@@ -110,7 +110,7 @@ def _as_number(words: list[str]) -> Meaning | None:
     roles = {v.KEYWORDS[word] for word in words if word in v.KEYWORDS}
     if words[0] == "total" and roles & {"supply", "demand", "capacity"}:
         words = words[1:]
-    if v.OTHERWISE.intersection(words) or ("cost" in roles and v.BACKWARDS.intersection(words)):
+    if v.OTHERWISE.intersection(words) or (roles & {"cost", "capacity"} and v.BACKWARDS.intersection(words)):
         return None
     stages = {v.STAGES[word] for word in words if word in v.STAGES}
     at_source = "from" in roles or any(stage < v.MIDDLE_STAGE for stage in stages)
@@ -145,13 +145,20 @@ def _is_year(word: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d", word))
 
 
+def says_both_ways(title: str) -> bool:
+    return bool(
+        re.search(r"\bsymmetric|undirected|bidirectional|two.?way|(both|either) (way|direction)", title, re.I)
+    )
+
+
 def is_quota(label: str) -> bool:
     """Whether it says how many matches each may have, as do "Places" and "Max students"."""
     words = words_of(_before_brackets(label))
     is_most = (
         len(words) > 1 and words[0] in ("max", "maximum") and (words[1] in v.STAGES or words[1] in v.CROWDS)
     )
-    return is_most or bool(words and words[-1] in v.QUOTAS)
+    is_size = words == ["maximum"] or words[-2:] in (["team", "size"], ["group", "size"], ["class", "size"])
+    return is_most or is_size or bool(words and words[-1] in v.QUOTAS)
 
 
 def stage_of(heading: str) -> int | None:
@@ -182,7 +189,7 @@ def units_of(heading: str, is_price: bool = False) -> list[str | None]:
     if is_price:
         rest = words[words.index("per") + 1 :] if "per" in words else []
     amount, time = (rest[: rest.index("per")], rest[-1]) if "per" in rest else (rest, None)
-    if len(amount) == 1 and amount[0].isalpha():
+    if amount and amount[0].isalpha() and amount[1:] in ([], ["2"], ["3"]):
         is_known = any(amount[0] in known for known in (v.HARMLESS, v.KEYWORDS, v.BOUNDS, v.TRAVEL))
         units[0] = units[0] or (None if is_known else amount[0].removesuffix("s"))
     units[1] = units[1] or ("minute" if time in ("min", "minute") else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 
 from otnode.errors import InputError, did_you_mean
 from otnode.formats import vocabulary as v
@@ -122,7 +123,7 @@ def _doubt_about_cost(name: str, rank: Rank, rivals: Sequence[str]) -> str:
             cause = f"{name!r} would have to be multiplied by {rivals[0]!r}"
             raise ValueError(f"{cause}; add a column 'Cost' with the product, or give --column NAME=cost")
         return f"{name!r} is read as the whole cost of a unit on its arc; nothing is multiplied"
-    if is_mass or (is_loose and words[-3:-1] != ["cost", "per"]):
+    if is_mass or (is_loose and ("cost", "per") not in pairwise(words)):
         return f"nothing is called 'cost', so {name!r} is read as the cost"
     if {"total", "fixed"}.intersection(words):
         return f"{name!r} is read as the cost of each unit"
@@ -140,6 +141,8 @@ def could_matter(name: str, cells: Collection[object], cost: str = "") -> bool:
     if cells and meaning_of(name, {}).role in ("open", "closed"):
         return True
     words = set(words_of(name))
+    if "status" in words and len(said) > 1:
+        return True
     is_remark = words & v.IDENTIFIERS or words & {"date", "name", "label"} or folded(name) in _REMARKS
     if is_remark or (words & v.TRAVEL and "cost" in words_of(cost) and not words & v.BOUNDS.keys()):
         return False

@@ -16,13 +16,13 @@ USUAL = _by_word(
         "to": "to target head end destination dest dst sink tonode endnode targetnode termnode toid targetid",
         "cost": "cost costs weight cij unitcost costperunit shippingcost transportcost",
         "capacity": "capacity capacities cap uij upper upperbound ub max maximum maxflow maxcapacity "
-        "upperlimit",
-        "lower": "lower lowerbound lb min minimum minflow lowerlimit",
+        "upperlimit pmax pnom",
+        "lower": "lower lowerbound lb min minimum minflow lowerlimit pmin",
         "quadratic": "quadratic quadraticcost",
         "two_way": "twoway bidirectional undirected bothways bothdirections symmetric",
         "one_way": "oneway directed",
         "reverse_cost": "reversecost",
-        "open": "active enabled open inuse inservice usable include included allowed permitted",
+        "open": "active enabled open inuse inservice usable valid include included allowed permitted",
         "closed": "closed disabled inactive blocked exclude excluded forbidden outofservice",
         "id": "id node nodes nodeid vertex",
         "supply": "supply supplies netsupply",
@@ -44,8 +44,8 @@ FALLBACK = _by_word(
 # Single words, which give a longer heading its role.
 KEYWORDS = _by_word(
     {
-        "from": "from source sources origin origins sender",
-        "to": "to target destination destinations dest sink sinks receiver recipient",
+        "from": "from source sources origin origins orig src sender",
+        "to": "to target destination destinations dest dst sink sinks receiver recipient",
         "cost": "cost costs",
         "gain": "profit profits gain gains revenue margin benefit score scores payoff utility rating ratings "
         "satisfaction suitability productivity",
@@ -69,6 +69,7 @@ PLAN = _words(
 QUOTAS = _words("places seats slots spots spaces quota quotas vacancies openings positions headcount limit")
 CROWDS = _words("size people staff members participants pupils teams groups shifts")
 PERFORMERS = _words("name swimmer runner player machine team crew nurse operator vehicle candidate teacher")
+TRAITS = _words("years experience seniority grade salary wage rank priority size")
 ORDERS = _words("order orders ordered invoice booking po")
 GOODS = _words("commodity commodities product products item sku material goods article")
 BACKWARDS = _words("reverse rev return back backward backwards opposite")
@@ -112,7 +113,7 @@ STAGES = {
 MIDDLE_STAGE = 2
 PLACES = _words(
     "node nodes vertex id osmid code name label site sites location locations city town station stations "
-    "place point points facility centre center zone"
+    "place point points facility centre center zone bus"
 )
 
 # Units by what they measure. Two of one kind in one problem would need converting.
@@ -167,7 +168,7 @@ HARMLESS = (
     _words(
         "per in of the a each net ship shipping transport transportation delivery haulage travel variable "
         "lane route arc edge link road pipe line pcs pieces items item piece containers container "
-        "on hand forecast allowed ft feet"
+        "on hand forecast allowed ft feet order"
     )
     | QUANTITIES
     | CURRENCIES

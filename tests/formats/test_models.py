@@ -92,6 +92,10 @@ SINKS = {"house": {"supply": -4}, "shop": {"supply": -5}}
             {"grid": {"offers": [{"cost": 3}]}, "house": {"bids": [{"max": 4, "value": 9}]}, "shop": {"bids": [{"max": 5, "value": 2}]}},
         ),
         (
+            ["Node,Max,Cost,Value\ngrid,9,3,\nhouse,4,,9\nshop,5,,2\n"],
+            {"grid": {"offers": [{"max": 9, "cost": 3}]}, "house": {"bids": [{"max": 4, "value": 9}]}, "shop": {"bids": [{"max": 5, "value": 2}]}},
+        ),
+        (
             ["Node,Side,Quantity,Price\ngrid,sell,9,3\nhouse,buy,4,9\nshop,buy,5,2\n"],
             {"grid": {"offers": [{"max": 9, "cost": 3}]}, "house": {"bids": [{"max": 4, "value": 9}]}, "shop": {"bids": [{"max": 5, "value": 2}]}},
         ),
@@ -154,6 +158,8 @@ def test_long_and_wide_series_keep_their_labels(tmp_path, labels):
         ([LINES, "Node,Supply\nhouse,0\nshop,0\n", long(heading="When")], {"columns": {"When": "period"}}),
         ([LINES, "\n".join([long().split("\n")[0], *long().split("\n")[:0:-1]])], {}),
         ([LINES, long().replace("Demand", "Load")], {}),
+        ([LINES, long(heading="Date,Time").replace("-01 ", "-01,")], {}),
+        ([LINES, wide("Date,Time,House,SHOP").replace("-01 ", "-01,")], {"series": "demand"}),
         (["Cost,house,shop\ngrid,1,2\n", f"Load\n{wide()}"], {}),
         (["Cost,house,shop\ngrid,1,2\n", long()], {}),
         ([f"{LINES}\nDemand\n{wide()}"], {"periods": 3}),

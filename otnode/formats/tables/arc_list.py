@@ -5,15 +5,17 @@ from collections.abc import Collection, Iterable, Iterator
 
 from otnode.formats import vocabulary as v
 from otnode.formats.draft import Fields, closed_if_infinite
-from otnode.formats.headings import ARC_ROLES, LOSS_ROLES, Rank, meaning_of, words_of
+from otnode.formats.headings import ARC_ROLES, LOSS_ROLES, Rank, meaning_of, says_both_ways, words_of
 from otnode.formats.losses import loss_columns, with_efficiency
 from otnode.formats.options import Options
 from otnode.formats.roles import assign_roles
 from otnode.formats.sheet import Row, Sheet, is_number
-from otnode.formats.tables.headers import Header, ends_by_stage
+from otnode.formats.tables.headers import Header, ends_by_stage, labels_of
 from otnode.formats.tables.lists import Listing
 from otnode.formats.tables.periods import Timeline
+from otnode.formats.tables.series import take_period
 from otnode.formats.tables.sites import Site
+from otnode.formats.tables.switches import take_switches
 from otnode.formats.tables.totals import names_a_total
 from otnode.records import without_point
 
@@ -30,7 +32,7 @@ def arc_list(sheet: Sheet, header: Header, options: Options) -> Listing:
         if role not in table.columns:
             cause = f"found no {role} column{table.among_unused()}; name it with --column NAME={role}"
             raise sheet.fault(header.row, cause + ", or add one of zeros" * (role == "cost"))
-    table.take_switches(options)
+    take_switches(table, options)
     for at in table.undecided(options):
         name, words = table.heading(at), set(words_of(table.heading(at)))
         if words & v.BACKWARDS and words & {"cost", "capacity", *v.MONEY} and table.has_numbers(at):
@@ -43,7 +45,7 @@ def arc_list(sheet: Sheet, header: Header, options: Options) -> Listing:
             )
     for end, other in (("from", "to"), ("to", "from")):
         table.fill_groups(table.columns[end], table.columns[other])
-    table.take_period(options, "from", "to")
+    take_period(table, options, "from", "to")
 
     def shares(at: int) -> list[float]:
         return [share for row in table.rows if (share := table.share(row, at)) is not None]
@@ -103,7 +105,8 @@ def _arc_of_each_row(table: Listing, options: Options) -> Iterator[tuple[Fields,
             sheet.warn(shared, f"a merged {role} is read as that of each arc, not of all of them together")
     tail, head = table.columns["from"], table.columns["to"]
     # Road maps mark a street as not one-way, and also give a row for each way.
-    may_turn = options.two_way or "one_way" in table.columns
+    is_two_way = options.two_way or any(map(says_both_ways, labels_of(sheet, table.header.row)[:-1]))
+    may_turn = is_two_way or "one_way" in table.columns
     given = {(row.text(tail), row.text(head)) for row in table.rows} if may_turn else set()
     for row in table.rows:
         fields = table.fields(row, options)
@@ -126,7 +129,7 @@ def _arc_of_each_row(table: Listing, options: Options) -> Iterator[tuple[Fields,
             if 0 <= (back := fields.get("reverse_cost", math.inf)) < math.inf:
                 yield arc | {"from": arc["to"], "to": arc["from"], "cost": back}, row
             continue
-        is_turned = not fields.get("one_way", not options.two_way) and (arc["to"], arc["from"]) not in given
+        is_turned = not fields.get("one_way", not is_two_way) and (arc["to"], arc["from"]) not in given
         yield (arc | {"two_way": True} if fields.get("two_way", is_turned) else arc), row
 
 

@@ -8,7 +8,7 @@ from otnode.errors import InputError
 from otnode.formats.draft import Draft, Fields
 from otnode.formats.sheet import Row, Sheet
 from otnode.formats.tables import arc_list, directions, doubts
-from otnode.formats.tables.headers import roles_in
+from otnode.formats.tables.headers import is_word, roles_in
 from otnode.formats.tables.inventory import Block, Inventory, no_margins, unrecognised
 from otnode.formats.tables.matrices import Routes, holds, sort_out, which_one
 from otnode.formats.tables.matrix import Matrix
@@ -90,7 +90,13 @@ def _from_matrices(found: Inventory) -> Draft:
     # A table of series is like a matrix, but only its columns are nodes.
     for matrix in [matrix for matrix in matrices if not matrix.has_margins]:
         nodes_named = {n for m in matrices if m is not matrix for n in (*m.row_names(), *m.column_names())}
-        if series_on(matrix.sheet, nodes_named, options):
+        has_twin = any(
+            m is not matrix
+            and m.row_names() == matrix.row_names() != []
+            and m.column_names() == matrix.column_names()
+            for m in matrices
+        )
+        if not has_twin and series_on(matrix.sheet, nodes_named, options):
             matrices.remove(matrix)
     if options.assignment and not matrices:
         matrices = [m for block in found.blocks if (m := found.matrix(block)) and len(m.columns) > 1]
@@ -246,5 +252,15 @@ def _no_arcs(found: Inventory) -> InputError:
             block.has_numbers() or not any(map(found.lists_nodes, found.blocks))
         ):
             return unrecognised(block.sheet)
+    sheet, header = found.blocks[0].sheet, found.blocks[0].header
+    roles = roles_in(header.headings, found.options.columns) if header else []
+    if "cost" in roles and len(missing := {"from", "to"}.difference(roles)) == 1:
+        end = missing.pop()
+        return sheet.fault(None, f"these arcs have no {end!r} column; name it with --column NAME={end}")
+    if len(sheet.rows[0].cells) > 3 and not any(
+        is_word(cell) for row in sheet.rows[1:] for cell in row.cells
+    ):
+        cause = "if this is a cost matrix, its rows have no names; add them, with Demand last"
+        return sheet.fault(None, f"{cause}. If it lists nodes, also give a table of arcs")
     cause = "this is a table of nodes; also give a table of arcs (from, to, cost)"
     return found.blocks[0].sheet.fault(None, f"{cause}, or add a 'demand' row if it is a cost matrix")

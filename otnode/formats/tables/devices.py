@@ -32,6 +32,11 @@ _OTHER_COSTS = v.OTHERWISE | {
 }
 
 
+def is_unit_cost(heading: str) -> bool:
+    words = set(words_of(heading))
+    return bool(words & {"cost", "costs", *v.MONEY}) and not words & _OTHER_COSTS
+
+
 def stated_kind(sheet: Sheet, header: Header) -> str | None:
     """ "offers", "bids" or "storage", if the table's headings, title, sheet or file say so."""
     keys = {_STORAGE.get(without_unit(heading)) for heading in header.headings}
@@ -88,7 +93,7 @@ def _terms(table: Listing, options: Options) -> dict[str, int]:
             elif without_unit(name) in _VALUES or role == "gain" or ("value" in words and "per" in words):
                 role = "value"
             elif role == "cost" or words & {"price", "cost"}:
-                role = "cost" if words & {"cost", "costs", *v.MONEY} and not words & _OTHER_COSTS else ""
+                role = "cost" * is_unit_cost(name)
         is_term = role in ("cost", "value", "capacity", "lower", "quadratic", "amount") and table.has_numbers(
             at
         )
@@ -112,10 +117,8 @@ def _implied_kind(table: Listing, terms: dict[str, int], ends: Ends, options: Op
         return "bids" if is_chosen or ("capacity" in terms and "supply" not in table.columns) else None
     if "capacity" not in terms:
         supply = table.columns.get("supply")
-        amounts = (
-            [] if supply is None else [value_of(row.cell(supply), table.sheet) or 0 for row in table.rows]
-        )
-        is_of_sources = bool(amounts) and min(amounts) >= 0 and "demand" not in table.columns
+        amounts = [] if supply is None else [value_of(row.cell(supply), table.sheet) or 0 for row in priced]
+        is_of_sources = bool(amounts and priced) and min(amounts) > 0
         return "offers" if is_of_sources or (is_chosen and supply is not None) else None
     labels = [table.heading(id_), *labels_of(table.sheet, table.header.row)]
     is_plant = "generator" in " ".join(table.header.headings).casefold() or "supply" in map(side_of, labels)
@@ -134,7 +137,10 @@ def as_site_values(table: Listing, values: Fields, row: Row) -> Fields:
     }
     if table.device == "storage":
         return values | ({"storage": terms} if terms else {})
-    kind = _KINDS.get(folded(terms.pop("type", "")), table.device)
+    kind = table.device
+    if {"cost", "value"} <= table.columns.keys() and len(priced := terms.keys() & {"cost", "value"}) == 1:
+        kind = "offers" if "cost" in priced else "bids"
+    kind = _KINDS.get(folded(terms.pop("type", "")), kind)
     name = terms.pop("name", "")
     if not terms:
         return values

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from otnode.formats import vocabulary as v
-from otnode.formats.headings import side_of, words_of
+from otnode.formats.headings import says_both_ways, side_of, words_of
 from otnode.formats.options import Options
 from otnode.formats.sheet import MAX_HEADER_ROW
 from otnode.formats.tables.headers import labels_of
@@ -16,7 +16,6 @@ from otnode.formats.tables.totals import value_of
 from otnode.records import without_point
 
 _AXES = re.compile(r"(↓|\brows?\b)|→|\bcolumns?\b", re.I)
-_BOTH_WAYS = re.compile(r"symmetric|undirected|two.?way|(both|either) (way|direction)", re.I)
 
 
 def orient(routes: Routes, sites: Sequence[Site], options: Options) -> None:
@@ -52,10 +51,16 @@ def _stated_side_of_rows(matrix: Matrix) -> str | None:
         axes = [bool(found[1]) for found in _AXES.finditer(label)]
         if len(set(axes)) == 2 == len(said := sides(label)):
             return said[not axes[0]]
+        if len(axes) == 1 == len(said := sides(label)) and label != corner:
+            return said[0] if axes[0] else {"supply": "demand", "demand": "supply"}[said[0]]
     if len(said := sides(corner)) == 2:
         if said[0] == "demand" and "\\" not in corner:
             sheet.warn(matrix.header, f"{corner!r} is read as saying that the columns send to the rows")
         return said[0]
+    if not said and re.fullmatch(r"\w{2,}\s*\\\s*\w{2,}", corner):
+        sheet.warn(
+            matrix.header, f"{corner!r} is read as 'From \\ To'; if the columns send, write 'To \\ From'"
+        )
     above = [row for row in sheet.rows[:MAX_HEADER_ROW] if row.number < matrix.header.number][-1:]
     over = end_in(" ".join(row.text(at) for row in above for at in row.filled() if at > names))
     if len(over) == 1:
@@ -71,7 +76,7 @@ def _mirror_a_triangle(routes: Routes, options: Options) -> None:
     """A chart of distances gives each pair once. So does a network with no way back, and only words tell."""
     matrix = routes.costs
     labels = (matrix.corner(), *labels_of(matrix.sheet, matrix.header))
-    routes.is_mirrored = options.two_way or any(map(_BOTH_WAYS.search, labels))
+    routes.is_mirrored = options.two_way or any(map(says_both_ways, labels))
     given = {pair for pair in given_pairs(matrix) if pair[0] != pair[1]}
     names = {*matrix.row_names(), *matrix.column_names()}
     if routes.is_mirrored or len(names) < 3 or any(pair[::-1] in given for pair in given):

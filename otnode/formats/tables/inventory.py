@@ -8,7 +8,7 @@ from otnode.formats.draft import Fields
 from otnode.formats.numbers import evident_mark
 from otnode.formats.options import Options
 from otnode.formats.roles import check_chosen_exist
-from otnode.formats.sheet import CLOCK_ADVICE, CLOCK_TIME, MAX_HEADER_ROW, Row, Sheet
+from otnode.formats.sheet import CLOCK_ADVICE, CLOCK_TIME, MAX_HEADER_ROW, Row, Sheet, is_number
 from otnode.formats.tables import node_list
 from otnode.formats.tables.blocks import tables_on
 from otnode.formats.tables.headers import Header, find_header, kind_of, roles_in
@@ -203,6 +203,10 @@ def unrecognised(sheet: Sheet) -> InputError:
         return sheet.fault(row, f"this table has names where the costs should be, and no numbers; {advice}")
     if row.cell(0) == "" and len(below) > 1 and not any(roles_in(row.texts(), {})):
         return no_margins(sheet, row)
+    if len(row.filled()) > 2 and all(map(is_number, row.cells[1:])) and not is_number(row.cell(0)):
+        return sheet.fault(
+            row, "the columns have no names; add a row of headings, or of the nodes that receive"
+        )
     if "cost" in roles_in(row.texts(), {}) and len(row.filled()) == 2:
         cause = "these costs have no columns 'from' and 'to'"
         return sheet.fault(row, f"{cause}; if one cell holds a whole route, split it into two columns")

@@ -1,7 +1,6 @@
 """What lists of arcs and lists of nodes share: a header, columns with roles, and rows that are no data."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Self
@@ -15,7 +14,6 @@ from otnode.formats.headings import (
     chosen_role,
     folded,
     units_of,
-    without_unit,
     words_of,
 )
 from otnode.formats.losses import in_percent
@@ -24,7 +22,6 @@ from otnode.formats.options import Options
 from otnode.formats.roles import NAMES, NOT_NUMBERS, could_matter, in_words, mention_ignored
 from otnode.formats.sheet import Cell, Measure, Row, Sheet, column_letters, is_number
 from otnode.formats.tables.headers import Header, mention_numbers_above
-from otnode.formats.tables.periods import heads_periods
 from otnode.formats.tables.selection import mention_marks
 from otnode.formats.tables.totals import adds_up, names_a_total, value_of
 from otnode.wording import some_of
@@ -61,6 +58,8 @@ class Listing:
     columns: dict[str, int]
     device: str = ""
     """ "offers", "bids" or "storage", if each row of a table of nodes has one."""
+    joined: set[int] = field(default_factory=set)
+    """Columns whose cells have become part of another's."""
     _blank_means: dict[str, bool | None] = field(default_factory=dict)
 
     @classmethod
@@ -113,25 +112,6 @@ class Listing:
         flags = " or ".join(f"--column '{self.heading(column)}={role}'" for role in (*roles, "ignore"))
         return self.sheet.fault(self.header.row, f"{cause} Give {flags}")
 
-    def take_switches(self, options: Options) -> None:
-        """Cells decide. Opening hours under Open are no switch, and Undirected is one under any heading."""
-        for role in [role for role in SWITCHES[1:] if role in self.columns]:
-            said, is_chosen = (
-                self.said(self.columns[role]),
-                chosen_role(self.heading(self.columns[role]), options.columns),
-            )
-            if not is_chosen and 2 * len(said & {*v.YES_OR_NO, *v.STATES.get(role, ())}) < len(said):
-                del self.columns[role]
-        for at in self.undecided(options):
-            said, name = self.said(at), folded(self.heading(at))
-            for role, states in v.STATES.items():
-                telling = {word for word in said & states.keys() if states[word] == (role == "two_way")}
-                is_told = telling - {"both"} or (telling and (len(said) > 1 or name.startswith("dir")))
-                if (is_told or said <= states.keys() - {"both"}) and said and said <= {*states, *v.YES_OR_NO}:
-                    self.columns.setdefault(role, at)
-            if name in ("available", "use", "status") and said and said <= v.YES_OR_NO.keys():
-                self.columns.setdefault("open", at)
-
     def check_one_commodity(self, options: Options) -> None:
         for at in self.undecided(options):
             words = set(words_of(self.heading(at)))
@@ -154,7 +134,7 @@ class Listing:
         return [
             at
             for at in range(width)
-            if at not in self.columns.values()
+            if at not in (*self.columns.values(), *self.joined)
             and (self.heading(at) or any(r.cell(at) != "" for r in self.rows))
         ]
 
@@ -270,33 +250,6 @@ class Listing:
             if has_sign or (in_percent(self.heading(column)) and not is_share)
             else value
         )
-
-    def take_period(self, options: Options, *keys: str) -> None:
-        """A column of periods is one under which a node or a route comes again."""
-        columns, things = (
-            [self.columns[key] for key in keys if key in self.columns],
-            Counter[tuple[str, ...]](),
-        )
-        is_of_orders = any(v.ORDERS.intersection(words_of(heading)) for heading in self.header.headings)
-        for at in self.unused():
-            heading = self.heading(at)
-            says = heads_periods(heading, options.columns, self.rows[0].text(at))
-            if says is False or (periods := len({row.text(at) for row in self.rows} - {""})) < 2:
-                continue
-            things = things or Counter(tuple(map(row.text, columns)) for row in self.rows)
-            if says is None and "to" in keys:
-                # Parallel routes may differ in how long they take, or in their day.
-                is_stamp = heads_periods("", {}, self.rows[0].text(at)) is None
-                is_grid = set(things.values()) == {periods} and len(things) > 1
-                says = is_stamp or (is_grid and without_unit(heading) not in ("time", "t"))
-            if chosen_role(heading, options.columns) or (
-                max(things.values()) > 1 and (says or (says is None and not is_of_orders))
-            ):
-                self.columns.setdefault("period", at)
-        # It tells parallel arcs apart, and offers that have no names.
-        for at in self.unused() if "period" in self.columns else ():
-            if self.heading(at).casefold() in ("index", "k") and at > 0:
-                self.columns["index"] = at
 
     def _switch(self, row: Row, role: str) -> bool:
         column, meanings = self.columns[role], v.YES_OR_NO | v.STATES.get(role, {})

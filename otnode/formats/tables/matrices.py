@@ -71,6 +71,8 @@ class Routes:
         for matrix in self.margins:
             names = " and ".join(matrix.quantity_headings())
             said.append(f"{names} from {'its margins' if matrix is self.costs else where(matrix)}")
+            if matrix.price_column is not None:
+                said.append(f"offers at {matrix.header.text(matrix.price_column)}")
         return "; ".join(said)
 
 

@@ -38,6 +38,8 @@ class Matrix:
     """Whether the rows have the "supply" or the "demand", if a margin tells."""
     top: Row = field(default=Row(0, ()))
     """The header, or the upper of its two rows."""
+    price_column: int | None = None
+    """Each source's own unit cost, which makes its supply an offer."""
 
     def row_name(self, row: Row) -> str:
         return f"row {row.number}" if self.name_column is None else row.text(self.name_column)
@@ -53,7 +55,7 @@ class Matrix:
         return self.margin_column is not None and self.margin_row is not None
 
     def numeric_texts(self) -> Iterator[str]:
-        margin = [] if self.margin_column is None else [self.margin_column]
+        margin = [at for at in (self.margin_column, self.price_column) if at is not None]
         return self.sheet.texts_in([*self.rows, *filter(None, [self.margin_row])], self.columns + margin)
 
     def quantity_headings(self) -> list[str]:

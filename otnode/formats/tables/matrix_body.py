@@ -10,6 +10,7 @@ from otnode.formats.headings import chosen_role, folded, words_of
 from otnode.formats.numbers import currency_of
 from otnode.formats.options import Options
 from otnode.formats.sheet import Cell, PaddedDash, Row, column_letters, is_number
+from otnode.formats.tables.devices import is_unit_cost
 from otnode.formats.tables.headers import is_word, mention_numbers_above
 from otnode.formats.tables.lists import cost_in, is_accounting_zero
 from otnode.formats.tables.matrix import Matrix, margin_role
@@ -42,6 +43,10 @@ def trim(matrix: Matrix, options: Options) -> None:
     mention_numbers_above(sheet, matrix.top)
     _drop_notes(matrix, options)
     _drop_remarks(matrix, options)
+    if matrix.has_margins and matrix.row_role == "supply" and not (options.assignment or options.maximize):
+        priced = [at for at in matrix.columns if not _has_amount(matrix, at) and is_unit_cost(matrix.header.text(at))]
+        if len(priced) == 1:
+            matrix.price_column = matrix.columns.pop(matrix.columns.index(priced[0]))
     rows, columns = lines_of(matrix)
     is_balanced = _is_balanced(matrix, rows, columns)
     # Where a row of totals meets a column of totals, people write the total supply, or nothing.
@@ -50,7 +55,7 @@ def trim(matrix: Matrix, options: Options) -> None:
     keep_columns = _nodes_among(matrix, columns, summing[1], summing[0], is_balanced)
     matrix.rows = [row for row, keep in zip(matrix.rows, keep_rows, strict=True) if keep]
     matrix.columns = [at for at, keep in zip(matrix.columns, keep_columns, strict=True) if keep]
-    others = [at for at in (matrix.name_column, matrix.margin_column) if at is not None]
+    others = [at for at in (matrix.name_column, matrix.margin_column, matrix.price_column) if at is not None]
     used = [matrix.header, *matrix.rows, *filter(None, [matrix.margin_row])]
     mention_marks(sheet, used, matrix.columns + others, options)
 
@@ -278,6 +283,10 @@ def sites_in_margins(matrix: Matrix) -> list[list[Site]]:
 
     if (beside := matrix.margin_column) is not None:
         found.append([site(matrix.row_name(row), matrix.row_role, row, beside) for row in matrix.rows])
+    if matrix.price_column is not None:
+        for source in found[0]:
+            cost = sheet.number(source.row, matrix.price_column, "unit cost")
+            source.values = {"offers": [{"max": source.values["supply"], "cost": cost}]}
     if under := matrix.margin_row:
         role = "demand" if matrix.row_role == "supply" else "supply"
         found.append([site(sheet.label(matrix.header, at), role, under, at) for at in matrix.columns])

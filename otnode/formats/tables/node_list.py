@@ -13,7 +13,9 @@ from otnode.formats.tables import devices
 from otnode.formats.tables.headers import AMOUNTS, Header, is_word, labels_of, roles_in
 from otnode.formats.tables.lists import Listing
 from otnode.formats.tables.periods import Timeline
+from otnode.formats.tables.series import take_period
 from otnode.formats.tables.sites import Ends, Site, merged
+from otnode.formats.tables.switches import take_switches
 from otnode.formats.tables.totals import names_a_total, value_of
 from otnode.records import without_point
 
@@ -42,10 +44,10 @@ def node_list(sheet: Sheet, header: Header, ends: Ends, options: Options) -> Lis
     for at in table.undecided(options):
         if (role := meaning_of(table.heading(at), options.columns).role) in ("open", "closed"):
             table.columns[role] = at
-    table.take_switches(options)
+    take_switches(table, options)
     table.columns.pop("two_way", None)
     devices.take_terms(table, ends, options)
-    table.take_period(options, "id", "name")
+    take_period(table, options, "id", "name")
     return table
 
 
@@ -113,12 +115,12 @@ def settle_amounts(table: Listing, ends: Ends, options: Options) -> None:
             columns |= {"amount": loose[0], "type": kinds}
             return
         labels = [table.heading(id_), *labels_of(table.sheet, table.header.row)]
-        if (
-            amounts
-            and "period" in columns
-            and (options.series or "load" in words_of(table.heading(loose[0])))
-        ):
-            columns["supply" if options.series == "supply" else "demand"] = amounts[0]
+        is_load = "load" in words_of(table.heading(loose[0])) and "supply" not in map(side_of, labels)
+        is_load &= all(
+            without_point(row.text(id_)) in ends.heads for row in table.rows if row.text(id_) in ends
+        )
+        if amounts and (is_load or ("period" in columns and options.series)):
+            columns["supply" if options.series == "supply" and "period" in columns else "demand"] = amounts[0]
             return
         if amounts and (side := next(filter(None, map(side_of, labels)), None)):
             columns[side] = amounts[0]

@@ -1,11 +1,12 @@
 """A wide table of series: a row for each period, and a column for each node."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from otnode.formats import vocabulary as v
-from otnode.formats.headings import chosen_role, units_of, words_of
+from otnode.formats.headings import chosen_role, units_of, without_unit, words_of
 from otnode.formats.options import SERIES_ROLES, Options
 from otnode.formats.sheet import MAX_HEADER_ROW, Row, Sheet
 from otnode.formats.tables.headers import Header, is_word, labels_of
@@ -66,6 +67,55 @@ class Series(Listing):
         return list(sites.values())
 
 
+def take_period(table: Listing, options: Options, *keys: str) -> None:
+    """A column of periods is one under which a node or a route comes again."""
+    columns, things = (
+        [table.columns[key] for key in keys if key in table.columns],
+        Counter[tuple[str, ...]](),
+    )
+    is_of_orders = any(v.ORDERS.intersection(words_of(heading)) for heading in table.header.headings)
+    for at in table.unused():
+        heading = table.heading(at)
+        says = heads_periods(heading, options.columns, table.rows[0].text(at))
+        if says is False or (periods := len({row.text(at) for row in table.rows} - {""})) < 2:
+            continue
+        things = things or Counter(tuple(map(row.text, columns)) for row in table.rows)
+        if says is None and "to" in keys:
+            # Parallel routes may differ in how long they take, or in their day.
+            is_stamp = heads_periods("", {}, table.rows[0].text(at)) is None
+            is_grid = set(things.values()) == {periods} and len(things) > 1
+            says = is_stamp or (is_grid and without_unit(heading) not in ("time", "t"))
+        if chosen_role(heading, options.columns) or (
+            max(things.values()) > 1 and (says or (says is None and not is_of_orders))
+        ):
+            table.columns.setdefault("period", at)
+    _join_date_and_time(table, options)
+    # It tells parallel arcs apart, and offers that have no names.
+    for at in table.unused() if "period" in table.columns else ():
+        if table.heading(at).casefold() in ("index", "k") and at > 0:
+            table.columns["index"] = at
+
+
+def _join_date_and_time(table: Listing, options: Options) -> None:
+    """A period may be written in two columns, such as Date and Hour."""
+    period = table.columns.get("period")
+    beside = [] if period is None else [at for at in table.undecided(options) if abs(at - period) == 1]
+    beside = [at for at in beside if heads_periods(table.heading(at), {}) is not False]
+    if period is None or not beside:
+        return
+    day = table.columns["period"] = min(period, beside[0])
+    table.joined.add(day + 1)
+    table.rows = [
+        Row(
+            row.number,
+            [*row.cells[:day], f"{row.text(day)} {row.text(day + 1).zfill(2)}", *row.cells[day + 1 :]],
+        )
+        if row.text(day) and row.text(day + 1)
+        else row
+        for row in table.rows
+    ]
+
+
 def series_on(sheet: Sheet, nodes: Collection[str], options: Options) -> Series | None:
     """The table, if its columns are nodes and its rows are not."""
     # People capitalise a heading. A name as it stands beats another's in a different case.
@@ -84,8 +134,10 @@ def series_on(sheet: Sheet, nodes: Collection[str], options: Options) -> Series 
             return None
         says = {at: heads_periods(header.text(at), options.columns, below.text(at)) for at in below.filled()}
         period = next((at for at in says if says[at]), next((at for at in says if says[at] is None), None))
-        if period is not None and not says[period] and (period in named or below.text(period) in nodes):
-            period = None
+        if period is not None and not says[period]:
+            # Time may head a matrix of travel times between numbered nodes.
+            is_corner = without_unit(header.text(period)) in ("time", "t") and below.text(period) in nodes
+            period = None if period in named or is_corner else period
         if period is None:
             # A frame's own index is no column, and other tables have labels that we do not know.
             is_headed = all(role for _, role in named.values()) and len(named) >= len(header.filled()) - 1
@@ -125,6 +177,7 @@ def _with_roles(
 ) -> Series:
     table = Series.under(sheet, Header("series", header, header.texts(), header))
     table.columns = {} if period is None else {"period": period}
+    _join_date_and_time(table, options)
     titled = next(filter(None, map(_role_in, labels_of(sheet, header))), None)
     for at in table.undecided(options):
         heading = table.heading(at)
