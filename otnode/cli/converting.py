@@ -32,7 +32,9 @@ def convert(
     from otnode.formats import writing
     from otnode.formats.problem_writing import SUFFIXES, problem_bytes
 
-    is_printed = str(output) in ("-", "-.json", "-.csv")
+    is_printed = str(output) in ("-", *(f"-{suffix}" for suffix in SUFFIXES))
+    if str(output) == "-.xlsx" and sys.stdout.isatty():
+        raise InputError("a workbook cannot go to a terminal; name a file, or redirect the output")
     if not is_printed:
         writing.check_output_path(output, SUFFIXES)
         if any(output.exists() and path.exists() and output.samefile(path) for path in source.files or ()):
@@ -43,7 +45,7 @@ def convert(
     for line in lines:
         note(line)
     if is_printed:
-        sys.stdout.write(data.decode("utf-8-sig"))
+        sys.stdout.buffer.write(data)
     else:
         writing.write_atomically(output, data)
     if goals := ["--assignment"] * problem.assignment + ["--maximize"] * problem.maximize:

@@ -56,7 +56,8 @@ def why_nothing_ships(problem: Problem, maximize: bool = False) -> str:
     sign = -1 if maximize else 1
     # Bounds and gains can drive goods round a cycle, and a node may serve itself.
     is_driven = (any(each(arc.lower)) or any(sign * cost < 0 for cost in each(arc.cost)) for arc in arcs)
-    if sources & sinks or (not (sources or sinks) and any(is_driven)):
+    makes_goods = any(max(each(arc.efficiency)) != 1 for arc in arcs)
+    if not problem.arcs or sources & sinks or makes_goods or (not (sources or sinks) and any(is_driven)):
         return ""
     if not sources or not sinks:
         return f"no node has a {'demand' if sources else 'supply' if sinks else 'supply or a demand'}"

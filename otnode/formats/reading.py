@@ -151,7 +151,7 @@ def _totals(problem: Problem, maximize: bool) -> str:
         "bid": sum(len(node.bids) for node in problem.nodes),
         "store": sum(node.storage is not None for node in problem.nodes),
     }
-    totals += "".join(f", {count(number, kind)}" for kind, number in devices.items() if number)
+    totals += "".join(f", and {count(number, kind)}" for kind, number in devices.items() if number)
     return f"That is {len(problem.nodes):,} nodes and {arcs}, with {totals}{gains}."
 
 

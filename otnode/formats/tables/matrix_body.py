@@ -44,7 +44,11 @@ def trim(matrix: Matrix, options: Options) -> None:
     _drop_notes(matrix, options)
     _drop_remarks(matrix, options)
     if matrix.has_margins and matrix.row_role == "supply" and not (options.assignment or options.maximize):
-        priced = [at for at in matrix.columns if not _has_amount(matrix, at) and is_unit_cost(matrix.header.text(at))]
+        priced = [
+            at
+            for at in matrix.columns
+            if not _has_amount(matrix, at) and is_unit_cost(matrix.header.text(at))
+        ]
         if len(priced) == 1:
             matrix.price_column = matrix.columns.pop(matrix.columns.index(priced[0]))
     rows, columns = lines_of(matrix)
