@@ -70,6 +70,8 @@ QUOTAS = _words("places seats slots spots spaces quota quotas vacancies openings
 CROWDS = _words("size people staff members participants pupils teams groups shifts")
 PERFORMERS = _words("name swimmer runner player machine team crew nurse operator vehicle candidate teacher")
 TRAITS = _words("years experience seniority grade salary wage rank priority size")
+OVERHEADS = _words("holding storage handling opening capital start penalty shortage")
+"""Costs at a node that are not those of its goods."""
 ORDERS = _words("order orders ordered invoice booking po")
 GOODS = _words("commodity commodities product products item sku material goods article")
 BACKWARDS = _words("reverse rev return back backward backwards opposite")

@@ -115,6 +115,18 @@ def test_a_price_that_could_be_paid_or_earned_is_refused(tmp_path):
     assert otnode.read(*paths, columns={"Price": "value"}).nodes[1].bids[0].value == 9
 
 
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("Bids\nSupplier,Capacity,Price\ngrid,20,3\n", "--column 'Price=cost'"),
+        ("Plant,Supply,Capacity,Cost\ngrid,9,20,3\n", "has a supply, a 'Capacity' and a 'Cost'"),
+        ("Site,Capacity,Unit cost\ngrid,20,3\nhouse,5,1\n", "what goods from there cost"),
+    ],
+)
+def test_an_offer_is_not_guessed(tmp_path, table, cause):
+    assert cause in refusal(*files(tmp_path, LINES, DEMANDS, table))
+
+
 def wide(heading="Time,house,shop", labels=HOURS):
     return f"{heading}\n" + "".join(f"{label},{at + 1},5\n" for at, label in enumerate(labels))
 

@@ -10,6 +10,7 @@ from otnode.formats.tables.headers import Header, labels_of
 from otnode.formats.tables.lists import Listing
 from otnode.formats.tables.sites import Ends
 from otnode.formats.tables.totals import value_of
+from otnode.records import without_point
 
 _KINDS = dict.fromkeys(("offer", "offers", "sell", "ask"), "offers") | dict.fromkeys(
     ("bid", "bids", "buy"), "bids"
@@ -20,16 +21,7 @@ _STORAGE = {folded(key): key for key in Storage.model_fields} | {
     "initiallevel": "level",
     "finallevel": "final",
 }
-_OTHER_COSTS = v.OTHERWISE | {
-    "holding",
-    "storage",
-    "handling",
-    "opening",
-    "capital",
-    "start",
-    "penalty",
-    "shortage",
-}
+_OTHER_COSTS = v.OTHERWISE | v.OVERHEADS
 
 
 def is_unit_cost(heading: str) -> bool:
@@ -41,10 +33,9 @@ def stated_kind(sheet: Sheet, header: Header) -> str | None:
     """ "offers", "bids" or "storage", if the table's headings, title, sheet or file say so."""
     keys = {_STORAGE.get(without_unit(heading)) for heading in header.headings}
     titles = [words_of(label) for label in labels_of(sheet, header.row)]
-    is_titled = any({"storage", "battery", "batteries", "tanks"}.intersection(words) for words in titles)
-    if "capacity" in keys and (
-        "discharge" in keys or (is_titled and keys & {"level", "final", "charge", "loss"})
-    ):
+    titled = {word for words in titles for word in words}
+    is_store = bool(titled & {"storage", "tanks"} and keys & {"level", "final", "charge", "loss"})
+    if "capacity" in keys and ("discharge" in keys or is_store or titled & {"battery", "batteries"}):
         return "storage"
     for words in (words_of(" ".join(header.headings)), *titles):
         if len(kinds := {_KINDS[word] for word in words if word in ("offer", "offers", "bid", "bids")}) == 1:
@@ -63,9 +54,9 @@ def take_terms(table: Listing, ends: Ends, options: Options) -> None:
     terms = {} if options.assignment or options.maximize else _terms(table, options)
     price = terms.get("cost", terms.get("value"))
     sides = [at for at in table.undecided(options) if set() < table.said(at) <= _KINDS.keys()]
-    if not (kind or sides or (price is not None and (kind := _implied_kind(table, terms, ends, options)))):
-        return
-    if not terms.keys() - {"name"}:
+    if price is not None and not sides:
+        kind = _kind_by_price(table, kind, terms, ends, options)
+    if not (kind or sides) or not terms.keys() - {"name"}:
         return
     # Where the amounts are all that there is to sell or to buy, they are the most of each.
     role = "demand" if kind == "bids" else "supply"
@@ -107,25 +98,50 @@ def _terms(table: Listing, options: Options) -> dict[str, int]:
     return {role: at for role, at in terms.items() if " " not in role}
 
 
-def _implied_kind(table: Listing, terms: dict[str, int], ends: Ends, options: Options) -> str | None:
+def _kind_by_price(
+    table: Listing, stated: str | None, terms: dict[str, int], ends: Ends, options: Options
+) -> str | None:
     """A unit cost beside a plant's capacity is an offer, and a value beside a customer's most is a bid."""
-    role = "cost" if "cost" in terms else "value"
-    id_, price = table.columns["id"], terms[role]
-    priced = [row for row in table.rows if value_of(row.cell(price), table.sheet)]
-    is_chosen = meaning_of(table.heading(price), options.columns).rank == Rank.CHOSEN
-    if role == "value":
-        return "bids" if is_chosen or ("capacity" in terms and "supply" not in table.columns) else None
+    sheet, columns = table.sheet, table.columns
+    price, kind = (terms["cost"], "offers") if "cost" in terms else (terms["value"], "bids")
+    name, side = table.heading(price), side_of(table.heading(columns["id"]))
+    priced = [row for row in table.rows if value_of(row.cell(price), sheet)]
+    supplies = [value_of(row.cell(columns["supply"]), sheet) or 0 for row in priced if "supply" in columns]
+    receives = any(without_point(row.text(columns["id"])) in ends.heads for row in priced)
+    doubt = table.ask(
+        price, f"is {name!r} what goods from there cost, or what they are worth there?", "cost", "value"
+    )
+    if meaning_of(name, options.columns).rank == Rank.CHOSEN:
+        return kind
+    if stated:
+        # Suppliers are also said to bid, and customers to offer.
+        if side == ("supply" if stated == "bids" else "demand") and not {"cost", "value"} <= terms.keys():
+            raise doubt
+        return stated
     if "capacity" not in terms:
-        supply = table.columns.get("supply")
-        amounts = [] if supply is None else [value_of(row.cell(supply), table.sheet) or 0 for row in priced]
-        is_of_sources = bool(amounts and priced) and min(amounts) > 0
-        return "offers" if is_of_sources or (is_chosen and supply is not None) else None
-    labels = [table.heading(id_), *labels_of(table.sheet, table.header.row)]
-    is_plant = "generator" in " ".join(table.header.headings).casefold() or "supply" in map(side_of, labels)
-    if is_chosen or is_plant or not any(row.text(id_) in Ends(frozenset(), ends.heads) for row in priced):
-        return "offers"
-    cause = f"is {table.heading(price)!r} what goods from there cost, or what they are worth there?"
-    raise table.ask(price, cause, "cost", "value")
+        return "offers" if kind == "offers" and supplies and min(supplies) > 0 else None
+    if any(supplies):
+        cause = f"a node has a supply, a {table.heading(terms['capacity'])!r} and a {name!r}"
+        raise table.ask(
+            terms["capacity"],
+            f"{cause}; for an offer beside its supply, give the table the title Offers.",
+            "throughput",
+        )
+    if kind == "bids":
+        return kind if side != "supply" and (receives or not ends.heads) else None
+    labels = [*table.header.headings, *labels_of(sheet, table.header.row)]
+    is_plant = side == "supply" or any(
+        {"generator", "generators", "plants"}.intersection(words_of(x)) for x in labels
+    )
+    # Which side of a lone matrix receives is not known yet.
+    is_source = not receives and side != "demand" and bool(ends.heads or "cost" in words_of(name))
+    if (
+        is_plant
+        or is_source
+        or (without_unit(table.heading(terms["capacity"])) == "max" and without_unit(name) == "cost")
+    ):
+        return kind
+    raise doubt
 
 
 def as_site_values(table: Listing, values: Fields, row: Row) -> Fields:
