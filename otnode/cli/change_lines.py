@@ -15,13 +15,23 @@ from otnode.daemon.client import Client
 from otnode.daemon.requests import Apply
 from otnode.errors import InputError, OtnodeError, RunError, did_you_mean
 from otnode.formats.numbers import plain_number
-from otnode.protocol.data.changes import Change, SetSupply, arc_change, checked
+from otnode.protocol.data.changes import (
+    UPDATE_KEYS,
+    Change,
+    SetSupply,
+    Update,
+    arc_change,
+    checked,
+    node_change,
+)
+from otnode.protocol.data.ledger import TERMS
 
-ARC_TERMS = ("cost", "capacity", "lower", "quadratic", "remove", "index", "peer")
-KEYS = ("supply", "arc", *ARC_TERMS, "durable")
+ARC_TERMS = (*TERMS, "remove", "index", "peer")
+MAY_BE_NULL = ("capacity", "throughput", "storage")
+KEYS = (*UPDATE_KEYS, "arc", *ARC_TERMS, "durable")
 SIGNS = "a demand is a negative supply"
-MAX_LINE = 2**13
-"""Far more than any change takes. It bounds what is held of an input that has no line ends."""
+MAX_LINE = 2**20
+"""Room for a forecast of the most periods. It bounds what is held of an input that has no line ends."""
 CHUNK_BYTES = 2**16
 RESEND_POLL_S = 1.0
 """How often `--resend` asks whether the node has restarted."""
@@ -39,7 +49,7 @@ def orders_of(flags: Mapping[str, Any], durable: bool) -> list[Apply]:
             hint = f"; {SIGNS}" if key == "demand" else did_you_mean(key, KEYS)
             hint = hint or f"; the keys are {', '.join(KEYS)}"
             raise InputError(f"unknown key {key!r:.60}{hint}")
-        if value is None and key != "capacity":
+        if value is None and key not in MAY_BE_NULL:
             raise InputError(f"{key!r} has no value")
     terms = {"address" if key == "peer" else key: flags[key] for key in ARC_TERMS if key in flags}
     changes: list[Change] = []
@@ -51,8 +61,8 @@ def orders_of(flags: Mapping[str, Any], durable: bool) -> list[Apply]:
         changes.append(arc_change(*flags["arc"], **terms))
     elif terms:
         raise InputError(f'{next(key for key in ARC_TERMS if key in flags)!r} needs "arc": ["FROM", "TO"]')
-    if "supply" in flags:
-        changes.append(checked(SetSupply, supply=flags["supply"]))
+    if keys := {key: flags[key] for key in UPDATE_KEYS if key in flags}:
+        changes.append(node_change(**keys))
     if not changes:
         raise InputError("give 'supply', or 'arc' with what to change")
     return [checked(Apply, change=change, durable=flags.get("durable", durable)) for change in changes]
@@ -81,7 +91,7 @@ def doubt_about(supply: float, client: Client) -> str | None:
         plan = client.local().plan
     except RunError:
         return None
-    if plan is None or not plan.flows:
+    if plan is None or not plan.flows or plan.offers or plan.bids or plan.storage:
         return None
     if any(arc.lower < 0 or (arc.tail if supply > 0 else arc.head) == plan.id for arc in plan.flows):
         return None
@@ -121,7 +131,9 @@ class Feeder:
         """How many were applied, superseded, skipped as bad, or failed for want of the node."""
         self._client_in_use = threading.Lock()
         self._unsaved: Apply | None = None
-        """The latest supply, unless the node has it on disk."""
+        """The latest of each of the node's own keys, unless the node has them on disk."""
+        self._start = 0
+        """The node's period when it was last asked."""
         self._holder: int | None = None
         """The incarnation of the node that is known to have it."""
 
@@ -133,7 +145,7 @@ class Feeder:
 
     @contextmanager
     def resending(self) -> Iterator[None]:
-        """While this lasts, a node that missed the latest supply, or lost it in a restart, gets it again."""
+        """While this lasts, a node that missed its latest data, or lost it in a restart, gets it again."""
         ended = threading.Event()
 
         def keep_resending() -> None:
@@ -157,22 +169,32 @@ class Feeder:
             thread.join()
 
     def _resend(self) -> None:
-        incarnation = self._client.local().incarnation
-        if self._unsaved and incarnation != self._holder:
-            self._send(self._unsaved)
-        self._holder = incarnation
+        view = self._client.local()
+        if self._unsaved and view.incarnation != self._holder:
+            try:
+                saved = self._client.request(self._unsaved).saved
+            except InputError as error:
+                self._complain(f"the node refuses the data that it missed: {error}")
+                saved = True
+            self._unsaved = None if saved else self._unsaved
+        self._holder, self._start = view.incarnation, view.own_start
 
     def _send(self, order: Apply) -> None:
-        """Only a supply is kept to be sent again: an arc's removal, made twice, would remove two."""
-        is_supply = isinstance(order.change, SetSupply)
+        """An arc's edit is not kept to be sent again: its removal, made twice, would remove two."""
+        change = order.change
+        if not isinstance(change, SetSupply | Update):
+            self._client.request(order)
+            return
+        if self._unsaved and isinstance(earlier := self._unsaved.change, SetSupply | Update):
+            change = node_change(**Update(**earlier.given()).followed_by(change, self._start).given())
+        so_far = order.model_copy(update={"change": change})
         try:
             saved = self._client.request(order).saved
         except RunError:
-            if is_supply:
-                self._unsaved, self._holder = order, None
+            self._unsaved, self._holder = so_far, None
             raise
-        if is_supply:
-            self._unsaved = None if saved else order
+        # The node may have missed an earlier key, unless this order replaces them all.
+        self._unsaved = None if saved and change == order.change else so_far
 
     def _parsed(self, texts: Iterable[str]) -> Iterator[Line]:
         for text, number in zip(texts, self._numbers, strict=False):
@@ -199,9 +221,10 @@ class Feeder:
 
     def _mention_sign(self, change: Change, number: int) -> None:
         """Once for each sign, so that a stream pays nothing for it."""
-        if isinstance(change, SetSupply) and change.supply and (change.supply > 0) not in self._signs_seen:
-            self._signs_seen.add(change.supply > 0)
-            if doubt := doubt_about(change.supply, self._client):
+        supply = change.supply if isinstance(change, SetSupply) else None
+        if isinstance(supply, float) and supply and (supply > 0) not in self._signs_seen:
+            self._signs_seen.add(supply > 0)
+            if doubt := doubt_about(supply, self._client):
                 self._complain(f"line {number}: {doubt}")
 
     def _note(self, outcome: str, number: int, error: OtnodeError) -> None:

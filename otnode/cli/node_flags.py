@@ -52,6 +52,8 @@ FLAGS = (
     Flag("metered", bool, None, "Network", "Keep idle links nearly silent, for paid traffic."),
     _choice("method", "edge|consensus", "Solver", "The iteration."),
     Flag("gamma", float, "NUMBER", "Solver", "Weight of the quadratic term."),
+    Flag("entropy", float, "NUMBER", "Solver", "Weight of the entropic term."),
+    Flag("periods", int, "N", "Solver", "How many periods a plan covers."),
     Flag("tol", float, "NUMBER", "Solver", "Relative tolerance."),
     _choice("balance", "strict|scale|partial|most", "Solver", "When supply and demand differ."),
     _choice("reassign", "neighbours|leave|named|none", "Solver", "Who gets an absent node's supply."),

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -132,19 +133,22 @@ def watch(
 def set_(
     address: Address,
     supply: Annotated[
-        float | None, typer.Option(metavar="AMOUNT", help="The node's new supply. A demand is negative.")
+        str | None, typer.Option(metavar="AMOUNT", help="The node's new supply. A demand is negative.")
+    ] = None,
+    start: Annotated[
+        int | None, typer.Option(metavar="PERIOD", help="The node's present period, from which lists count.")
     ] = None,
     stdin: Annotated[
         bool,
         typer.Option(
             "--stdin",
-            help="Read a change from each line: a supply, or a JSON object with these flags' names.",
+            help="Read a change from each line: a supply, or a JSON object with a node's or an arc's keys.",
         ),
     ] = False,
     resend: Annotated[
         bool,
         typer.Option(
-            "--resend", help="With --stdin, send the last supply again if the node missed or lost it."
+            "--resend", help="With --stdin, send the latest data again if the node missed or lost it."
         ),
     ] = False,
     durable: Annotated[
@@ -156,12 +160,18 @@ def set_(
     arc: Annotated[
         tuple[str, str] | None, _arc("An arc of this node to edit, add or remove.", metavar="FROM TO")
     ] = None,
-    cost: Annotated[float | None, _arc("Its cost per unit.", metavar="NUMBER")] = None,
+    cost: Annotated[str | None, _arc("Its cost per unit.", metavar="NUMBER")] = None,
     capacity: Annotated[
-        float | None, _arc("Its capacity: 0 closes it, inf lifts the limit.", metavar="AMOUNT")
+        str | None, _arc("Its capacity: 0 closes it, inf lifts the limit.", metavar="AMOUNT")
     ] = None,
-    lower: Annotated[float | None, _arc("Its lower bound.", metavar="AMOUNT")] = None,
+    lower: Annotated[str | None, _arc("Its lower bound.", metavar="AMOUNT")] = None,
     quadratic: Annotated[float | None, _arc("Its own quadratic term.", metavar="NUMBER")] = None,
+    efficiency: Annotated[
+        str | None, _arc("What arrives for each unit that leaves.", metavar="NUMBER")
+    ] = None,
+    curve: Annotated[
+        str | None, _arc("Pairs of a flow and its extra unit cost, as in [[0,0],[5,2]].", metavar="POINTS")
+    ] = None,
     remove: Annotated[bool, _arc("Remove it.", "--remove")] = False,
     index: Annotated[
         int | None, _arc("Which of several parallel arcs, from 0.", metavar="N", least=0)
@@ -177,13 +187,18 @@ def set_(
 ) -> None:
     """Change a running node's supply, or one of its arcs.
 
+    A list such as [1,2.5,4] gives a number for each period. Offers, bids, storage and limits go by --stdin.
+
     Example: `otnode set tcp://127.0.0.1:7001 --arc a b --cost 2.5 --capacity 10`
     """
     from otnode.cli.change_lines import doubt_about, orders_of
     from otnode.cli.terminal import note
 
-    terms = {"cost": cost, "capacity": capacity, "lower": lower, "quadratic": quadratic, "index": index}
-    flags = {"supply": supply, "arc": arc or None, **terms, "remove": remove or None, "peer": peer}
+    texts = {"supply": supply, "cost": cost, "capacity": capacity, "lower": lower}
+    texts |= {"efficiency": efficiency, "curve": curve}
+    flags = {name: _number_or_list(name, text) for name, text in texts.items() if text is not None}
+    flags |= {"start": start, "arc": arc or None, "quadratic": quadratic, "index": index}
+    flags |= {"remove": remove or None, "peer": peer}
     given = {name: value for name, value in flags.items() if value is not None}
     if stdin:
         if given:
@@ -198,19 +213,29 @@ def set_(
         raise typer.BadParameter("--resend needs --stdin")
     if not arc:
         given.pop("peer", None)
-        if stray := given.keys() - {"supply"}:
+        if stray := given.keys() - {"supply", "start"}:
             raise typer.BadParameter(f"--{min(stray)} needs --arc FROM TO")
     if not given:
         raise typer.BadParameter("give --supply X, --arc FROM TO with what to change, or --stdin")
-    orders = orders_of(given, durable)
+    orders, amount = orders_of(given, durable), given.get("supply")
     with _client(address, key_file, peers_file, server_key, timeout or ANSWER_S) as client:
         for order in orders:
             client.request(order)
-        if supply and not arc and (doubt := doubt_about(supply, client)):
+        if amount and isinstance(amount, float) and not arc and (doubt := doubt_about(amount, client)):
             note(f"otnode: warning: {doubt}")
     done = [f"the arc {arc[0]} → {arc[1]} is {'removed' if remove else 'set'}"] if arc else []
-    done += [] if supply is None else [f"the supply is now {supply:g}"]
+    done += [f"the period is now {start}"] * (start is not None)
+    if amount is not None:
+        done.append(f"the supply is now {amount:g}" if isinstance(amount, float) else "the supplies are set")
     _confirm("; ".join(done), as_json)
+
+
+def _number_or_list(name: str, text: str) -> Any:
+    try:
+        return json.loads(text) if text.lstrip().startswith("[") else float(text)
+    except (ValueError, RecursionError):
+        example = "points like [[0,0],[5,2]]" if name == "curve" else "a number, or a list like [1,2.5,4]"
+        raise typer.BadParameter(f"{text!r:.60} is not {example}", param_hint=f"'--{name}'") from None
 
 
 def _set_from_stdin(client: "Client", durable: bool, resend: bool, as_json: bool) -> None:
@@ -319,5 +344,6 @@ def _local_json(view: "NodeView") -> dict[str, Any]:
     last = {"status": "unfinished", "stale": True, "assigned": view.supply, "price": 0.0, "flows": []}
     last |= {"usable": False, "age_s": None, "imbalance": None, "unmet": None}
     if view.plan:
-        last = view.plan.model_dump(mode="json", include={*last, "rounds", "gap", "reason"})
+        left_out = {"id", "supply", "epoch", "members", "cut_side", "cycle_from", "price_ray", "flow_ray"}
+        last = view.plan.model_dump(mode="json", exclude=left_out)
     return own | last

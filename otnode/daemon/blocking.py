@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Coroutine, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
 from otnode.daemon.embedding import Ended
+from otnode.protocol.data.changes import Amounts
 from otnode.result import Plan, Result
 
 T = TypeVar("T")
@@ -13,7 +14,8 @@ T = TypeVar("T")
 class AsyncNode(Protocol):
     def plans(self) -> AsyncIterator[Plan]: ...
     async def status(self, *, wait: bool) -> Result: ...
-    async def set_supply(self, supply: float, *, durable: bool) -> None: ...
+    async def set_supply(self, supply: Amounts, *, durable: bool) -> None: ...
+    async def update(self, *, durable: bool, **keys: Any) -> None: ...
     async def set_arc(self, tail: str, head: str, *, durable: bool, **terms: Any) -> None: ...
     async def forget(self, node: str) -> None: ...
     async def unlink(self, neighbour: str, *, undo: bool) -> bool: ...
@@ -44,8 +46,11 @@ class BlockingNode:
     def status(self, *, wait: bool = False) -> Result:
         return self._call(self._node.status(wait=wait))
 
-    def set_supply(self, supply: float, *, durable: bool = True) -> None:
+    def set_supply(self, supply: Amounts, *, durable: bool = True) -> None:
         self._call(self._node.set_supply(supply, durable=durable))
+
+    def update(self, *, durable: bool = True, **keys: Any) -> None:
+        self._call(self._node.update(durable=durable, **keys))
 
     def set_arc(self, tail: str, head: str, *, durable: bool = True, **terms: Any) -> None:
         self._call(self._node.set_arc(tail, head, durable=durable, **terms))

@@ -17,7 +17,7 @@ from otnode.daemon.requests import Apply, Leave, Local, NextPlan, Operation, Que
 from otnode.daemon.roster import read_peer_list
 from otnode.errors import InputError, RunError, did_you_mean
 from otnode.formats.text import FilePath
-from otnode.protocol.data.changes import Forget, SetSupply, Unlink, arc_change, checked
+from otnode.protocol.data.changes import Amounts, Forget, SetSupply, Unlink, arc_change, checked, node_change
 from otnode.protocol.gather import network_result
 from otnode.protocol.views import NodeView
 from otnode.result import Plan, Result
@@ -34,6 +34,8 @@ QUESTION_TRIES = 3
 WATCH_S = 30.0
 """How long a node holds a request for its next plan."""
 RETRY_WATCH_S = 0.5
+UNREADABLE = "node {node!r} could not read the request: malformed"
+"""A client sends only what it has checked, so this comes from a daemon that is older."""
 
 
 class Client:
@@ -132,9 +134,13 @@ class Client:
             self._watchers.remove(watcher)
             watcher.close()
 
-    def set_supply(self, supply: float, *, durable: bool = True) -> None:
+    def set_supply(self, supply: Amounts, *, durable: bool = True) -> None:
         """As `Node.set_supply`."""
         self.request(checked(Apply, change=checked(SetSupply, supply=supply), durable=durable))
+
+    def update(self, *, durable: bool = True, **keys: Any) -> None:
+        """As `Node.update`."""
+        self.request(checked(Apply, change=node_change(**keys), durable=durable))
 
     def set_arc(self, tail: str, head: str, *, durable: bool = True, **terms: Any) -> None:
         """As `Node.set_arc`."""
@@ -159,6 +165,8 @@ class Client:
             # What is still queued must not reach the node later, even after Ctrl-C.
             self._hang_up()
             raise
+        if reply.error == UNREADABLE.format(node=reply.node) and isinstance(operation, Apply):
+            raise RunError(f"node {reply.node!r} does not know that kind of change; upgrade otnode on it")
         if reply.error:
             # Daemons before 2.0.0 blame the input for a change that comes while they stop.
             stopping = reply.error == f"node {reply.node!r} is leaving"

@@ -16,6 +16,10 @@ from otnode.protocol.wire import PeerError
 VERSION = 2
 VERSIONS = (1, VERSION)
 MAX_REQUEST_BYTES = 16 * 2**10
+MAX_CHANGE_BYTES = 2 * 2**20
+"""Room for an update with twenty lists of the most periods."""
+_APPLY, _HEAD_BYTES = msgpack.packb("op") + msgpack.packb("apply"), 64
+"""A change says what it is in its first bytes."""
 
 
 def pack_request(request: Request, version: int = VERSION) -> bytes:
@@ -37,8 +41,9 @@ def version_of(data: bytes) -> int:
 
 def unpack_request(data: bytes) -> Request:
     """An unknown key is refused, because to ignore part of an order would be to carry out another."""
+    most_bytes = MAX_CHANGE_BYTES if _APPLY in data[:_HEAD_BYTES] else MAX_REQUEST_BYTES
     try:
-        return Request.model_validate(_body(data, MAX_REQUEST_BYTES))
+        return Request.model_validate(_body(data, most_bytes))
     except (ValueError, TypeError) as error:
         raise PeerError("malformed") from error
 

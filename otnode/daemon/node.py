@@ -16,7 +16,16 @@ from otnode.daemon.control import Control
 from otnode.daemon.embedding import Ended, Home, Started, run_in_thread, running_loop
 from otnode.daemon.roster import WatchedList
 from otnode.errors import RunError
-from otnode.protocol.data.changes import Change, Forget, SetSupply, Unlink, arc_change, checked
+from otnode.protocol.data.changes import (
+    Amounts,
+    Change,
+    Forget,
+    SetSupply,
+    Unlink,
+    arc_change,
+    checked,
+    node_change,
+)
 from otnode.protocol.gather import network_result
 from otnode.result import Plan, Result
 
@@ -127,12 +136,20 @@ class Node:
         """The whole network's result. With `wait`, the first that holds every change made before it."""
         return await self._in_own_loop(self._status(wait))
 
-    async def set_supply(self, supply: float, *, durable: bool = True) -> None:
+    async def set_supply(self, supply: Amounts, *, durable: bool = True) -> None:
         """With `durable=False` the change causes no write to the `state_dir`, which suits a reading."""
         await self._in_own_loop(self._change(checked(SetSupply, supply=supply), durable))
 
+    async def update(self, *, durable: bool = True, **keys: Any) -> None:
+        """Change any of `start`, `supply`, `offers`, `bids`, `storage`, `throughput` and `limits` at once.
+
+        No plan sees half of it. Lists are replaced, and count from the new `start`. `storage` keeps the
+        keys that are not given, and None takes it away.
+        """
+        await self._in_own_loop(self._change(node_change(**keys), durable))
+
     async def set_arc(self, tail: str, head: str, *, durable: bool = True, **terms: Any) -> None:
-        """Edit or add an arc with `cost`, `capacity`, `lower` or `quadratic`, or pass `remove=True`.
+        """Edit or add an arc with any of a problem's terms, such as `cost`, or pass `remove=True`.
 
         `index` picks one of several parallel arcs, and `address` says where a new neighbour listens.
         """

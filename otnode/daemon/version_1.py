@@ -43,7 +43,9 @@ def request(request: Request) -> Shape:
     operation = request.operation
     shape = _variant(operation, "op", OPERATIONS)
     if isinstance(operation, Apply):
-        shape["change"] = _variant(operation.change, "kind", CHANGES)
+        shape["change"] = change = _variant(operation.change, "kind", CHANGES)
+        if unknown := operation.change.model_dump(exclude_defaults=True).keys() - change.keys():
+            raise RunError(f"that node runs otnode 1, which has no {min(unknown)!r}; upgrade it first")
     return {"serial": request.serial, "operation": shape}
 
 

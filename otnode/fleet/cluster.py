@@ -23,12 +23,12 @@ from otnode.fleet.hosting import START_S, Hosting
 from otnode.fleet.impairments import Impaired, Impairments, widest_first
 from otnode.fleet.processes import share_out
 from otnode.fleet.split import local_configs
-from otnode.fleet.topology import Topology
+from otnode.fleet.topology import Part, Topology
 from otnode.methods.messages import Progress
 from otnode.methods.settings import file_settings
 from otnode.methods.whole.parts import after_strict, check_usable
 from otnode.problem import Arc, Problem, one_way
-from otnode.protocol.data.changes import checked
+from otnode.protocol.data.changes import Amounts, checked
 from otnode.result import Result, TracePoint
 
 POLL_S = 0.02
@@ -143,18 +143,18 @@ class Cluster:
             furthest = max(seen, key=lambda view: view.round)
             if on_progress and furthest.progress:
                 on_progress(furthest.round, furthest.progress)
-            paused = any(view.paused for view in seen)
-            late = timeout_s is not None and time.monotonic() - began > timeout_s
-            current = all(view.current for view in seen)
-            links = self._unsettled_link() if (current or late) and not paused else ""
-            if paused or late or (current and not links):
-                shares = {part: self.client(min(part)).request(Status()).shares for part in parts}
-                result = self._topology.result(shares, self._hosting.configs, self._settings)
-                if paused or not (result.stale or links):
+            if any(view.paused for view in seen):
+                return self._result(parts)
+            is_late = timeout_s is not None and time.monotonic() - began > timeout_s
+            if is_late or all(view.current for view in seen):
+                link_trouble, result = self._unsettled_link(), self._result(parts)
+                if not (link_trouble or result.stale):
                     return result
-                if late:
-                    why = "; ".join(filter(None, [links, *(result.waiting or ())])) or "it is still solving"
-                    raise RunError(f"the network has not settled in {timeout_s:g} s: {why}")
+                if is_late:
+                    why = "; ".join(filter(None, [link_trouble, *(result.waiting or ())]))
+                    raise RunError(
+                        f"the network has not settled in {timeout_s:g} s: {why or 'it is still solving'}"
+                    )
             # Each look costs a daemon a round or two, so look less often as the solve goes on.
             time.sleep(min(POLL_S + (time.monotonic() - began) / 50, 0.2))
 
@@ -211,8 +211,12 @@ class Cluster:
             self._topology.add(node, peer)
         self.restart(node)
 
-    def set_supply(self, node: str, supply: float) -> None:
+    def set_supply(self, node: str, supply: Amounts) -> None:
         self.client(node).set_supply(supply)
+
+    def update(self, node: str, **keys: Any) -> None:
+        """As `Node.update`."""
+        self.client(node).update(**keys)
 
     def set_arc(self, tail: str, head: str, **terms: Any) -> None:
         """As `Node.set_arc`. An arc between two nodes that had none makes them neighbours."""
@@ -286,6 +290,10 @@ class Cluster:
 
     def _check(self) -> None:
         self._hosting.check()
+
+    def _result(self, parts: Sequence[Part]) -> Result:
+        shares = {part: self.client(min(part)).request(Status()).shares for part in parts}
+        return self._topology.result(shares, self._hosting.configs, self._settings)
 
     def _unsettled_link(self) -> str:
         """Names a link that should have come or gone and has not, if there is one."""

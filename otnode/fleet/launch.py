@@ -11,7 +11,7 @@ from otnode.fleet.processes import share_out
 from otnode.fleet.scenario import Scenario, Stage, play
 from otnode.methods.settings import file_settings
 from otnode.methods.whole.parts import check_usable, strict_refusal, with_best_effort
-from otnode.problem import Arc, Problem
+from otnode.problem import Arc, Problem, negated
 from otnode.result import Result
 
 # The launcher sees a worker die by itself, so silence here can only mean a busy machine.
@@ -95,8 +95,8 @@ class _InGains:
         return goals.in_own_sign(self._problem, self._cluster.wait(*arguments, **keywords))
 
     def set_arc(self, tail: str, head: str, **terms: Any) -> None:
-        turned: Mapping[str, float] = {} if terms.get("cost") is None else {"cost": 0.0 - terms["cost"]}
+        turned: Mapping[str, Any] = {} if terms.get("cost") is None else {"cost": negated(terms["cost"])}
         self._cluster.set_arc(tail, head, **{**terms, **turned})
 
     def join(self, node: str, arcs: Iterable[Arc], **config: Any) -> None:
-        self._cluster.join(node, [arc.model_copy(update={"cost": 0.0 - arc.cost}) for arc in arcs], **config)
+        self._cluster.join(node, [arc.but(cost=negated(arc.cost)) for arc in arcs], **config)

@@ -10,25 +10,41 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from otnode.daemon.config import one_or_more
 from otnode.daemon.impairment import Chance, Impairment, Seconds
+from otnode.devices import Bid, Offer
 from otnode.errors import InputError, ProblemError, RunError, did_you_mean
+from otnode.fields import Bounds, Ceiling, Numbers, Period, Positives
 from otnode.fleet.cluster import Cluster
 from otnode.fleet.expectation import Expectation
 from otnode.fleet.impairments import Impaired
 from otnode.formats.toml import load_toml
 from otnode.methods.messages import Progress
-from otnode.problem import FORMAT, Arc, Bound, Format, Model, NodeId, NonNegative, Number, Problem
+from otnode.problem import (
+    FORMAT,
+    Arc,
+    Curve,
+    Format,
+    Limit,
+    Model,
+    NodeId,
+    NonNegative,
+    Number,
+    Problem,
+)
+from otnode.protocol.data.changes import UPDATE_KEYS, StorageKeys
+from otnode.protocol.data.ledger import TERMS
 from otnode.result import Result
 
 Action = Literal[
     "leave", "crash", "freeze", "thaw", "restart", "join", "set", "cut", "impair", "slow", "heal", "forget"
 ]
 Ids = Annotated[tuple[NodeId, ...], BeforeValidator(one_or_more)]
-ARC_TERMS = {"index", "cost", "capacity", "lower", "quadratic", "remove"}
+ARC_TERMS = {"index", *TERMS, "remove"}
+NODE_KEYS = set(UPDATE_KEYS)
 IMPAIRMENT_TERMS = set(Impairment.model_fields)
 KEYS: dict[str, tuple[set[str], set[str]]] = {
     "leave": ({"node"}, {"to"}),
-    "join": ({"node", "arcs"}, {"supply", "takes_from", "x", "y"}),
-    "set": ({"node", "supply"}, set()),
+    "join": ({"node", "arcs"}, {*NODE_KEYS, "takes_from", "x", "y"}),
+    "set": ({"node"}, NODE_KEYS),
     "set arc": ({"arc"}, ARC_TERMS),
     "cut": ({"link"}, set()),
     "impair": (set(), {"link", *IMPAIRMENT_TERMS}),
@@ -60,16 +76,24 @@ class Step(Model):
     node: NodeId | None = None
     to: Ids = ()
     link: tuple[NodeId, NodeId] | None = None
-    supply: Number | None = None
+    supply: Numbers | None = None
+    start: Period | None = None
+    offers: tuple[Offer, ...] = ()
+    bids: tuple[Bid, ...] = ()
+    storage: StorageKeys = None
+    throughput: Ceiling = None
+    limits: tuple[Limit, ...] = ()
     takes_from: Ids = ()
     x: Number | None = None
     y: Number | None = None
     arcs: tuple[Arc, ...] = ()
     arc: tuple[NodeId, NodeId] | None = None
     index: int | None = None
-    cost: Number | None = None
-    capacity: Bound = None
-    lower: Number | None = None
+    cost: Numbers | None = None
+    capacity: Bounds = None
+    lower: Numbers | None = None
+    efficiency: Positives | None = None
+    curve: Curve | None = None
     quadratic: NonNegative | None = None
     remove: bool = False
     delay_s: Seconds = 0.0
@@ -85,6 +109,8 @@ class Step(Model):
             raise ValueError(f"{self.action} needs {min(missing)!r}")
         if extra := self.model_fields_set - needed - optional - {"action", "at_round", "expect"}:
             raise ValueError(f"{min(extra)!r} has no meaning for this {self.action}")
+        if self.action == "set" and not (self.arc or self.given(NODE_KEYS)):
+            raise ValueError(f"set needs 'supply', or some of {', '.join(sorted(NODE_KEYS - {'supply'}))}")
         if self.action == "impair" and not self.given(IMPAIRMENT_TERMS):
             raise ValueError("impair needs 'delay_s', 'jitter_s' or 'loss'")
         if self.node and self.link:
@@ -96,10 +122,15 @@ class Step(Model):
 
     def __str__(self) -> str:
         if self.arc:
-            terms = ", ".join(f"{name} {value}" for name, value in self.given(ARC_TERMS).items())
+            terms = ", ".join(
+                name if isinstance(value, tuple) else f"{name} {value}"
+                for name, value in self.given(ARC_TERMS).items()
+            )
             return f"set the arc {self.arc[0]} → {self.arc[1]}: {terms}"
         if self.action == "set":
-            return f"set the supply of {self.node} to {self.supply:g}"
+            keys = self.given(NODE_KEYS)
+            is_number = keys.keys() == {"supply"} and isinstance(self.supply, float)
+            return f"set the {', '.join(keys)} of {self.node}" + (f" to {self.supply:g}" if is_number else "")
         place = self.node or " – ".join(self.link or ())
         if self.action in ("impair", "slow"):
             terms = ", ".join(f"{name} {value:g}" for name, value in self.given(IMPAIRMENT_TERMS).items())
@@ -252,8 +283,8 @@ def _take(step: Step, cluster: Cluster, next_pause: int | None) -> None:
             cluster.join(node, step.arcs, **step.given(KEYS["join"][1]))
         elif step.arc:
             cluster.set_arc(*step.arc, **step.given(ARC_TERMS))
-        elif step.supply is not None:
-            cluster.set_supply(node, step.supply)
+        elif step.action == "set":
+            cluster.update(node, **step.given(NODE_KEYS))
         else:
             place = step.link or ([node] if node else [])
             getattr(cluster, step.action)(*place, **step.given(IMPAIRMENT_TERMS))

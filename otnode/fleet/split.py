@@ -10,11 +10,12 @@ from otnode.problem import Arc, Problem
 
 
 def own_arcs(problem: Problem) -> dict[str, list[Arc]]:
-    """The arcs that touch each node."""
+    """The arcs that touch each node. In a problem their lists count from the tail's start, here from its."""
+    starts = {node.id: node.start for node in problem.nodes}
     arcs: dict[str, list[Arc]] = {node.id: [] for node in problem.nodes}
     for arc in problem.arcs:
         for end in {arc.tail, arc.head}:
-            arcs[end].append(arc)
+            arcs[end].append(arc.rolled(starts[end] - starts[arc.tail]))
     return arcs
 
 

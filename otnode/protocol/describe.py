@@ -116,7 +116,7 @@ class Describer:
             current=self.is_current(now),
             version=self._setup.version,
             supply=first(node.supply),
-            start=node.start,
+            own_start=node.start,
             x=node.x,
             y=node.y,
             settings=self._setup.settings,

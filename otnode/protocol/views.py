@@ -31,7 +31,8 @@ class NodeView(Model):
     """Of otnode. Those before 2.0 do not say."""
     supply: float
     """In its present period."""
-    start: int = 0
+    own_start: int = 0
+    """Its present period. A plan starts at the highest among its members."""
     x: float | None = None
     y: float | None = None
     settings: Settings

@@ -1,13 +1,16 @@
+import asyncio
 import errno
 import json
 import os
+from pathlib import Path
 
 import pytest
 
 import otnode
 from otnode.daemon.state_file import StateFile
+from otnode.formats.writing import write_atomically
 from otnode.protocol.data.store import State
-from tests.daemons import assigned, line
+from tests.daemons import assigned, eventually, line
 from tests.nodes import in_loop, settled
 
 
@@ -117,3 +120,43 @@ def test_a_plan_is_stored_whole_but_for_its_age(tmp_path):
     assert (written["format"], "age_s" in written["plan"]) == (2, False)
     assert file.load().plan == plan.model_copy(update={"age_s": None})
     file.close()
+
+
+@pytest.mark.parametrize("durable", [True, False])
+@pytest.mark.parametrize("restarted", "ac")
+def test_a_plan_that_a_change_has_overtaken_is_not_usable_after_a_kill(by_hand, tmp_path, durable, restarted):
+    configs = line(by_hand.addresses, {"a": 5, "b": 0, "c": -9}, state_dir=str(tmp_path))
+    daemons = [by_hand.start(node, config) for node, config in configs.items()]
+    by_hand.settled("a", configs)
+    file = tmp_path / f"node-{restarted}.json"
+    eventually(lambda: file.exists() and json.loads(file.read_text()).get("plan", {}).get("usable"))
+    with by_hand.client("a") as source:
+        source.set_supply(1, durable=durable)
+        assert source.status(wait=True).cost == pytest.approx(2)
+    for daemon in daemons:
+        daemon.kill()
+        daemon.wait()
+    by_hand.start(restarted, configs[restarted] | {"peers": [{"id": "b", "address": by_hand.addresses["b"]}]})
+    with by_hand.client(restarted) as client:
+        view = client.local()
+    assert not view.plan.usable or view.plan.assigned in (1, -1)
+    assert view.last_usable is None
+
+
+@in_loop
+async def test_drafts_that_a_kill_left_are_removed_but_not_another_nodes(tmp_path, monkeypatch):
+    with monkeypatch.context() as killed:
+        killed.setattr(Path, "replace", lambda draft, target: None)
+        killed.setattr(Path, "unlink", lambda draft, missing_ok: None)
+        for node in "ab":
+            write_atomically(tmp_path / f"node-{node}.json", "{}")
+    async with lone(tmp_path):
+        pass
+    assert [draft.name.split(".")[1] for draft in tmp_path.glob(".*.tmp")] == ["node-b"]
+
+
+@in_loop
+async def test_a_node_says_its_version(tmp_path):
+    async with lone(tmp_path) as node:
+        view = await asyncio.to_thread(lambda: otnode.Client(node.address).local())
+    assert view.version == otnode.__version__

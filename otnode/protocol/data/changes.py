@@ -1,5 +1,6 @@
 """The changes that an operator can make to a running node."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -14,10 +15,13 @@ from pydantic import (
 
 from otnode.devices import Bid, Offer, Storage
 from otnode.errors import InputError, first_fault
-from otnode.fields import MAX_MAGNITUDE, Bounds, Ceiling, Numbers, Period, Positives, unless
+from otnode.fields import MAX_MAGNITUDE, Bounds, Ceiling, Numbers, Period, Positives, Scheduled, unless
 from otnode.problem import Curve, Limit, Model, NodeId, NonNegative, Term, keys_of
 from otnode.protocol.data.ledger import TERMS
 from otnode.protocol.messages import Address
+
+Amounts = float | Sequence[float]
+"""One for all periods, or one for each."""
 
 
 class SetSupply(Model):
@@ -36,7 +40,13 @@ def _storage_keys(value: object) -> object:
 StorageKeys = Annotated[dict[str, Bounds] | None, BeforeValidator(_storage_keys)]
 
 
-class Update(Model):
+def _rotated(value: Bounds, periods: int) -> Bounds:
+    if not isinstance(value, tuple):
+        return value
+    return value[periods % len(value) :] + value[: periods % len(value)]
+
+
+class Update(Scheduled):
     """Several of a node's own keys, changed in one step. Those that are left out stay as they are."""
 
     kind: Literal["update"] = "update"
@@ -51,6 +61,16 @@ class Update(Model):
 
     def given(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in UPDATE_KEYS if key in self.model_fields_set}
+
+    def followed_by(self, later: "SetSupply | Update", start: int) -> "Update":
+        """One update that does what these two do in turn, to a node that is in period `start`."""
+        now, new = self.given().get("start", start), later.given()
+        turn = new.get("start", now) - now
+        keys = {key: getattr(self.rolled(turn), key) for key in self.given()}
+        if self.storage and new.get("storage", {}) is not None:
+            kept = {key: _rotated(value, turn) for key, value in self.storage.items()}
+            new["storage"] = kept | new.get("storage", {})
+        return Update(**keys | new)
 
     @model_serializer(mode="wrap")
     def _only_what_is_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
