@@ -1,4 +1,4 @@
-"""Version 1, from this clone's history, so that a comparison with it is made in the same run."""
+"""Earlier releases, from this clone's history, so that a comparison with one is made in the same run."""
 
 import io
 import json
@@ -14,14 +14,15 @@ from benchmarks.rigs.processes import ROOT
 from otnode import Problem
 
 COMMIT = "7bbe418fdc97e5bd619a3a8db9511b0a03929230"
+VERSION_2_COMMIT = "dfd533a1ba54d0e822d454247b53289dd8d9929f"
 COUNT_ROUNDS = (
     "import json, sys, otnode;"
     "print([otnode.solve(otnode.Problem(**problem)).rounds for problem in json.load(sys.stdin)])"
 )
 
 
-def unpack(folder: str | os.PathLike[str]) -> None:
-    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True, check=True).stdout
+def unpack(folder: str | os.PathLike[str], commit: str = COMMIT) -> None:
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(folder)

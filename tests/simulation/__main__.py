@@ -18,6 +18,7 @@ def attempt(seed):
     counts = Counter(f"{result.status} parts" for result in story.results)
     counts["plans held to the oracle"] = story.network.inspector.plans_checked
     counts["records fixed by history"] = story.truth.records_determined
+    counts["edits overruled and told of"] = story.truth.edits.conflicts
     return seed, None, counts
 
 

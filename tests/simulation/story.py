@@ -5,6 +5,7 @@ import random
 from otnode.errors import InputError
 from otnode.protocol import wire
 from otnode.protocol.data.changes import Forget, SetArc, SetSupply
+from tests.simulation.edits import TERMS
 from tests.simulation.network import LOST, Network, Weather
 from tests.simulation.truth import Truth
 from tests.simulation.world import MOST_NODES, World
@@ -46,6 +47,7 @@ class Story:
         faults += [self.pause, self.cut, self.partition, self.mend, self.change_weather, self.ask, self.ask]
         faults += [self.slow_link, self.stream, self.rolling_outages]
         changes = [self.join, self.set_supply, self.set_supply, self.set_arc, self.set_arc, self.forget]
+        changes += [self.edit_at_both_ends] * 2
         # Leaving some kinds out of each story makes rare pairs of the others meet more often.
         kinds = chance.sample(faults, chance.randint(3, 10)) + chance.sample(changes, chance.randint(0, 6))
         if chance.random() < 0.3:
@@ -189,7 +191,7 @@ class Story:
         far = chance.random() < 0.2
         other = chance.choice(strangers if far else sorted(truth.near[node]))
         tail, head = chance.sample([node, other], 2)
-        if len(truth.versions[tail, head][0]) > 1:
+        if len(truth.versions[tail, head][0]) > 1 or truth.edits.covers((tail, head)):
             return
         terms = self.world.terms()
         terms = (
@@ -199,6 +201,26 @@ class Story:
         in_step = truth.in_step(node, other)
         if self._change(node, change):
             truth.set_arc(node, change, in_step=in_step)
+
+    def edit_at_both_ends(self, node):
+        """One term at a time, while the link is cut or its ends restart."""
+        chance, truth = self.chance, self.truth
+        ends = tuple(chance.sample([node, chance.choice(sorted(truth.near[node]))], 2))
+        if list(map(len, truth.versions[ends])) != [1]:
+            return
+        if chance.random() < 0.4:
+            self.network.cut(*ends, one_way=chance.random() < 0.3)
+        for _ in range(chance.randint(2, 6)):
+            end, term = chance.choice(ends), chance.choice(TERMS)
+            if end in self._dead():
+                self._restart(end)
+            if end in self._awake() and truth.edits.values_at(end, ends, term):
+                value = chance.randint(1, 9 if term == "cost" else 24) + truth.edits.fraction()
+                truth.edits.editing(end, ends, term, value)
+                self.network.change(end, SetArc(tail=ends[0], head=ends[1], **{term: value}))
+                if chance.random() < 0.2 and len(self._awake()) > 1:
+                    self.crash(end)
+            self.network.run(self.world.timeout_s * chance.choice([0, 0, 0.02, 0.5]))
 
     def forget(self, node):
         absent = self.chance.choice(self._dead() or list(self.network.setups))

@@ -7,6 +7,7 @@ import pytest
 from otnode.methods import outcome, solver
 from otnode.methods.admm.consensus import Consensus
 from otnode.protocol.agent import Agent
+from otnode.protocol.data import arcs
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.describe import Describer
 from otnode.protocol.epochs import root
@@ -41,14 +42,19 @@ def test_it_catches_a_link_that_does_not_resend(monkeypatch):
     assert_caught(monkeypatch, "gave up on")
 
 
-@pytest.mark.slow
 def test_it_catches_a_record_that_counts_twice(monkeypatch):
     reassign = root.reassign
-    monkeypatch.setattr(root, "reassign", lambda members, absent, rule: reassign(members, 2 * absent, rule))
+
+    def twice(members, absent, *rest):
+        doubled = [record.model_copy(update={"supply": 2 * record.supply}) for record in absent]
+        return reassign(members, doubled, *rest)
+
+    monkeypatch.setattr(root, "reassign", twice)
     assert_caught(monkeypatch, "is assigned")
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
     """This is the paper's single sum for each node, which no longer cancels once a link has gone."""
     recall, receive = Consensus._recall, Consensus.receive
@@ -72,11 +78,12 @@ def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
         monkeypatch,
         "gave up: stopped at the limit",
         lambda story: story.world.settings.method == "consensus",
-        max_rounds=2000,
+        max_rounds=6000,
     )
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 def test_it_catches_a_node_that_drops_its_records(monkeypatch):
     monkeypatch.setattr(NodeStore, "after_census", lambda store, submitted, absent: store.records.clear())
     assert_caught(monkeypatch, "is lost")
@@ -144,6 +151,7 @@ def test_it_catches_a_revision_that_reads_old_data(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.promise
 def test_it_catches_a_solve_that_starts_cold_after_each_outage(monkeypatch):
     monkeypatch.setattr(WarmStarts, "keep", lambda *given, published: None)
     with pytest.raises(AssertionError, match="no plan through the outages"):
@@ -160,3 +168,13 @@ def test_it_catches_a_flapping_link_that_is_not_held_down(monkeypatch):
     monkeypatch.setattr(Link, "hold_down", lambda *given: None)
     with pytest.raises(AssertionError, match="starves"):
         following.test_a_flapping_link_starves_no_node_of_plans()
+
+
+def test_it_catches_a_merge_in_which_the_end_with_more_edits_wins_every_term(monkeypatch):
+    monkeypatch.setattr(arcs, "merge", lambda tail, head: head if head.version > tail.version else tail)
+    assert_caught(monkeypatch, "edit of the")
+
+
+def test_it_catches_a_head_that_says_nothing_of_an_edit_that_is_overruled(monkeypatch):
+    monkeypatch.setattr(NodeStore, "notices", lambda store: [])
+    assert_caught(monkeypatch, "lost in silence")

@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from otnode.problem import Problem
+from tests.simulation.edits import EditHistory
 from tests.simulation.guarantees import assert_right
 from tests.simulation.shares import Will, balanced, inherited
 
@@ -44,6 +45,7 @@ class Truth:
         self._last_word = {}
         self._counted_to, self._follows_on = defaultdict(int), {}
         self.records_determined = 0
+        self.edits = EditHistory(network)
 
     def add(self, setup):
         for peer in setup.peers:
@@ -54,6 +56,7 @@ class Truth:
     def started(self, node, *, keep_state):
         setup = self._network.setups[node]
         if not keep_state:
+            self.edits.forgot_state(node)
             self._follows_on[node] = node not in self.supplies
             self.supplies[node], self._dials[node] = setup.node.supply, set(setup.peers)
             for ends, editors in self._editors.items():
@@ -119,6 +122,7 @@ class Truth:
 
     def _stopped(self, process):
         agent, witnesses = process.agent, set()
+        self.edits.stopping(process)
         for node in sorted(self.near[agent.id] & self._network.processes.keys()):
             theirs, ours = (
                 self._network[node].link_manager.links.get(agent.id),
@@ -219,6 +223,10 @@ class Truth:
         joined = [(a, b) for a in part for b in part if a == b or (b in self.near[a] and self._linked(a, b))]
         assert used.keys() <= set(joined), "the plan uses an arc that has no link"
         for ends in joined:
+            if self.edits.covers(ends):
+                assert len(used[ends]) == 1, f"the arcs {ends} are {used[ends]}"
+                self.edits.check(ends, self.versions[ends][0][0], used[ends][0])
+                continue
             allowed = self.versions[ends][-1:] if ends in self._last_word else self.versions[ends]
             assert used[ends] in allowed, f"the arcs {ends} are {used[ends]}, not one of {allowed}"
         return [
