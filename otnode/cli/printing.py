@@ -164,7 +164,9 @@ def print_stage(stage: "Stage", to_stderr: bool) -> None:
 
 def print_node(view: "NodeView") -> None:
     doing = f"{view.phase}, {epoch_words(view.counter, view.epoch)}, round {view.round}"
-    say(f"node {view.id}, supply {figure(view.supply)}: {doing}")
+    period = f" in period {view.own_start}" * bool(view.own_start)
+    # The releases that do not say their version both call themselves 1.0.0.
+    say(f"node {view.id}, supply {figure(view.supply)}{period}: {doing}; otnode {view.version or '1.0.0'}")
     if view.plan:
         print_plan(view.plan)
     if view.last_usable and not (view.plan and view.plan.usable):
@@ -182,6 +184,8 @@ def print_node(view: "NodeView") -> None:
         )
     if view.internal_errors:
         say(f"internal errors, which are bugs in otnode: {view.internal_errors}; its log has the tracebacks")
+    for notice in view.notices:
+        say(f"warning: {notice}")
     for reason in view.waiting:
         say(f"  node {view.id} {reason}")
 

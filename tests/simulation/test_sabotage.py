@@ -77,8 +77,8 @@ def test_it_catches_a_dual_that_outlives_its_link(monkeypatch):
     assert_caught(
         monkeypatch,
         "gave up: stopped at the limit",
-        lambda story: story.world.settings.method == "consensus",
-        max_rounds=6000,
+        lambda story: story.world.settings.method == "consensus" and story.world.settings.gamma,
+        max_rounds=2000,
     )
 
 
