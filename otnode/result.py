@@ -11,7 +11,6 @@ from pydantic import ConfigDict, Field, computed_field, model_validator
 
 from otnode.compact import trusted_maker
 from otnode.devices import Bid, Offer, Storage
-from otnode.errors import RunError
 from otnode.fields import first, unless
 from otnode.problem import FORMAT, Arc, Format, Model, Problem
 from otnode.wording import amount
@@ -325,24 +324,14 @@ class Result(Model):
         rest = f"<p>and {more:,} smaller flows; <code>to_pandas()</code> gives them all</p>" * (more > 0)
         return f"<p>{escape(repr(self)[1:-1])}</p><table>{''.join(rows)}</table>{rest}"
 
-    def to_pandas(self, table: Literal["flows", "nodes"] = "flows") -> Any:
-        """A data frame with a row per arc, or per node, and the columns of the result's JSON."""
-        try:
-            import pandas
-        except ImportError:
-            raise RunError("to_pandas() needs pandas; run: pip install pandas") from None
-        if table not in ("flows", "nodes"):
-            raise ValueError(f"the table is 'flows' or 'nodes', not {table!r}")
-        rows, model = (self.flows, Flow) if table == "flows" else (self.nodes, NodeResult)
-        columns = {
-            field.alias or name: pandas.Series(
-                [getattr(row, name) for row in rows],
-                dtype=field.annotation if field.annotation in (str, int) else float,
-            )
-            for name, field in model.model_fields.items()
-            if field.exclude_if is None
-        }
-        return pandas.DataFrame(columns)
+    def to_pandas(self, table: Literal["flows", "nodes", "devices", "schedule"] = "flows") -> Any:
+        """A data frame with a row per arc, per node, or per offer, bid and amount of storage, in each period.
+
+        The "schedule" has a row per period, and a column for each amount and each marginal cost.
+        """
+        from otnode.frames import data_frame
+
+        return data_frame(self, table)
 
     @property
     def exit_code(self) -> int:

@@ -58,6 +58,17 @@ def count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
+def in_periods(steps: Sequence[int], names: Sequence[object]) -> str:
+    """Such as "3 to 6, 9", from rising places among the periods' names."""
+    runs: list[list[int]] = []
+    for step in steps:
+        if runs and runs[-1][1] == step - 1:
+            runs[-1][1] = step
+        else:
+            runs.append([step, step])
+    return some_of([f"{names[a]}" if a == b else f"{names[a]} to {names[b]}" for a, b in runs])
+
+
 def some_of(names: Sequence[str], *, quoted: bool = False) -> str:
     """The first few names, and how many more there are. Quote text that a user typed and may have wrong."""
     most = MOST_QUOTED if quoted else MOST_NAMED

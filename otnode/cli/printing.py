@@ -14,7 +14,7 @@ from otnode.formats.highlights import headline
 from otnode.problem import Problem
 from otnode.protocol.history import epoch_words
 from otnode.result import SOLVED, Plan, Result
-from otnode.wording import amount, arc_name, figure
+from otnode.wording import amount, arc_name, count, figure, some_of
 
 if TYPE_CHECKING:
     from otnode.fleet.scenario import Stage
@@ -120,6 +120,8 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
         print_json(result.to_dict() | (extra or {}))
         if result.exit_code and result.message:
             note(f"{result.status}: {result.message}")
+        for warning in result.warnings:
+            note(f"otnode: warning: {warning}")
         return
     result_tables.print_tables(result)
     for line in _closing_lines(result):
@@ -127,7 +129,13 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
 
 
 def _closing_lines(result: Result) -> list[str]:
-    return [summary(result), *(f"  node {reason}" for reason in result.waiting or ())]
+    behind = f"  behind period {result.start}, and planned from earlier data: {some_of(result.behind)}"
+    return [
+        summary(result),
+        *(f"  node {reason}" for reason in result.waiting or ()),
+        *[behind] * bool(result.behind),
+        *(f"  warning: {warning}" for warning in result.warnings),
+    ]
 
 
 def summary(result: Result) -> str:
@@ -180,7 +188,7 @@ def print_node(view: "NodeView") -> None:
     if view.dropped:
         say(
             "messages dropped: "
-            + ", ".join(f"{count} {kind}" for kind, count in sorted(view.dropped.items()))
+            + ", ".join(f"{number} {kind}" for kind, number in sorted(view.dropped.items()))
         )
     if view.internal_errors:
         say(f"internal errors, which are bugs in otnode: {view.internal_errors}; its log has the tracebacks")
@@ -202,7 +210,11 @@ def print_plan(plan: Plan, title: str = "plan") -> None:
         f"unmet {figure(digits.unmet(plan))}, price {figure(digits.price(plan))}, "
         f"imbalance {plan.imbalance:.1g}"
     )
-    result_tables.print_flows(plan.flows, digits)
+    result_tables.print_amounts(plan, digits)
+    if plan.periods > 1:
+        result_tables.print_shortfalls(plan, digits)
+    if plan.late_by:
+        say(f"this node's start is {count(plan.late_by, 'period')} behind the network's")
 
 
 def _round_trip(link: "LinkView") -> str:

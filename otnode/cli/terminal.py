@@ -61,7 +61,11 @@ def progress_line(doing: str) -> Iterator[Callable[[int, Progress], None]]:
 
 
 def print_table(
-    words: Iterable[str], numbers: Iterable[str], rows: Sequence[Sequence[str]], what: str
+    words: Iterable[str],
+    numbers: Iterable[str],
+    rows: Sequence[Sequence[str]],
+    what: str,
+    most: int = MAX_ROWS,
 ) -> None:
     if not rows:
         return
@@ -70,8 +74,8 @@ def print_table(
         table.add_column(heading, overflow="fold")
     for heading in numbers:
         table.add_column(heading, justify="right", no_wrap=True)
-    for row in rows[:MAX_ROWS]:
+    for row in rows[:most]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
-    more = len(rows) - MAX_ROWS
+    more = len(rows) - most
     say(f"and {more} more {what}; --json or --output gives them all" if more > 0 else "")

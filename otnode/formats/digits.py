@@ -2,11 +2,13 @@
 
 import math
 
+from otnode import schedule
 from otnode.result import Flow, NodeResult, Plan, Result
+from otnode.schedule import Series
 from otnode.wording import MOST_TYPED_DIGITS, has_digits, in_full
 
 ROUND_OFF = 1e-13
-"""A relative imbalance up to this comes from adding doubles, so the plan balances exactly."""
+"""A relative imbalance up to this comes from adding floats, so the plan balances exactly."""
 FINEST, COARSEST = 1e-11, 1e-3
 """The range of the relative error that rounding allows itself: from twelve digits to three."""
 SHORT_DIGITS = 9
@@ -47,37 +49,75 @@ class Digits:
     """Rounds the numbers of one result, or of one node's plan. Exact numbers come back as they are."""
 
     def __init__(self, answer: Result | Plan) -> None:
-        arcs, nodes = answer.flows, answer.nodes if isinstance(answer, Result) else (answer,)
+        nodes = schedule.nodes_of(answer)
+        if schedule.is_open(answer):
+            every = schedule.series_of(answer)
+            # A full reservoir is no measure of how finely the flows beside it are known.
+            amounts = [x for series in every if series.kind != "level" for x in series.amounts]
+            totals = [total for series in every for total in series.totals]
+        else:
+            amounts = [arc.flow for arc in answer.flows]
+            totals = [_cost_of(arc, arc.flow) for arc in answer.flows]
         worst = min(max(answer.imbalance, answer.gap, FINEST), COARSEST)
         self._accuracy = max(10.0 ** math.ceil(math.log10(worst)), FLOW_MARGIN * worst)
         self._exact = answer.imbalance <= ROUND_OFF and all(
-            has_digits(arc.flow, MOST_TYPED_DIGITS) or arc.flow % 1 == 0 for arc in arcs
+            has_digits(x, MOST_TYPED_DIGITS) or x % 1 == 0 for x in amounts
         )
-        largest = max((abs(arc.flow) for arc in arcs), default=0.0)
+        largest = max(map(abs, amounts), default=0.0)
         supplies = [abs(node.supply) for node in nodes if abs(node.supply) > ROUND_OFF * largest]
         least = min(supplies, default=math.inf)
         self._flow_error = min(
             self._accuracy * (largest or max(supplies, default=0.0)), SHARE_OF_LEAST_SUPPLY * least
         )
-        self._size = math.fsum(abs(arc.cost * arc.flow) for arc in arcs)
-        self._unit_cost = self._size / (math.fsum(abs(arc.flow) for arc in arcs) or 1.0)
+        self._size = math.fsum(map(abs, totals))
+        # Bids that are ranked by huge values would swamp every price, so only the arcs set their scale.
+        on_arcs = math.fsum(abs(_cost_of(arc, arc.flow)) for arc in answer.flows)
+        self._unit_cost = on_arcs / (math.fsum(abs(arc.flow) for arc in answer.flows) or 1.0)
+        costs = sorted(abs(cost) for node in nodes for cost in schedule.marginal_costs(node, 1) if cost)
+        self._usual_marginal_cost = costs[len(costs) // 2] if costs else 0.0
 
     def flow(self, arc: Flow) -> float:
-        """Never beyond the arc's bounds, and a bound itself when the flow is as good as on it."""
-        if self._exact or _is_short(arc.flow):
-            return arc.flow + 0.0
-        bounds = [arc.lower] if arc.capacity is None else [arc.lower, arc.capacity]
-        nearest = min(bounds, key=lambda bound: abs(bound - arc.flow))
-        error = self._error(arc.flow)
-        return nearest if abs(nearest - arc.flow) <= error else _rounded(arc.flow, error)
+        return self._within(arc.flow, arc.lower, arc.capacity)
+
+    def amount(self, series: Series, step: int) -> float:
+        return self._within(series.amounts[step], series.lowers[step], series.uppers[step])
+
+    def _within(self, value: float, lower: float, upper: float | None) -> float:
+        """Never beyond the bounds, and a bound itself when the value is as good as on it."""
+        if self._exact or _is_short(value):
+            return value + 0.0
+        nearest = min([lower] if upper is None else [lower, upper], key=lambda bound: abs(bound - value))
+        error = self._error(value)
+        return nearest if abs(nearest - value) <= error else _rounded(value, error)
+
+    def received_and_lost(self, series: Series, step: int) -> tuple[float, float]:
+        """They add up to the amount as it is shown."""
+        sent, efficiency = self.amount(series, step), series.efficiencies[step]
+        if efficiency == 1:
+            return sent, 0.0
+        received = _rounded(
+            sent * efficiency, efficiency * (ROUND_OFF * abs(sent) if self._exact else self._error(sent))
+        )
+        return received, _rounded(sent - received, ROUND_OFF * abs(sent))
 
     def total(self, arc: Flow) -> float:
-        """The arc's cost per unit times its flow."""
-        flow = self.flow(arc)
-        total = float(in_full(arc.cost * flow))
+        """The arc's cost per unit times its flow, and what its curve adds."""
+        return self.sum_of_money(_cost_of(arc, self.flow(arc)))
+
+    def money(self, series: Series, step: int) -> float:
+        amount = self.amount(series, step)
+        return self.sum_of_money(series.costs[step] * amount + schedule.curve_cost(series.curve, amount))
+
+    def sum_of_money(self, value: float) -> float:
+        """To the digits of its own size, where `cost` has those of the whole plan's."""
+        total = float(in_full(value))
         if self._exact or has_digits(total, SHORT_DIGITS - 3):
             return total
         return _rounded(total, self._accuracy * abs(total))
+
+    def marginal_cost(self, node: NodeResult, step: int) -> float | None:
+        costs = schedule.marginal_costs(node, step + 1)
+        return None if (cost := costs[step]) is None else self.per_unit(cost, self._usual_marginal_cost)
 
     def cost(self, value: float) -> float:
         """A sum over all arcs, such as the plan's cost."""
@@ -123,6 +163,10 @@ class Digits:
 
     def _error(self, value: float) -> float:
         return max(self._flow_error, self._accuracy * abs(value))
+
+
+def _cost_of(arc: Flow, flow: float) -> float:
+    return arc.cost * flow + (schedule.curve_cost(schedule.curve_of(arc), flow) if arc.list_terms else 0.0)
 
 
 def _is_short(value: float) -> bool:

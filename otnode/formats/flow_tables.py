@@ -32,6 +32,7 @@ _MARGINS = (
     "left",
 )
 _TICKS = ("x", "✓", "✔", "✗", "×", "yes", "y", "true", "*")
+_DEVICES = ("offer", "bid", "charge", "discharge", "level")
 _NOTHING = ("", "-", "\u2013", "\u2014", ".", "no", "n", "false")
 
 
@@ -130,8 +131,16 @@ def read_list(
     amounts = [columns["flow"]] if "flow" in columns else []
     sheet.decimal = sheet.decimal or evident_mark(sheet.texts_in(rows, amounts))
     entries = []
+    # Our own file has rows for offers, bids and storage too, whose amounts follow from the arcs' flows.
+    kind = header.texts().index("kind") if "kind" in header.texts() else None
     for row in rows:
         sheet.check_width(row, header)
+        if (
+            kind is not None
+            and row.text(kind) in _DEVICES
+            and not all(row.text(columns[end]) for end in ("from", "to"))
+        ):
+            continue
         tail, head = row.text(columns["from"]), row.text(columns["to"])
         is_total = any(names_a_total(end) and not names.knows(end) for end in (tail, head))
         if is_total or not (tail and head):

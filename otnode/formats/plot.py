@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from otnode.errors import InputError
+from otnode.fields import first
 from otnode.formats.digits import Digits
-from otnode.formats.highlights import bottleneck, goes_short, headline, is_full
+from otnode.formats.highlights import bottleneck, headline, is_full, shortfalls
 from otnode.formats.layout import Point, positions
+from otnode.formats.schedule_plot import draw_panels, panels_of
 from otnode.formats.text import FilePath, printable
 from otnode.formats.writing import check_output_path, write_atomically
 from otnode.problem import Problem
-from otnode.result import Flow, Result, TracePoint
+from otnode.result import Flow, NodeResult, Result, TracePoint
+from otnode.schedule import device_series, period_names
 from otnode.wording import amount
 
 if TYPE_CHECKING:
@@ -30,6 +33,8 @@ _IDLE, _SHORT, _BOTTLENECK = "#c8c8c8", "#000000", "#f0e442"
 _MAX_LABELS = 80
 _MAX_ARROWS = 300
 _MAX_AMOUNTS = 30
+_MAX_ARRIVALS = 8
+_MAX_DEVICES = 4
 # More would not fit on an arrow.
 _LABEL_DIGITS = 4
 _STYLE = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "svg.hashsalt": "otnode"}
@@ -50,28 +55,40 @@ def write_plot(problem: Problem, result: Result, path: FilePath) -> None:
     picture = io.BytesIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(13 if result.trace else 9, 7), dpi=120, layout="constrained")
-        figure.suptitle(f"{result.status}: {headline(result, Digits(result))} after {result.rounds:,} rounds")
-        if result.trace:
-            network, convergence = figure.subplots(1, 2, width_ratios=(2, 1))
-            _draw_convergence(convergence, result.trace)
+        digits = Digits(result)
+        panels = panels_of(result, digits) if result.usable and result.periods > 1 else []
+        size = (15, 9) if panels else (13 if result.trace else 9, 7)
+        figure = Figure(figsize=size, dpi=120, layout="constrained")
+        figure.suptitle(f"{result.status}: {headline(result, digits)} after {result.rounds:,} rounds")
+        if panels:
+            left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2, 3))[0]
+            draw_panels(right.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels, result)
+            network, *convergence = (
+                left.subplots(2, height_ratios=(3, 1)) if result.trace else [left.subplots()]
+            )
+            network.set_title(f"Period {printable(str(period_names(result)[0]))}", fontsize=10)
         else:
-            network = figure.subplots()
-        _draw_network(network, problem, result)
+            network, *convergence = (
+                figure.subplots(1, 2, width_ratios=(2, 1)) if result.trace else [figure.subplots()]
+            )
+        for axes in convergence:
+            _draw_convergence(axes, result.trace)
+        _draw_network(network, problem, result, digits)
         figure.savefig(picture, format=Path(path).suffix[1:].lower(), metadata={"Date": None})
     write_atomically(path, picture.getvalue())
 
 
-def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
+def _draw_network(axes: "Axes", problem: Problem, result: Result, digits: Digits) -> None:
     known = {node.id: (node.x, node.y) for node in problem.nodes if node.x is not None and node.y is not None}
     # The result may have other nodes than the problem, when some joined or left during a run.
-    supplies = {node.id: node.supply for node in result.nodes or problem.nodes}
+    supplies = {node.id: _put_in(node, digits) for node in result.nodes} or {
+        n.id: first(n.supply) for n in problem.nodes
+    }
     arcs = [arc for arc in result.flows if arc.tail in supplies and arc.head in supplies]
     pairs = [(arc.tail, arc.head) for arc in arcs or problem.arcs if {arc.tail, arc.head} <= supplies.keys()]
     at = positions(supplies, pairs, known)
     size = float(np.clip(4000 / len(at), 6, 260))
     _draw_lines(axes, pairs, at, _IDLE, [0.6])
-    digits = Digits(result)
     if tight := [
         (arc.tail, arc.head) for arc in bottleneck(result, digits) if {arc.tail, arc.head} <= at.keys()
     ]:
@@ -79,7 +96,9 @@ def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
         axes.plot([], [], color=_BOTTLENECK, linewidth=8, label="bottleneck")
     if result.usable:
         _draw_flows(axes, arcs, digits, at, size)
-        _draw_shortage(axes, {node.id: digits.unmet(node) for node in goes_short(result, digits)}, at, size)
+        _draw_shortage(axes, {each.node: each.unmet for each in shortfalls(result, digits)}, at, size)
+        if result.periods == 1 and len(at) <= _MAX_AMOUNTS:
+            _draw_dispatch(axes, result, digits, at, size)
     groups = (("source", _SOURCE, "s", 1), ("sink", _SINK, "D", -1), ("relay", "#b0b0b0", "o", 0))
     for label, colour, marker, sign in groups:
         if points := [at[id_] for id_, supply in supplies.items() if np.sign(supply) == sign]:
@@ -95,7 +114,38 @@ def _draw_network(axes: "Axes", problem: Problem, result: Result) -> None:
     axes.margins(0.08)
     axes.set_axis_off()
     scale = np.sqrt(60 / size)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, markerscale=scale)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=5 if result.periods == 1 else 3,
+        frameon=False,
+        markerscale=scale,
+    )
+
+
+def _put_in(node: NodeResult, digits: Digits) -> float:
+    """In the first period, with what its offers, bids and storage add and take."""
+    devices = (each for each in device_series(node) if each.kind != "level")
+    return node.supply + sum(digits.amount(each, 0) * (1 if each.head else -1) for each in devices)
+
+
+def _draw_dispatch(
+    axes: "Axes", result: Result, digits: Digits, at: Mapping[str, Point], node_size: float
+) -> None:
+    """Under each node, what its offers and bids get, and its marginal cost unless a shortage is in that."""
+    short = {each.node for each in shortfalls(result, digits)}
+    box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8}
+    for node in result.nodes:
+        amounts = [(each.what[:24], digits.amount(each, 0)) for each in device_series(node)][:_MAX_DEVICES]
+        if not short and (cost := digits.marginal_cost(node, 0)) is not None:
+            amounts.append(("marginal cost", cost))
+        words = "\n".join(
+            f"{printable(what)}: {amount(x, _LABEL_DIGITS, grouped=True)}" for what, x in amounts
+        )
+        if words:
+            below = (0, -np.sqrt(node_size) - 16 * (node.id in short))
+            label = axes.annotate(words, at[node.id], below, textcoords="offset points", bbox=box, zorder=4)
+            label.set(horizontalalignment="center", verticalalignment="top", fontsize=7)
 
 
 def _draw_ids(axes: "Axes", at: Mapping[str, Point], node_size: float) -> None:
@@ -138,6 +188,8 @@ def _draw_flows(
         for arc, width in zip(group, widths, strict=True):
             ends = (at[arc.tail], at[arc.head]) if arc.flow > 0 else (at[arc.head], at[arc.tail])
             carried = amount(abs(digits.flow(arc)), _LABEL_DIGITS, grouped=True)
+            if arc.efficiency != 1 and len(used) <= _MAX_ARRIVALS:
+                carried += f" → {amount(abs(digits.flow(arc)) * arc.efficiency, _LABEL_DIGITS, grouped=True)}"
             _draw_arrow(
                 axes, ends, 0.18 * arc.index, colour, width, node_size, carried * (len(used) <= _MAX_AMOUNTS)
             )

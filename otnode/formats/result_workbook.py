@@ -1,8 +1,7 @@
-"""A result as an Excel workbook: a summary, the flows, the nodes, and a transport plan as a matrix."""
+"""A result as an Excel workbook: a summary, the flows and nodes, and a schedule or a matrix."""
 
 import io
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,15 +10,22 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from otnode import schedule
 from otnode.errors import RunError
 from otnode.formats.digits import Digits
-from otnode.formats.highlights import bottleneck, goes_short, upgrades
+from otnode.formats.highlights import bottleneck, shortfalls, upgrades
+from otnode.formats.result_rows import (
+    ARC_COLUMNS,
+    node_rows,
+    plan_columns,
+    plan_rows,
+    schedule_rows,
+    time_columns,
+)
+from otnode.formats.result_rows import Rows as Rows
 from otnode.formats.text import workbook_text
 from otnode.result import Result
-from otnode.wording import arc_name
-
-Value = str | float | None
-Rows = list[Sequence[Value]]
+from otnode.wording import arc_name, in_periods
 
 # Excel's own limits on a sheet.
 MAX_ROWS, MAX_COLUMNS = 2**20, 2**14
@@ -36,10 +42,14 @@ def result_workbook(result: Result) -> bytes:
     """A result that is not usable has no flows, prices or cost here."""
     digits = Digits(result)
     sheets = {"Summary": _summary(result, digits)}
+    if result.usable and result.periods > 1:
+        every = schedule.series_of(result)
+        if len(every) + len(result.nodes) < MAX_COLUMNS:
+            sheets["Schedule"] = schedule_rows(result, digits, every)
     if result.usable:
-        sheets["Flows"] = _flows(result, digits)
-    sheets["Nodes"] = _nodes(result, digits)
-    if result.usable and (matrix := _matrix(result, digits)):
+        sheets |= _flows_and_devices(result, digits)
+    sheets["Nodes"] = node_rows(result, digits)
+    if result.usable and not schedule.is_open(result) and (matrix := _matrix(result, digits)):
         sheets["Matrix"] = matrix
     for name, rows in sheets.items():
         if len(rows) > MAX_ROWS:
@@ -85,8 +95,18 @@ def _summary(result: Result, digits: Digits) -> Rows:
         rows += [("unmet", digits.quantity(result.unmet))]
     rows += [("imbalance", float(f"{result.imbalance:.1g}")), ("gap", float(f"{result.gap:.1g}"))]
     rows += [("rounds", result.rounds), ("method", result.method), ("gamma", result.gamma)]
+    rows += [("entropy", result.entropy)] * bool(result.entropy)
+    rows += [("periods", result.periods), ("start", result.start)] * (result.periods > 1)
+    rows += [
+        *(("behind", node) for node in result.behind[:MOST_LISTED]),
+        *(("warning", w) for w in result.warnings),
+    ]
+    names = schedule.period_names(result)
     lists: dict[tuple[str, str], Rows] = {
-        ("goes short", "short by"): [(node.id, digits.unmet(node)) for node in goes_short(result, digits)],
+        ("goes short", "short by"): [
+            (each.node, each.unmet, *[f"in {in_periods(list(each.by_step), names)}"] * (result.periods > 1))
+            for each in shortfalls(result, digits)
+        ],
         ("bottleneck", "capacity"): [
             (arc_name(arc.tail, arc.head, arc.index), arc.capacity) for arc in bottleneck(result, digits)
         ],
@@ -101,32 +121,22 @@ def _summary(result: Result, digits: Digits) -> Rows:
     return rows
 
 
-def _flows(result: Result, digits: Digits) -> Rows:
-    tight = set(bottleneck(result, digits))
-    room_for_idle = len(result.flows) < MAX_ROWS
-    rows: Rows = [("from", "to", "flow", "cost", "capacity", "index", "total", "reduced_cost", "bottleneck")]
-    return rows + [
-        (
-            *(arc.tail, arc.head, digits.flow(arc), arc.cost, arc.capacity, arc.index, digits.total(arc)),
-            *(digits.reduced_cost(arc), "yes" if arc in tight else None),
-        )
-        for arc in result.flows
-        if room_for_idle or digits.flow(arc)
-    ]
-
-
-def _nodes(result: Result, digits: Digits) -> Rows:
-    rows: Rows = [("id", "supply")]
-    if result.usable:
-        rows = [("id", "supply", "assigned", "unmet", "price")]
-        rows += [(n.id, n.supply, digits.assigned(n), digits.unmet(n), digits.price(n)) for n in result.nodes]
-    else:
-        rows += [(node.id, node.supply) for node in result.nodes]
-    if result.cut:
-        inside = set(result.cut.nodes)
-        marks = ["in_cut", *("yes" if node.id in inside else None for node in result.nodes)]
-        rows = [(*row, mark) for row, mark in zip(rows, marks, strict=True)]
-    return rows
+def _flows_and_devices(result: Result, digits: Digits) -> dict[str, Rows]:
+    """The CSV file's rows on two sheets, without what the sheet of nodes has."""
+    columns, when = plan_columns(result), time_columns(result)
+    of_arcs = (*ARC_COLUMNS, *("received", "lost") * ("lost" in columns), *when)
+    places = [columns.index(name) for name in of_arcs]
+    flows: Rows = [of_arcs]
+    devices: Rows = [("node", "kind", "index", "name", "amount", "max", "cost", "total", *when)]
+    of_devices = ("kind", "index", "name", "flow", "capacity", "cost", "total", *when)
+    room_for_idle = len(result.flows) * result.periods < MAX_ROWS
+    for row in plan_rows(result, digits):
+        tail, head, flow = row[:3]
+        if not (tail and head):
+            devices.append((tail or head, *(row[columns.index(name)] for name in of_devices)))
+        elif flow or room_for_idle:
+            flows.append([row[place] for place in places])
+    return {"Flows": flows} | ({"Devices": devices} if devices[1:] else {})
 
 
 def _matrix(result: Result, digits: Digits) -> Rows:
@@ -162,7 +172,7 @@ def _add_sheet(book: Any, name: str, rows: Rows) -> None:
     for column, width in widths.items():
         sheet.column_dimensions[get_column_letter(column)].width = min(width, WIDEST)
     if name != "Summary":
-        sheet.freeze_panes = "B2" if name == "Matrix" else "A2"
+        sheet.freeze_panes = "B2" if name in ("Matrix", "Schedule") else "A2"
 
     def text_cell(text: str, is_heading: bool) -> Any:
         # Excel reads _x0041_ as an A, unless its underscore is written that way too.

@@ -15,16 +15,13 @@ from pydantic import ValidationError
 
 from otnode.errors import RunError, first_fault
 from otnode.formats.digits import Digits
-from otnode.formats.highlights import bottleneck
 from otnode.formats.json_text import line_of, parse_json
+from otnode.formats.result_rows import FIRST_COLUMNS, plan_columns, plan_rows
 from otnode.formats.text import FilePath, fault, printable, read_text
 from otnode.problem import FORMAT, Problem, known_format
 from otnode.result import Flow, Result, TracePoint
 
 RESULT_SUFFIXES = (".json", ".csv", ".xlsx")
-# Programs read these by position, so new columns go after them.
-_FIRST_COLUMNS = ("from", "to", "flow", "cost", "capacity")
-_LATER_COLUMNS = ("index", "total", "reduced_cost", "bottleneck", "from_unmet", "to_unmet")
 
 
 def write_atomically(path: FilePath, data: bytes | str, mode: int | None = None) -> None:
@@ -104,22 +101,15 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def flows_csv(flows: Iterable[Flow]) -> str:
     """A row per arc, with no rounding. `cost` is per unit, and an empty `capacity` is unlimited."""
     rows = ((csv_text(arc.tail), csv_text(arc.head), arc.flow, arc.cost, arc.capacity) for arc in flows)
-    return _csv(_FIRST_COLUMNS, rows)
+    return _csv(FIRST_COLUMNS, rows)
 
 
 def result_csv(result: Result) -> str:
-    """A row per arc of the plan. A result that is not usable has no plan, and gives only the headings."""
-    digits = Digits(result)
-    unmet, tight = {node.id: digits.unmet(node) for node in result.nodes}, set(bottleneck(result, digits))
-    rows = (
-        (
-            *(csv_text(arc.tail), csv_text(arc.head), digits.flow(arc), arc.cost, arc.capacity),
-            *(arc.index, digits.total(arc), digits.reduced_cost(arc), "yes" if arc in tight else None),
-            *(unmet.get(arc.tail), unmet.get(arc.head)),
-        )
-        for arc in (result.flows if result.usable else ())
+    """A result that is not usable has no plan, and gives only the headings."""
+    rows = plan_rows(result, Digits(result))
+    return _csv(
+        plan_columns(result), ([csv_text(v) if isinstance(v, str) else v for v in row] for row in rows)
     )
-    return _csv((*_FIRST_COLUMNS, *_LATER_COLUMNS), rows)
 
 
 def write_result(result: Result, path: FilePath) -> None:
@@ -140,11 +130,21 @@ def result_bytes(result: Result, suffix: str) -> bytes:
 
 
 def write_trace(points: Iterable[TracePoint], path: FilePath) -> None:
-    """A row per round, and a `norm:ID` column for each node whose norm was recorded."""
+    """A row per round, and a `norm:ID` column for each node whose norm was recorded.
+
+    Programs read the earlier columns by position, so the measured ones come last.
+    """
     trace = list(points)
     ids = list(dict.fromkeys(id_ for point in trace for id_ in point.norms))
-    header = ["epoch", "round", "error", "cost", *(printable(f"norm:{id_}") for id_ in ids)]
-    rows = ([p.epoch, p.round, p.error, p.cost, *(p.norms.get(id_) for id_ in ids)] for p in trace)
+    is_measured = any(
+        point.objective or {point.imbalance, point.gap, point.time_s} != {None} for point in trace
+    )
+    measures = ("objective", "imbalance", "gap", "time_s") * is_measured
+    header = ["epoch", "round", "error", "cost", *(printable(f"norm:{id_}") for id_ in ids), *measures]
+    rows = (
+        [p.epoch, p.round, p.error, p.cost, *map(p.norms.get, ids), *(getattr(p, name) for name in measures)]
+        for p in trace
+    )
     write_atomically(path, _csv(header, rows))
 
 

@@ -79,6 +79,9 @@ def by_oracle(problem, balance="strict"):
     answer = model_oracle.best(problem, balance)
     if answer.objective is None:
         return None
+    in_open_parts = {
+        node["id"] for part in model_oracle.parts_of(problem) if part.is_open for node in part.nodes
+    }
     amounts, nothing, nodes = answer.amounts, [0.0] * problem.periods, []
     for node in (node.moved_to(problem.start) for node in problem.nodes):
         id_, costs = node.id, answer.marginal_costs["node", node.id]
@@ -86,14 +89,17 @@ def by_oracle(problem, balance="strict"):
         left = np.add(amounts.get(("unmet", id_), nothing), amounts.get(("kept", id_), nothing))
         is_partial = balance == "partial" and answer.status == "optimal"
         assigned, unmet = (supply - np.sign(supply) * left, nothing) if is_partial else (supply, left)
-        fields = {"id": id_, "price": -costs[0], "marginal_cost": costs[0], "marginal_costs": costs}
+        fields = {"id": id_, "price": -costs[0]}
+        fields |= {"marginal_cost": costs[0], "marginal_costs": costs} if id_ in in_open_parts else {}
         for name, values in (("supply", supply), ("assigned", assigned), ("unmet", unmet)):
             fields |= {name: values[0], f"{name}_by_period": list(values)}
         for kind, made in (("offer", OfferResult), ("bid", BidResult)):
             schedules = [
                 (terms, amounts[kind, id_, at]) for at, terms in enumerate(getattr(node, f"{kind}s"))
             ]
-            fields[f"{kind}s"] = [made(terms=terms, amount=x[0], schedule=x) for terms, x in schedules]
+            fields[f"{kind}s"] = [
+                made(name=terms.name, terms=terms, amount=x[0], schedule=x) for terms, x in schedules
+            ]
         if node.storage:
             lists = {kind: amounts[kind, id_] for kind in ("charge", "discharge", "level")}
             prices = [-cost for cost in answer.marginal_costs["store", id_]]
@@ -105,7 +111,7 @@ def by_oracle(problem, balance="strict"):
         for arc, key in zip(problem.arcs, arc_keys(problem.arcs), strict=True)
     ]
     return Result(
-        **{name: getattr(problem, name) for name in ("gamma", "entropy", "start", "periods")},
+        **{name: getattr(problem, name) for name in ("gamma", "entropy", "start", "periods", "labels")},
         **{name: getattr(answer, name) for name in ("status", "cost", "objective")},
         **dict.fromkeys(("imbalance", "gap", "rounds"), 0),
         unmet=answer.unmet * (balance != "partial" or answer.status != "optimal"),
