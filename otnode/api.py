@@ -55,7 +55,7 @@ def solve(
     watch = Watch(
         out_of_time=lambda: settings.timeout_s is not None and time.monotonic() - began > settings.timeout_s,
         on_progress=goals.watching(problem, on_progress) or Watch.on_progress,
-        trace=Trace(len(problem.nodes)) if trace else None,
+        trace=Trace(len(problem.nodes), time.monotonic) if trace else None,
     )
     return goals.in_own_sign(problem, solve_whole(problem, settings, watch))
 

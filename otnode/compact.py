@@ -3,6 +3,7 @@
 import ctypes
 import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -43,7 +44,12 @@ def trusted_maker(model: type[Made]) -> Callable[..., Made]:
     return make
 
 
+@cache
+def _malloc_trim() -> Callable[[int], int] | None:
+    return getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
 def return_freed_memory() -> None:
     """glibc keeps what numpy frees, and Python's own objects cannot reuse it."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+    if trim := _malloc_trim():
         trim(0)

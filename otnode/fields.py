@@ -108,6 +108,18 @@ def first(value: Item | tuple[Item, ...]) -> Item:
     return value[0] if isinstance(value, tuple) else value
 
 
+def in_period(value: Numbers, period: int) -> float:
+    """`period` counts from where the list does."""
+    return value[period % len(value)] if isinstance(value, tuple) else value
+
+
+def rolled(value: Numbers, periods: int) -> Numbers:
+    """A list that begins that many periods later. A list repeats, so what is past comes last."""
+    return (
+        value[periods % len(value) :] + value[: periods % len(value)] if isinstance(value, tuple) else value
+    )
+
+
 def unless(default: Any, **constraints: Any) -> Any:
     """A field that is not written at its default, so that data without it is as earlier releases wrote it."""
     return Field(default, exclude_if=lambda value: value == default, **constraints)
@@ -158,13 +170,15 @@ class Scheduled(Model):
                         yield (name, place, *path), found
 
     def rolled(self, periods: int) -> Self:
-        """With every list beginning that many periods later. A list repeats, so what is past comes last."""
+        """With every list beginning that many periods later."""
+        if not periods:
+            return self
         moved: dict[str, Any] = {}
-        for name, value in vars(self).items() if periods else ():
+        for name, value in vars(self).items():
             if isinstance(value, Scheduled):
                 moved[name] = value.rolled(periods)
             elif _is_by_period(value):
-                moved[name] = value[periods % len(value) :] + value[: periods % len(value)]
+                moved[name] = rolled(value, periods)
             elif _are_scheduled(value):
                 moved[name] = tuple(item.rolled(periods) for item in value)
         return self.model_copy(update=moved) if moved else self

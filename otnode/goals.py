@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from otnode.methods.messages import Progress
-from otnode.problem import Problem
-from otnode.result import Flow, Result, trusted_flow
+from otnode.problem import Problem, negated
+from otnode.result import Flow, NodeResult, Result, trusted_flow
 
 OnProgress = Callable[[int, Progress], None]
 
@@ -37,14 +37,26 @@ def in_own_sign(problem: Problem, result: Result) -> Result:
         "message": result.message.replace("a negative cost", "a positive gain"),
         "cost": 0.0 - result.cost,
         "objective": 0.0 - result.objective,
-        "nodes": tuple(node.model_copy(update={"price": 0.0 - node.price}) for node in result.nodes),
+        "nodes": tuple(map(_turned_prices, result.nodes)),
         "flows": tuple(map(_turned, result.flows)),
         "cut": cut,
-        "trace": tuple(point.model_copy(update={"cost": 0.0 - point.cost}) for point in result.trace),
+        "trace": tuple(
+            p.model_copy(update={"cost": 0.0 - p.cost, "objective": 0.0 - p.objective}) for p in result.trace
+        ),
     }
     return result.model_copy(update=turned)
 
 
 def _turned(flow: Flow) -> Flow:
     reduced = None if flow.reduced_cost is None else 0.0 - flow.reduced_cost
-    return trusted_flow(*(vars(flow) | {"cost": 0.0 - flow.cost, "reduced_cost": reduced}).values())
+    turned: dict[str, Any] = {"cost": 0.0 - flow.cost, "reduced_cost": reduced}
+    if flow.list_terms and "cost" in flow.list_terms:
+        turned["list_terms"] = flow.list_terms | {"cost": negated(flow.terms()["cost"])}
+    return trusted_flow(*(vars(flow) | turned).values())
+
+
+def _turned_prices(node: NodeResult) -> NodeResult:
+    turned: dict[str, Any] = {"price": 0.0 - node.price}
+    if node.marginal_costs:
+        turned |= {"marginal_cost": node.price, "marginal_costs": negated(node.marginal_costs)}
+    return node.model_copy(update=turned)

@@ -12,7 +12,7 @@ from otnode.daemon.keys import PublicKey
 from otnode.devices import Bid, Offer, Storage
 from otnode.errors import ProblemError, first_fault
 from otnode.formats.toml import load_toml
-from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
+from otnode.methods.model.traits import why_unsuitable
 from otnode.methods.settings import Settings
 from otnode.problem import FORMAT, Arc, Format, Limit, Model, NodeId, NodeSpec, Term, check_terms, keys_of
 from otnode.protocol.data.store import MOST_ARC_PERIODS
@@ -111,10 +111,9 @@ class NodeConfig(NodeSpec, PeerList):
         except ProblemError as error:
             where = {"nodes": error.location[2:], "periods": ("solver", "periods")}
             raise ProblemError(where.get(str(error.location[0]), error.location), error.cause) from None
-        if self.solver.integer and (reason := why_not_whole([self], list(self.arcs))):
-            raise ProblemError(("solver", "integer"), f"whole units need whole data, but {reason}")
-        if self.solver.exact and (reason := why_no_vertex([self], self.arcs)):
-            raise ProblemError(("solver", "exact"), f"{NEEDED_FOR_EXACT}, but {reason}")
+        if unsuitable := why_unsuitable(self.solver, [self], self.arcs):
+            setting, reason = unsuitable
+            raise ProblemError(("solver", "method" if setting == "consensus" else setting), reason)
         return self
 
     def setup(self) -> Setup:

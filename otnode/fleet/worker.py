@@ -4,6 +4,7 @@ import asyncio
 import os
 import sys
 import threading
+import time
 
 from otnode.daemon.config import NodeConfig
 from otnode.daemon.control import Control
@@ -36,7 +37,9 @@ async def host(assignment: Assignment) -> None:
             print(f"node {config.id!r}: {error}".replace("\n", " "), flush=True)
             os._exit(1)
         control.inject(fault)
-        control.agent.record_trace(Trace(assignment.traced_nodes) if assignment.traced_nodes else None)
+        control.agent.record_trace(
+            Trace(assignment.traced_nodes, time.monotonic) if assignment.traced_nodes else None
+        )
         controls.append(control)
     stopping = asyncio.Event()
     on_termination(stopping.set)

@@ -80,3 +80,11 @@ class Aggregate:
     def _rules(cls) -> list[tuple[str, Merge | None]]:
         hints = get_type_hints(cls, include_extras=True)
         return [(field.name, getattr(hints[field.name], "__metadata__", [None])[0]) for field in fields(cls)]
+
+
+@dataclass(frozen=True)
+class Nothing(Aggregate):
+    """Stands for a part that an aggregate does not have this time, and takes no room."""
+
+
+NOTHING = Nothing()

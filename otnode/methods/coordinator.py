@@ -10,12 +10,11 @@ from otnode.methods.admm.method import Tuner
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.balance import Balance
-from otnode.methods.checks.survey import BIG_M, Scales, Survey
+from otnode.methods.checks.survey import ModelSurvey, Scales, Survey
+from otnode.methods.decisions import Continue, Decision, Finish, GiveWay, StartAgain, Switch
 from otnode.methods.messages import (
-    HUGE,
     ArcBounds,
-    Decision,
-    Opening,
+    Reset,
     SolveParams,
     StageName,
     Termination,
@@ -34,6 +33,9 @@ BASE_ROUNDS, ROUNDS_PER_HOP = 50_000, 1_000
 """The default limit: so generous that reaching it means a solve is stuck, not slow."""
 PRICE_NOISE = 1e-9
 """Of a cheap arc's cost. Round-off may excuse no more of a reduced cost, however large the prices."""
+LEAST_PRICE = 1e-4
+"""Of a cheap arc's cost. A cost below this is taken to be round-off in the data, and sets no scale."""
+MOST_PERIOD = 2**53 - 1
 IMPROVEMENT = 0.5
 """Checks have improved when the error has halved. Anything less can be creep that leads nowhere."""
 STUCK_ROUNDS, STUCK_CHECKS = 300, 40
@@ -69,8 +71,10 @@ class Coordinator:
         tree: TreeShape,
         arcs: Sequence[ArcBounds] = (),
         loose: bool = False,
+        model: ModelSurvey | None = None,
     ) -> None:
-        scales = Scales.of(survey, balance.totals, settings.gamma)
+        """There is a `model` unless some member is of a release that sends none."""
+        self.scales = scales = Scales.of(survey, model, balance.totals, settings)
         method, (members, height, opening_rounds) = METHODS[settings.method], tree
         first = safe_penalty(settings.delta or method.first_penalty(scales, settings))
         warm = _warm_start_fits(scales, settings, first, members)
@@ -80,7 +84,7 @@ class Coordinator:
         termination = _refusal(balance, scales, settings)
         default_rounds = method.patience * (BASE_ROUNDS + ROUNDS_PER_HOP * height) + members
         shortage_price = _shortage_price(scales, settings, height, warm=warm)
-        stage = main_stage(scales, settings, shortage_price)
+        has_cycles = scales.may_be_unbounded and not (settings.gamma or scales.traits.open)
         self.params = SolveParams(
             members=members,
             height=height,
@@ -89,17 +93,20 @@ class Coordinator:
             penalty=penalty,
             warm=warm,
             iterations=iterations,
-            flow_scale=five_digits(max(scales.total_supply, scales.mean_flow)),
+            flow_scale=five_digits(_first_flow_scale(scales)),
             price_noise=five_digits(PRICE_NOISE * scales.cheap_cost),
             slack_side=balance.slack_side,
             trim=balance.trim,
             limited=scales.limited,
-            stage="cycles" if scales.may_be_unbounded and not settings.gamma else stage,
+            stage="cycles" if has_cycles else main_stage(scales, shortage_price),
             arcs=() if termination else tuple(sorted(arcs, key=lambda arc: arc[:3])),
             termination=termination,
             shortage_price=shortage_price,
-            big_cost=five_digits(min(BIG_M * scales.cheap_cost, HUGE)),
+            big_cost=five_digits(scales.big_cost),
             loose=loose and members > 1,
+            traits=model.traits if model else None,
+            start=int(min(max(model.start, -MOST_PERIOD), MOST_PERIOD)) if model else 0,
+            least_price=five_digits(max(scales.least_cost, LEAST_PRICE * scales.cheap_cost)),
         )
         self._state = RootState(
             settings,
@@ -109,6 +116,7 @@ class Coordinator:
             0.0 if balance.absorbed else balance.totals.supply - balance.totals.demand,
             first,
             tuner(penalty, 2 * scales.arcs, iterations),
+            self.params.stage,
             iterations,
             searched_at=iterations,
         )
@@ -124,22 +132,24 @@ class Coordinator:
         self._note_progress(decision)
         if self.loose:
             decision = self._for_loose_barrier(decision)
-        if out_of_time and not decision.termination:
+        if out_of_time and not isinstance(decision, Finish):
             reason = f"stopped at the time limit of {self._state.settings.timeout_s:g} s"
-            return replace(decision, termination=Termination("unfinished", reason))
-        if data_waiting and (decision.termination or self._state.published):
+            return decision.then(Finish, Termination("unfinished", reason))
+        if data_waiting and isinstance(decision, Finish):
             return replace(decision, revise=True)
+        if data_waiting and self._state.published:
+            return decision.then(GiveWay)
         self._age += self.params.period
-        if decision.opening:
-            self._reopen(decision.opening)
-        if decision.stage:
+        if isinstance(decision, StartAgain):
+            self._reset(decision.reset)
+        if isinstance(decision, Switch):
             self._enter(decision.stage)
         return decision
 
     @property
     def loose(self) -> bool:
         """Whether the check in flight was taken under the loose barrier."""
-        return self._state.params.loose and issubclass(STAGES[self._stage], Iteration)
+        return self._state.params.loose and issubclass(STAGES[self._state.stage], Iteration)
 
     @property
     def fell_back(self) -> bool:
@@ -154,15 +164,18 @@ class Coordinator:
 
     def _for_loose_barrier(self, decision: Decision) -> Decision:
         """Nothing proves that loose rounds converge, so any sign that they do not brings the strict ones."""
-        state, ending, restart = self._state, decision.termination, decision.restart
+        state, going = self._state, decision if isinstance(decision, Continue) else None
+        ending = decision.termination if isinstance(decision, Finish) else None
         diverged = bool(ending and ending.status == "unfinished" and ending.reason != STUCK)
-        stuck = self.idle_rounds > self.stuck_rounds and not (ending or decision.stage or decision.publish)
-        if diverged or stuck or (restart and restart.forget):
+        stuck = going and not going.publish and self.idle_rounds > self.stuck_rounds
+        if diverged or stuck or (going and going.restart and going.restart.forget):
             penalty = state.first_penalty if diverged else state.tuner.penalty
-            opening = Opening(penalty, not diverged, state.params.shortage_price, strict=True)
-            return Decision(decision.progress, stage=self._stage, opening=opening)
+            reset = Reset(penalty, not diverged, state.params.shortage_price, strict=True)
+            return StartAgain(state.stage, reset, progress=decision.progress)
         # Prices that were shifted at different times would pull against each other.
-        return replace(decision, restart=replace(restart, shift=0.0)) if restart else decision
+        return (
+            replace(going, restart=replace(going.restart, shift=0.0)) if going and going.restart else decision
+        )
 
     def _note_progress(self, decision: Decision) -> None:
         error = max(decision.progress.imbalance, decision.progress.gap) if decision.progress else 0.0
@@ -170,15 +183,26 @@ class Coordinator:
         if error <= IMPROVEMENT * self._least_error:
             self._least_error, self.idle_rounds = error or math.inf, 0
 
-    def _reopen(self, opening: Opening) -> None:
+    def _reset(self, reset: Reset) -> None:
         state = self._state
-        state.params = state.params.reopened(opening)
-        state.tuner = type(state.tuner)(opening.penalty, state.tuner.ends)
+        state.params = state.params.after(reset)
+        state.feasible = False
+        state.tuner = type(state.tuner)(reset.penalty, state.tuner.ends)
         state.iterations = state.searched_at = self.idle_rounds = 0
         state.best_merit = state.last_imbalance = self._least_error = math.inf
 
     def _enter(self, stage: StageName) -> None:
-        self._stage, self._judge, self._age = stage, STAGES[stage].judge(self._state), 1
+        self._state.stage = stage
+        self._judge, self._age = STAGES[stage].judge(self._state), 1
+
+
+def _first_flow_scale(scales: Scales) -> float:
+    """In an open part a huge supply may stay where it is, so its total is no guide."""
+    if scales.traits.open:
+        return min(
+            max(scales.smaller_side, scales.mean_flow), scales.mean_flow * scales.arcs or scales.mean_flow
+        )
+    return max(scales.total_supply, scales.mean_flow)
 
 
 def _shortage_price(scales: Scales, settings: Settings, height: int, *, warm: bool) -> float:

@@ -7,6 +7,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from otnode.fields import Period
+from otnode.methods.model.traits import Traits
 from otnode.result import Status
 
 HUGE = 1e300
@@ -24,7 +26,18 @@ Places = Annotated[int, Field(ge=-MOST_PLACES, le=MOST_PLACES)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Words = Annotated[str, Field(max_length=2000)]
 Side = Literal["send", "receive"]
-StageName = Literal["cycles", "iterate", "feasible", "most", "rounding", "vertex", "tie_break"]
+StageName = Literal[
+    "cycles",
+    "iterate",
+    "feasible",
+    "most",
+    "rounding",
+    "vertex",
+    "tie_break",
+    "elastic",
+    "least_unmet",
+    "descent",
+]
 
 
 class Inconsistent(Exception):
@@ -77,7 +90,7 @@ class Grid(NamedTuple):
         return 10.0**-self.flows
 
 
-class Face(NamedTuple):
+class BoundTest(NamedTuple):
     """How to tell the arcs that every optimal plan holds at a bound."""
 
     margin: NonNegative
@@ -87,44 +100,14 @@ class Face(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Opening:
-    """The method starts again, with other slacks or under another barrier."""
+class Reset:
+    """The method starts again, with other optional supplies or under another barrier."""
 
     penalty: Penalty
     warm: bool
     shortage_price: NonNegative = 0.0
     strict: bool = False
     """Give up the loose barrier."""
-
-
-@dataclass(frozen=True)
-class Decision:
-    """The root's answer to a check. Under the strict barrier every node applies it in the same round."""
-
-    progress: Progress | None = None
-    keep: Finite | None = None
-    """The plan that was checked is the best so far. Keep it, and measure its prices from this one."""
-    flow_scale: Positive | None = None
-    """The larger of total supply and the largest flow, when it has changed."""
-    restart: Restart | None = None
-    cut_search: tuple[Finite, Finite] | None = None
-    """Look for a cut between these prices."""
-    stage: StageName | None = None
-    termination: Termination | None = None
-    publish: bool | None = None
-    """The kept plan passes `track`: publish it as provisional, and carry on."""
-    revise: bool | None = None
-    """New data is waiting. End this solve, with no plan unless there is a termination, and read the data."""
-    try_on: Grid | None = None
-    """Measure the plan of this check snapped to a grid as well."""
-    keep_on: Grid | None = None
-    """With `keep`: it is the snapped plan that passed."""
-    proof: Termination | None = None
-    """Not everything can be shipped. Whatever plan the solve goes on to find is published with this cut."""
-    opening: Opening | None = None
-    face: Face | None = None
-    round: Count | None = None
-    """Under the loose barrier, the root's. A node that stops stepping loosely takes it for its own."""
 
 
 class ArcBounds(NamedTuple):
@@ -155,6 +138,7 @@ class SolveParams:
     price_noise: Finite
     """The most that round-off may be blamed for in a reduced cost."""
     slack_side: Literal[-1, 0, 1]
+    """Under `partial`, the sign of the supplies that need not be moved in full."""
     trim: tuple[Finite, Finite]
     """Factors on sources and on sinks that absorb a mismatch of round-off size."""
     limited: bool
@@ -169,19 +153,34 @@ class SolveParams:
     """A cost beyond this marks an arc of last resort, and must not pull any price along."""
     loose: bool = False
     """Iterations run under the loose barrier. The other stages always need the strict one."""
+    traits: Traits | None = None
+    """None if some member is of a release that knows only the textbook problem, and none of the rays."""
+    start: Period = 0
+    """The first period of the plan."""
+    least_price: Positive = 1.0
+    """In an open part, a difference of prices is measured against no less than this."""
+
+    @property
+    def open(self) -> bool:
+        return bool(self.traits and self.traits.open)
+
+    @property
+    def needs_rays(self) -> bool:
+        """Whether cuts and cycles cannot prove every status here, and all members know rays."""
+        return bool(self.traits and (self.traits.open or self.limited))
 
     @property
     def pinned(self) -> bool:
-        """A slack pins the prices. Without one they are free up to a constant."""
-        return bool(self.slack_side or self.shortage_price)
+        """An end that is its own mate pins the prices. Without one they are free up to a constant."""
+        return bool(self.slack_side or self.shortage_price or self.open)
 
-    def reopened(self, opening: Opening) -> "SolveParams":
+    def after(self, reset: Reset) -> "SolveParams":
         return replace(
             self,
-            penalty=opening.penalty,
-            warm=opening.warm,
-            shortage_price=opening.shortage_price,
-            loose=self.loose and not opening.strict,
+            penalty=reset.penalty,
+            warm=reset.warm,
+            shortage_price=reset.shortage_price,
+            loose=self.loose and not reset.strict,
         )
 
     @property

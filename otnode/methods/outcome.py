@@ -4,24 +4,29 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otnode.methods.checks import cuts
+from otnode.methods.checks.counterflow import cancelled
 from otnode.methods.checks.grid import nearest
+from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.messages import HUGE, OVERFLOWED, Progress, Termination
+from otnode.methods.model.arrays import Floats, Mask
+from otnode.methods.model.relaxing import left_over
 from otnode.methods.stages.stage import KeptPlan, NodeState
-from otnode.methods.subproblem import Floats
 from otnode.result import SOLVED
+
+LARGEST_ON_GRID = 1e15
+"""In grid steps. A larger number has no digits left to clean."""
 
 
 class Proof(NamedTuple):
     termination: Termination
-    in_cut: NDArray[np.bool_]
+    in_cut: Mask
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Flows and reduced costs are by end, without the slacks. The rest is by node."""
+    """Amounts and reduced costs are by the ends of the stated problem."""
 
     termination: Termination
     usable: bool
@@ -30,16 +35,25 @@ class Outcome:
     flows: Floats
     reduced_costs: Floats | None
     prices: Floats
+    """By row, as are the next three."""
     unmet: Floats
-    kept: Floats
-    """What `partial` takes off a node's supply."""
+    may_keep: Mask
+    """Where `partial` assigns a node only what it moves."""
+    moved: Floats
     in_cut: list[bool]
+    """By node, as is the next."""
     predecessors: list[str | None]
+    price_ray: Snapshot | None = None
+    flow_ray: Floats | None = None
+    start: int = 0
+    open: bool = False
 
 
-def outcome_of(state: NodeState, termination: Termination, proof: Proof | None, rounds: int) -> Outcome:
-    """`proof` is the cut that the solve found before it went on to ship what it could."""
-    local, count = state.local, len(state.local.ids)
+def outcome_of(
+    state: NodeState, supply: Floats, termination: Termination, proof: Proof | None, rounds: int
+) -> Outcome:
+    """`supply` is as stated. `proof` is what the solve found before it went on to ship what it could."""
+    local, params = state.local, state.params
     plan = state.best or (KeptPlan(state.latest, Progress()) if state.latest else None)
     if plan and _overflowed(plan):
         plan, termination = None, OVERFLOWED
@@ -49,28 +63,45 @@ def outcome_of(state: NodeState, termination: Termination, proof: Proof | None, 
         termination, in_cut = proof
     if not usable and termination.status != "unfinished":
         plan = None
-    flows = plan.snapshot.flows if plan else np.zeros(len(local.node))
-    unshipped = local.by_node(flows * ~local.on_arc) if plan else np.abs(local.supply)
-    kept = np.zeros(count)
-    may_keep = local.supply * state.params.slack_side > 0
-    if plan and not proof:
-        kept = unshipped * may_keep
-    elif not plan and termination.side:
+    # A member of an earlier release would not cancel at its end.
+    if plan and usable and params.traits:
+        plan = plan.with_flows(cancelled(local, plan.snapshot.flows, plan.snapshot.cancellable))
+    flows = plan.snapshot.flows if plan else np.zeros(len(local.row))
+    may_keep = (supply * params.slack_side > 0) & (plan is not None and not proof)
+    if not plan and termination.side:
         # The proof is about what a node must ship, and a node that may keep its supply need ship nothing.
-        kept = unshipped * (may_keep & ((local.supply > 0) == (termination.side == "send")))
-    predecessors = state.predecessors if termination.status == "unbounded" else None
+        may_keep = (supply * params.slack_side > 0) & ((supply > 0) == (termination.side == "send"))
+    unshipped = _on_grid(local.by_row(left_over(local, flows)), plan) if plan else np.abs(supply)
+    predecessors = (
+        state.predecessors if termination.status == "unbounded" and state.flow_ray is None else None
+    )
+    has_price_ray = termination.status in ("infeasible", *SOLVED) and not termination.side
     return Outcome(
         termination=termination,
         usable=usable,
         rounds=rounds,
         progress=plan.progress if plan else Progress(),
-        flows=flows[local.on_arc] + 0.0,
-        reduced_costs=_reduced_costs(state, plan)[local.on_arc] + 0.0 if plan and usable else None,
-        prices=plan.snapshot.prices + 0.0 if plan else np.zeros(count),
-        unmet=unshipped - kept,
-        kept=kept,
+        flows=flows[local.stated] + 0.0,
+        reduced_costs=_reduced_costs(state, plan)[local.stated] + 0.0 if plan and usable else None,
+        prices=plan.snapshot.prices + 0.0 if plan else np.zeros(len(supply)),
+        unmet=unshipped * ~may_keep,
+        may_keep=may_keep,
+        moved=local.by_row(-local.coefficient * flows * ~local.stated) + 0.0,
         in_cut=in_cut.tolist(),
-        predecessors=predecessors or [None] * count,
+        predecessors=predecessors or [None] * len(local.nodes),
+        price_ray=state.price_ray if has_price_ray else None,
+        flow_ray=state.flow_ray if termination.status == "unbounded" else None,
+        start=params.start,
+        open=params.open,
+    )
+
+
+def _on_grid(amounts: Floats, plan: KeptPlan) -> Floats:
+    """So that 0.3 less 0.1 is 0.2."""
+    if plan.grid is None:
+        return amounts
+    return np.where(
+        amounts < LARGEST_ON_GRID * plan.grid.flow_step, nearest(amounts, plan.grid.flows), amounts
     )
 
 
@@ -80,6 +111,7 @@ def _overflowed(plan: KeptPlan) -> bool:
 
 
 def _reduced_costs(state: NodeState, plan: KeptPlan) -> Floats:
-    reduced = np.clip(plan.snapshot.reduced_costs(state.local, state.settings.gamma), -HUGE, HUGE)
-    places = plan.grid.prices if plan.grid and not state.params.limited else None
+    reduced = np.clip(plan.snapshot.reduced_costs(state.local), -HUGE, HUGE)
+    lossy = state.params.traits and state.params.traits.lossy
+    places = plan.grid.prices if plan.grid and not (state.params.limited or lossy) else None
     return reduced if places is None else nearest(reduced, places)

@@ -53,6 +53,10 @@ class Settings(Model):
             raise ValueError("track gives approximate plans, so it cannot be used with exact")
         if self.exact and self.gamma:
             raise ValueError("exact finds a vertex, and with gamma above 0 the optimum is not one")
+        if self.exact and self.entropy:
+            raise ValueError("exact finds a vertex, and with entropy above 0 the optimum is not one")
+        if self.method == "consensus" and (self.entropy or self.periods > 1):
+            raise ValueError("consensus takes only the paper's model, without entropy or periods; use edge")
         if self.barrier == "loose" and self.stop == "residual":
             raise ValueError(
                 'stop = "residual" measures one synchronous round, so it needs the strict barrier'

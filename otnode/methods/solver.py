@@ -7,15 +7,16 @@ rounds go on, and `params.period` rounds later every node applies the decision a
 from dataclasses import replace
 
 from otnode.methods.admm.method import Method, WarmStart
-from otnode.methods.admm.plain_edge import PlainEdge
 from otnode.methods.aggregate import Aggregate
-from otnode.methods.messages import Decision, Opening, SolveParams, Termination
+from otnode.methods.decisions import Continue, Decision, Finish, GiveWay, StartAgain, Switch
+from otnode.methods.messages import Reset, SolveParams, Termination
+from otnode.methods.model.relaxing import with_optional_supplies
+from otnode.methods.model.subproblem import Blocks, Subproblem
 from otnode.methods.outcome import Outcome, Proof, outcome_of
 from otnode.methods.settings import Settings
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.registry import STAGES
 from otnode.methods.stages.stage import NodeState, Stage
-from otnode.methods.subproblem import Blocks, Subproblem
 
 
 class Solver:
@@ -24,10 +25,10 @@ class Solver:
     def __init__(
         self, local: Subproblem, params: SolveParams, settings: Settings, warm_start: WarmStart | None = None
     ) -> None:
-        """`local` has no slacks. The stages add those that they need."""
+        """`local` is the problem as stated. The stages relax it as they need."""
         self.local, self.params = local, params
         self.state = NodeState(
-            local.with_slacks(params.slack_side, params.shortage_price),
+            relaxed(local, params),
             params,
             settings,
             warm_start if params.warm else None,
@@ -38,17 +39,21 @@ class Solver:
         """The latest plan that the root said to publish while the solve goes on."""
         self.superseded = False
         """The root has ended this solve so that new data can be read. There may be an outcome, too."""
-        self.plain: PlainEdge | None = None
         self._asked = False
         self._proof: Proof | None = None
         if params.termination or self.round >= params.max_rounds:
             self.outcome = self._outcome(params.termination or self._out_of_rounds(), self.round)
         else:
-            self._begin(Decision(stage=params.stage))
+            self._begin(Switch(params.stage))
 
     @property
     def round(self) -> int:
         return self.state.round
+
+    @property
+    def ends(self) -> Subproblem:
+        """The subproblem whose ends the blocks of the stage in hand are for."""
+        return self._stage.local
 
     @property
     def over(self) -> bool:
@@ -70,32 +75,7 @@ class Solver:
         """The method, if it took the last round."""
         return self.state.method if self.state.method and isinstance(self._stage, Iteration) else None
 
-    def send_plain(self) -> list[list[float]] | None:
-        """In place of `send`, if this round has no check and allows it: the values for each link.
-
-        The neighbours' values then go to `plain.receive`.
-        """
-        state = self.state
-        if state.round + 1 in (self._check_at, self.params.max_rounds):
-            return None
-        if not (plain := self.plain or self.enter_plain()):
-            return None
-        state.round += 1
-        return plain.send()
-
-    def enter_plain(self) -> PlainEdge | None:
-        """Hand the iterate to plain floats, if the method allows it, until `leave_plain`."""
-        if self.plain is None and (method := self.iterating):
-            self.plain = method.plain()
-        return self.plain
-
-    def leave_plain(self) -> None:
-        if self.plain and self.state.method:
-            self.state.method.resume(self.plain)
-            self.plain = None
-
     def send(self) -> Blocks:
-        self.leave_plain()
         self.state.round += 1
         blocks = self._stage.send()
         self._step_blocks = len(blocks)
@@ -108,33 +88,33 @@ class Solver:
             return None
         self._stage.receive(blocks[: self._step_blocks])
         self._stage.compare(blocks[self._step_blocks :])
-        decision = decision or Decision()
-        if not self.obey(decision):
+        if not (decision := self.obey(decision or Continue())):
             return None
         self._asked, self._check_at = True, self.round + self.params.period
         return self._stage.check(decision)
 
-    def obey(self, decision: Decision) -> bool:
-        """Take the root's answer to the last check. Returns whether the stage goes on to another."""
+    def obey(self, decision: Decision) -> Continue | None:
+        """Take the root's answer to the last check. Returns it if the stage goes on to another."""
         state, was_loose = self.state, bool(self.loose)
         state.progress = decision.progress or state.progress
-        if decision.keep is not None:
-            self._stage.keep(decision)
+        if decision.keep:
+            self._stage.keep(decision.keep)
         if decision.proof:
             self._proof = Proof(decision.proof, self._stage.cut(decision.proof))
-        self.superseded = bool(decision.revise)
+        ending = decision.termination if isinstance(decision, Finish) else None
+        self.superseded = isinstance(decision, GiveWay) or (isinstance(decision, Finish) and decision.revise)
         # Loose nodes are at different rounds, so all go by the root's.
         agreed_round = (decision.round or 0) if was_loose else self.round
         if decision.publish:
             self.provisional = self._outcome(Termination("provisional"), agreed_round)
-        if decision.termination or agreed_round >= self.params.max_rounds:
+        if ending or agreed_round >= self.params.max_rounds:
             state.round = agreed_round
-            self.outcome = self._outcome(decision.termination or self._out_of_rounds(), agreed_round)
-        elif decision.stage and not decision.revise:
+            self.outcome = self._outcome(ending or self._out_of_rounds(), agreed_round)
+        elif isinstance(decision, Switch):
             self._begin(decision)
             if not self.loose:
                 state.round, self._check_at = agreed_round, agreed_round + 1
-        return not (self.over or decision.stage)
+        return decision if isinstance(decision, Continue) and not self.over else None
 
     def warm_start(self) -> WarmStart | None:
         """What to carry into the next solve. Where there was no solution, prices have run away."""
@@ -155,23 +135,36 @@ class Solver:
     def _checking(self) -> bool:
         return self.state.round in (self._check_at, self.params.max_rounds)
 
-    def _begin(self, decision: Decision) -> None:
-        assert decision.stage is not None
-        if decision.opening:
-            self._reopen(decision.opening)
+    def _begin(self, decision: Switch) -> None:
+        if isinstance(decision, StartAgain):
+            self._reset(decision.reset)
         self._asked, self._check_at = False, self.round + 1
         self._stage = STAGES[decision.stage](self.state, decision)
 
-    def _reopen(self, opening: Opening) -> None:
+    def _reset(self, reset: Reset) -> None:
         state = self.state
-        state.warm_start = state.method.warm_start() if state.method and opening.warm else None
-        state.params = state.params.reopened(opening)
-        state.local = self.local.with_slacks(state.params.slack_side, opening.shortage_price)
-        state.method = state.best = None
+        state.warm_start = state.method.warm_start() if state.method and reset.warm else None
+        state.params = state.params.after(reset)
+        state.local = relaxed(self.local, state.params)
+        state.method = state.best = state.latest = None
 
     def _outcome(self, termination: Termination, rounds: int) -> Outcome:
-        return outcome_of(self.state, termination, self._proof, rounds)
+        return outcome_of(self.state, self.local.supply, termination, self._proof, rounds)
 
     def _out_of_rounds(self) -> Termination:
-        hint = "; the nodes' own limits may rule out every plan" if self.params.limited else ""
+        hint = (
+            "; the nodes' own limits may rule out every plan"
+            if self.params.limited and not self.params.traits
+            else ""
+        )
         return Termination("unfinished", f"stopped at the limit of {self.params.max_rounds} rounds{hint}")
+
+
+def relaxed(local: Subproblem, params: SolveParams) -> Subproblem:
+    """With the supplies that need not be moved in full. In an open part only unmet demand has a price."""
+    if price := params.shortage_price:
+        return with_optional_supplies(local, 0.0 if params.open else price, price)
+    side = params.slack_side
+    return (
+        with_optional_supplies(local, 0.0 if side > 0 else None, 0.0 if side < 0 else None) if side else local
+    )

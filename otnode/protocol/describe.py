@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from otnode.fields import first
+import numpy as np
+
+from otnode.fields import first, in_period
 from otnode.methods.messages import finite
+from otnode.methods.results.plans import flows_on_arcs
 from otnode.protocol.epochs.epoch import Epoch
 from otnode.protocol.epochs.lifecycle import Lifecycle
 from otnode.protocol.history import Publication, epoch_of
@@ -13,7 +16,7 @@ from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.messages import MAX_WORDS, Ask, Share
 from otnode.protocol.states import AgentState, EpochState
 from otnode.protocol.views import LinkState, LinkView, NodeView, Phase
-from otnode.result import Plan, flow_on_arc
+from otnode.result import Plan
 from otnode.wording import some_of
 
 LEFT = "it left"
@@ -228,19 +231,19 @@ def _epoch_fields(epoch: Epoch) -> dict[str, Any]:
         fields["members"] = config.first.params.members
         fields["absent"] = tuple(record.id for record in config.absent if not record.forgotten)
     if revision:
-        state, assigned = revision.solver.state, revision.assignment.supply
-        inherited = revision.assignment.inherited
-        unscaled = revision.reading.own.node.supply + sum(inherited.values())
+        state, start = revision.solver.state, revision.config.params.start
+        inherited = {node: in_period(amount, start) for node, amount in revision.assignment.inherited.items()}
+        unscaled = in_period(revision.reading.supply, start) + sum(inherited.values())
         fields |= {
             "progress": state.progress,
             "inherited": inherited,
             "scaled_by": revision.config.scale[unscaled < 0],
         }
         if state.latest and not revision.over:
-            arcs, flows = revision.reading.arcs, finite(state.latest.flows.tolist())
-            carried = zip(state.local.keys, flows, strict=True)
-            fields["flows"] = tuple(
-                flow_on_arc(arcs[key], flow, key[2]) for key, flow in carried if key in arcs
-            )
-            fields |= {"assigned": assigned, "price": finite(state.latest.prices.tolist())[0]}
+            flows = flows_on_arcs(state.local, revision.arcs, np.array(finite(state.latest.flows.tolist())))
+            fields |= {
+                "flows": tuple(flows.values()),
+                "assigned": in_period(revision.assignment.supply, start),
+                "price": finite(state.latest.prices[:1].tolist())[0],
+            }
     return fields

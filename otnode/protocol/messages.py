@@ -7,7 +7,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from otnode.fields import Numbers, unless
-from otnode.methods.messages import ArcBounds, Count, Decision, Finite, SolveParams, Words
+from otnode.methods.decisions import PackedDecision
+from otnode.methods.messages import ArcBounds, Count, Finite, SolveParams, Words
 from otnode.problem import Arc, Model, NodeId, Number
 from otnode.result import Plan
 
@@ -219,16 +220,18 @@ class DataSummary:
     survey: list[Finite]
     totals: list[Finite]
     """Of the supplies that are not `listed`."""
-    listed: dict[NodeId, Number]
-    """The supplies of the nodes that reassignment touches."""
+    listed: dict[NodeId, Numbers]
+    """The supplies of the nodes that reassignment touches. Here and below, a list counts from period 0."""
     topology: Count
     """A hash of the links in use."""
     arcs: list[ArcBounds]
+    model: list[Finite] | None = None
+    """None if some node of the subtree is of a release that sends none."""
 
 
 class Assignment(NamedTuple):
-    supply: Finite
-    inherited: dict[NodeId, Finite]
+    supply: Finite | tuple[Finite, ...]
+    inherited: dict[NodeId, Finite | tuple[Finite, ...]]
     """What this node stands in for, by absent node. What a newcomer takes from it is a negative entry."""
 
 
@@ -288,7 +291,7 @@ class Member(NamedTuple):
     incarnation: Count
     since: Count
     """The counter of its first census. Of two daemons with one id, the later must go."""
-    supply: Number
+    supply: Numbers
     takes_from: tuple[NodeId, ...]
 
 
@@ -329,7 +332,7 @@ class Piggyback:
     aggregate: list[Finite] | None = None
     data_waiting: bool | None = None
     """With an aggregate: some node of the subtree has changes that this revision lacks."""
-    decision: Decision | None = None
+    decision: PackedDecision | None = None
     claim: Claim | None = None
     census: Census | None = None
     config: EpochConfig | None = None

@@ -2,21 +2,22 @@
 
 import random
 
-import numpy as np
 import pytest
 
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.aggregate import Aggregate
-from otnode.methods.answers import assemble, plans
+from otnode.methods.answers import assemble
 from otnode.methods.checks.balance import balance, trimmed
-from otnode.methods.checks.survey import shared_bounds, survey
+from otnode.methods.checks.survey import ModelSurvey, shared_bounds, survey
 from otnode.methods.coordinator import Coordinator, TreeShape
+from otnode.methods.model.building import build_subproblem
+from otnode.methods.results.plans import plans
 from otnode.methods.settings import file_settings
 from otnode.methods.solver import Solver
-from otnode.methods.subproblem import Blocks, build_subproblem
 from otnode.methods.whole.parts import connected_parts, neighbours
 from otnode.problem import Problem, arc_keys
+from otnode.protocol.epochs.packing import Packing
 from otnode.result import Result
 
 both_methods = pytest.mark.parametrize("method", ["edge", "consensus"])
@@ -47,27 +48,40 @@ class Nodes:
         self.problem, self.settings = problem, file_settings(problem, options)
         self._chance, memories, near = random.Random(seed), memories or {}, neighbours(problem)
         self.arcs = dict(zip(arc_keys(problem.arcs), problem.arcs, strict=True))
-        self._balance = balanced = balance({node.id: node.supply for node in problem.nodes}, self.settings)
 
         def local(node, *supplies):
             own = [(key, arc) for key, arc in self.arcs.items() if node.id in key[:2]]
-            return build_subproblem([node], own, [(0, other) for other in near[node.id]], *supplies)
+            return build_subproblem(
+                [node], own, [(0, other) for other in near[node.id]], self.settings, *supplies
+            )
 
-        census = self._total([survey(local(node), memories.get(node.id)) for node in problem.nodes])
+        census = self._total(
+            [survey(local(node), self.settings.gamma, memories.get(node.id)) for node in problem.nodes]
+        )
+        model = self._total([ModelSurvey.of(local(node), problem.start) for node in problem.nodes])
+        supplies = {node.id: node.supply for node in problem.nodes}
+        self._balance = balanced = balance(supplies, self.settings, is_open=model.traits.open)
         shares = METHODS[self.settings.method].shares_arcs
         bounds = [arc for node in problem.nodes for arc in shared_bounds(local(node))] if shares else []
         (part,) = connected_parts(near)
         self.coordinator = Coordinator(
-            self.settings, balanced, census, TreeShape.after_election(len(part.ids), part.height), bounds
+            self.settings,
+            balanced,
+            census,
+            TreeShape.after_election(len(part.ids), part.height),
+            bounds,
+            model=model,
         )
         self.solvers, self._decision = {}, None
         for node in problem.nodes:
             own = local(node, [trimmed(balanced.assigned[node.id], balanced.trim)])
             self.solvers[node.id] = Solver(own, self.coordinator.params, self.settings, memories.get(node.id))
-        self._ends = {id_: self._ends_by_neighbour(solver) for id_, solver in self.solvers.items()}
+        self._near, self._packings = near, {id_: Packing() for id_ in self.solvers}
 
     def step(self) -> None:
-        sent = {id_: solver.send() for id_, solver in self.solvers.items()}
+        sent = {
+            id_: self._packings[id_].split(solver.send(), solver.ends) for id_, solver in self.solvers.items()
+        }
         aggregates = [
             solver.receive(self._arriving(id_, sent), self._decision if solver.needs_decision else None)
             for id_, solver in self.solvers.items()
@@ -80,7 +94,7 @@ class Nodes:
             self.step()
         found = []
         for node in self.problem.nodes:
-            solver, supplies = self.solvers[node.id], [(node.supply, self._balance.assigned[node.id])]
+            solver, supplies = self.solvers[node.id], [(self._balance.assigned[node.id], node.start)]
             found += plans(solver.local, solver.outcome, self.arcs, supplies, "", len(self.solvers))
         return assemble(found, self.settings, list(self.arcs))
 
@@ -91,21 +105,7 @@ class Nodes:
         first, *rest = self._chance.sample(aggregates, len(aggregates))
         return first.merged(other.numbers() for other in rest)
 
-    @staticmethod
-    def _ends_by_neighbour(solver: Solver) -> dict[str, tuple[int, np.ndarray]]:
-        local = solver.local
-        return {
-            other: (link, np.array([e for e in np.flatnonzero(local.shared) if local.neighbour(e) == other]))
-            for link, (_, other) in enumerate(local.links)
-        }
-
-    def _arriving(self, id_: str, sent: dict[str, Blocks]) -> Blocks:
-        blocks = [block.copy() for block in sent[id_]]
-        for other, (link, ends) in self._ends[id_].items():
-            their_link, their_ends = self._ends[other][id_]
-            for block, theirs in zip(blocks, sent[other], strict=True):
-                if block.ndim == 1:
-                    block[ends] = theirs[their_ends]
-                else:
-                    block[link] = theirs[their_link]
-        return blocks
+    def _arriving(self, id_, sent):
+        return self._packings[id_].join(
+            [sent[other][self._near[other].index(id_)] for other in self._near[id_]]
+        )

@@ -6,7 +6,8 @@ import pytest
 import otnode
 from otnode.errors import InputError
 from otnode.methods.checks.grid import DecimalPlaces
-from otnode.methods.subproblem import build_subproblem
+from otnode.methods.model.building import build_subproblem
+from otnode.methods.settings import Settings
 from otnode.problem import Problem, arc_keys
 from tests import oracle
 from tests.methods.support import Nodes, both_methods, network
@@ -55,7 +56,9 @@ def test_an_unfinished_plan_has_no_reduced_costs():
 )
 def test_the_grid_of_some_numbers(values, places):
     problem = network({"a": 0, "b": 0}, [("a", "b", value) for value in values])
-    local = build_subproblem(problem.nodes, zip(arc_keys(problem.arcs), problem.arcs, strict=True), [])
+    local = build_subproblem(
+        problem.nodes, zip(arc_keys(problem.arcs), problem.arcs, strict=True), [], Settings()
+    )
     assert DecimalPlaces.of(local).prices == places
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from otnode import Problem, solve
+from otnode import Problem, check, solve
 from tests.methods.support import both_methods, network
 from tests.oracle import assert_optimal, optimum
 from tests.random_problems import random_document, with_limits
@@ -34,22 +34,43 @@ def test_random_limits_agree_with_the_oracle(seed):
     if optimum(problem).status == "optimal":
         assert_optimal(result, problem)
     else:
-        assert result.status in ("unfinished", "infeasible")
+        assert result.status == "infeasible"
+        assert check(problem, result).ok
         assert result.rounds < 2_000
 
 
 @both_methods
 def test_limits_that_together_rule_out_every_plan_end_early(method):
-    result = solve(network(SUPPLIES, ROUTES, b={"throughput": 2}, c={"throughput": 2.9}), method=method)
-    assert result.status == "unfinished"
-    assert "limits" in result.message
+    problem = network(SUPPLIES, ROUTES, b={"throughput": 2}, c={"throughput": 2.9})
+    result = solve(problem, method=method)
+    assert (result.status, result.usable, result.unmet) == ("infeasible", True, pytest.approx(0.1, rel=1e-4))
+    assert "the throughput of b, the throughput of c" in result.message
+    assert check(problem, result).ok
     assert result.rounds < 5_000
 
 
 def test_a_node_whose_limits_contradict_its_supply_is_named():
-    result = solve(network(SUPPLIES, ROUTES, d={"throughput": 4}))
-    assert result.status == "unfinished"
-    assert result.message.endswith("node d")
+    problem = network(SUPPLIES, ROUTES, d={"throughput": 4})
+    result = solve(problem)
+    assert result.message == "1 of demand cannot be met: at d; the bottleneck is the throughput of d"
+    assert (result.status, result.cost) == ("infeasible", pytest.approx(8, rel=1e-5))
+    assert check(problem, result).ok
+
+
+def test_limits_that_contradict_the_bounds_leave_no_plan():
+    problem = network(SUPPLIES, [("a", "b", 1, 9, 3), *ROUTES[1:]], b={"throughput": 2})
+    result = solve(problem)
+    assert (result.status, result.usable) == ("infeasible", False)
+    assert "the throughput of b" in result.message
+    assert check(problem, result).ok
+
+
+def test_a_negative_cycle_that_a_limit_does_not_bound_is_found():
+    net_flow = {"arcs": [{"to": "b"}, {"from": "b", "weight": -1}], "max": 5}
+    problem = network({"a": 0, "b": 0}, [("a", "b", -2), ("b", "a", 1)], a={"limits": [net_flow]})
+    result = solve(problem)
+    assert result.status == "unbounded"
+    assert check(problem, result).ok
 
 
 def test_a_limit_bounds_a_negative_cycle():

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import otnode
-from otnode.methods import subproblem
-from otnode.methods.admm.local_step import MANY_ENDS, LocalStep, walk
+from otnode.methods.admm.local_step import LocalStep
+from otnode.methods.model import arrays
+from otnode.methods.model.building import build_subproblem
+from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
-from otnode.methods.subproblem import build_subproblem
 from otnode.methods.whole import groups
 from otnode.problem import arc_keys
 from tests import oracle
@@ -29,8 +30,8 @@ def test_lone_nodes_share_a_solve_and_get_what_each_would_alone(balance, monkeyp
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_hub_takes_the_same_step_by_sorting(seed):
-    chance, count = np.random.default_rng(seed), MANY_ENDS + 50
+def test_a_hub_takes_the_step_that_bisection_finds(seed):
+    chance, count = np.random.default_rng(seed), 150
     arcs = [
         (
             *("hub", f"n{place}")[:: chance.choice([1, -1])],
@@ -42,14 +43,24 @@ def test_a_hub_takes_the_same_step_by_sorting(seed):
     problem = network(
         {"hub": chance.normal() * (30, 3000)[seed % 5 == 0]} | {f"n{n}": 0 for n in range(count)}, arcs
     )
-    local = build_subproblem(problem.nodes[:1], zip(arc_keys(problem.arcs), problem.arcs, strict=True), [])
+    local = build_subproblem(
+        problem.nodes[:1], zip(arc_keys(problem.arcs), problem.arcs, strict=True), [], Settings()
+    )
     weight, pull = (
         10 ** chance.uniform(-2, 2, count),
         chance.normal(size=count) * 20 - 1e30 * (chance.random(count) < 0.02),
     )
-    ends = list(zip(local.sign, weight, local.lower, local.upper, strict=True))
-    _, expected = walk(pull.tolist(), ends, local.supply.item(), 0.0)
-    np.testing.assert_allclose(LocalStep(local, weight).solve(pull), expected, rtol=1e-9, atol=1e-9)
+
+    def flows_at(t):
+        return np.clip((pull - local.coefficient * t) / weight, local.lower, local.upper)
+
+    low, high = -1e31, 1e31
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if local.excess(flows_at(middle)) > 0 else (low, middle)
+    found = LocalStep(local, local.cost, weight).solve(pull)
+    # Where the root needs an arc that costs 1e30, round-off decides what that arc carries.
+    usual = pull > -1e29
+    np.testing.assert_allclose(found[usual], flows_at(high)[usual], rtol=1e-9, atol=1e-9)
 
 
 @needs_data
@@ -63,7 +74,7 @@ def test_a_reservoir_over_four_years():
 def small_groups(monkeypatch):
     def use(ends=8):
         monkeypatch.setattr(groups, "GROUP_ENDS", ends)
-        monkeypatch.setattr(subproblem, "LONG_COLUMN", 2)
+        monkeypatch.setattr(arrays, "LONG_COLUMN", 2)
 
     return use
 

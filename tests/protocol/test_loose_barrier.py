@@ -6,7 +6,6 @@ import pytest
 
 import otnode
 from otnode.methods.admm.loose_edge import LooseEdge
-from otnode.methods.admm.plain_loose_edge import PlainLooseEdge
 from otnode.protocol import wire
 from otnode.protocol.data.changes import SetSupply
 from tests import oracle
@@ -33,25 +32,6 @@ def test_one_slow_link_does_not_set_the_pace(slow):
     assert not loose[slow[0]].epoch.tree.uses(slow[1])
 
 
-@pytest.mark.parametrize("settings", [{"gamma": 0.1}, {"balance": "most"}])
-def test_plain_floats_send_what_the_arrays_do(settings, monkeypatch):
-    def values_sent():
-        network, values = started(GRID, weather=Weather(0.02, 0.04), barrier="loose", **settings), []
-        network.slow_down("5", "6", 0.2)
-
-        def note(sender, receiver, data):
-            if wire.kind_of(data) == wire.LOOSE:
-                values.extend(wire.unpack_link_frame(data)[5])
-
-        network.tap = note
-        network.run_until(lambda: len(values) > 6_000 or network.inspector.plans_checked)
-        return values
-
-    plainly = values_sent()
-    monkeypatch.setattr(LooseEdge, "plain", lambda method: None)
-    assert plainly == pytest.approx(values_sent(), rel=1e-6, abs=1e-9)
-
-
 def test_even_links_cost_little_more():
     strict, loose = (first_plan(GRID, barrier=barrier, gamma=0.1) for barrier in ("strict", "loose"))
     assert loose.now < 1.2 * strict.now
@@ -71,7 +51,7 @@ def test_a_fast_part_neither_spins_nor_floods_while_it_waits():
 
 
 def test_it_falls_back_to_the_strict_barrier_when_checks_stop_improving(monkeypatch):
-    monkeypatch.setattr(PlainLooseEdge, "receive_loosely", lambda *given: None)
+    monkeypatch.setattr(LooseEdge, "receive", lambda *given: None)
     network = settled(RING, barrier="loose")
     assert_plan(network, 16, a=4, b=2, c=0, d=-6)
     network.change("a", SetSupply(supply=1))

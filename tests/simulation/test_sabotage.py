@@ -6,6 +6,7 @@ import pytest
 
 from otnode.methods import outcome, solver
 from otnode.methods.admm.consensus import Consensus
+from otnode.methods.decisions import Finish, GiveWay
 from otnode.protocol.agent import Agent
 from otnode.protocol.data import arcs
 from otnode.protocol.data.store import NodeStore
@@ -120,7 +121,8 @@ def test_it_catches_a_root_that_gives_way_to_every_change(monkeypatch):
     decide = root.Root.decide
 
     def hasty(self, check, elapsed_s, data_waiting, number):
-        return replace(decide(self, check, elapsed_s, data_waiting, number), revise=data_waiting or None)
+        decision = decide(self, check, elapsed_s, data_waiting, number)
+        return decision.then(GiveWay) if data_waiting and not isinstance(decision, Finish) else decision
 
     monkeypatch.setattr(root.Root, "decide", hasty)
     with pytest.raises(AssertionError, match="starves"):

@@ -9,20 +9,22 @@ opposite at the link's two ends, so that Σs is still 0 when a link goes.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from otnode.methods.admm.local_step import LocalStep
-from otnode.methods.admm.method import Method, WarmStart
+from otnode.methods.admm.method import Duals, Method, WarmStart
 from otnode.methods.admm.penalties import NOISE, ConsensusMotion, ConsensusTuner
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import Inconsistent, Restart, SolveParams
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.cost import Quadratic
+from otnode.methods.model.subproblem import Blocks, Kind, OwnEnd, Subproblem
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import SLACK, Blocks, Floats, LimitRows, Subproblem
 from otnode.problem import ArcKey
 
-BIG_M = 1000.0
+FORBIDDEN_RATIO = 1000.0
 """Costs this far above the cheap ones mark forbidden arcs, and must not set δ."""
 CURVATURE_SHARE = 0.01
 """Of the quadratic terms: the least δ, for problems whose linear costs are next to nothing."""
@@ -50,24 +52,26 @@ class Consensus(Method):
         self._upper = np.array([math.inf if arc.capacity is None else arc.capacity for arc in params.arcs])
         self._owner = local.link_owner
         self._first_link = np.searchsorted(self._owner, np.arange(len(local.ids)))
-        # A slack is private and has no column. It is held near its last value, as a lone node's flows are.
+        # An optional supply has no column. It is held near its last value, as a lone node's flows are.
         self._on_arc = local.on_arc
-        if any(key[2] != SLACK and key not in self._columns for key in local.keys):
+        if any(key[2] >= 0 and key not in self._columns for key in local.keys):
             raise Inconsistent("the list of all arcs lacks one of ours")
-        columns = np.array([self._columns[key] for key in local.keys if key[2] != SLACK], np.intp)
-        self._own = (local.node[self._on_arc], columns)
+        columns = np.array([self._columns[key] for key in local.keys if key[2] >= 0], np.intp)
+        self._own = (local.row[self._on_arc], columns)
         self._degree = np.maximum(np.bincount(self._owner, minlength=len(local.ids)), 1)[:, None]
         self._gamma_share = settings.gamma / params.members
         self._last_ends = local.starts[1:]
-        self._real = np.insert(np.ones(len(local.node), bool), self._last_ends, False)
-        self._step = LocalStep(_softened(local), self._weigh())
+        self._real = np.insert(np.ones(len(local.row), bool), self._last_ends, False)
+        self._curvature = (local.cost.quadratic.curvature - settings.gamma) * (local.is_tail & local.on_arc)
+        free = Quadratic(np.zeros(len(self._real)), np.zeros(len(self._real)))
+        self._step = LocalStep(_softened(local), free, self._weigh())
 
         self.pi = np.zeros((len(local.ids), len(params.arcs)))
         self.alpha = np.zeros(len(local.ids))
         self._link_duals = np.zeros((len(local.links), len(params.arcs)))
         if isinstance(warm_start, ConsensusWarmStart):
             self._recall(warm_start)
-        self.flows = np.zeros(len(local.node))
+        self.flows = np.zeros(len(local.row))
         self.flows[self._on_arc] = self.pi[self._own]
         self.s = np.zeros_like(self.pi)
         self._middle = np.zeros_like(self.pi)
@@ -76,7 +80,7 @@ class Consensus(Method):
 
     @staticmethod
     def first_penalty(scales: Scales, settings: Settings) -> float:
-        linear = min(scales.mean_cost, BIG_M * scales.cheap_cost) / scales.mean_flow
+        linear = min(scales.mean_cost, FORBIDDEN_RATIO * scales.cheap_cost) / scales.mean_flow
         return max(linear, CURVATURE_SHARE * (settings.gamma + scales.mean_quadratic))
 
     def send(self) -> Blocks:
@@ -105,9 +109,11 @@ class Consensus(Method):
         self.s = self._over_links(self._link_duals)
         self._middle = self._degree * self.pi - self._over_links(disagreement)
 
-    def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:
+    def duals(self) -> Duals:
         multipliers = {node: self._delta * values for node, values in self._step.multipliers.items()}
-        return -self._delta * self.alpha, self._delta * self._step.tolls[self._real], multipliers
+        return Duals(
+            -self._delta * self.alpha, self._delta * self._step.limit_prices[self._real], multipliers
+        )
 
     def errors(self) -> Floats:
         pi, alpha, s = self._before
@@ -129,7 +135,7 @@ class Consensus(Method):
         # α and s are prices over δ.
         scale, self._delta = self._delta / restart.penalty, restart.penalty
         self.alpha, self.s, self._link_duals = scale * self.alpha, scale * self.s, scale * self._link_duals
-        self._step.t *= scale
+        self._step.t = scale * self._step.t
         self._step.reweigh(self._weigh())
 
     def warm_start(self) -> ConsensusWarmStart:
@@ -149,9 +155,9 @@ class Consensus(Method):
         """Work out all that depends on δ. Returns the weights of the local step."""
         local = self._local
         self._weight = self._degree + self._gamma_share / self._delta
-        self._cost = np.where((local.sign >= 0) | ~self._on_arc, local.cost, 0.0) / self._delta
-        weight = np.where(self._on_arc, self._weight[local.node, 0], 1.0)
-        weight += np.where(local.sign >= 0, local.quadratic, 0.0) / self._delta
+        self._cost = local.is_tail * local.cost.quadratic.linear / self._delta
+        weight = np.where(self._on_arc, self._weight[local.row, 0], 1.0)
+        weight += self._curvature / self._delta
         return np.insert(weight, self._last_ends, 1.0)
 
     def _recall(self, warm_start: ConsensusWarmStart) -> None:
@@ -178,16 +184,7 @@ def _softened(local: Subproblem) -> Subproblem:
 
     With a pull of α and a weight of 1, the local step's t is then the new α.
     """
-    last, count = local.starts[1:], len(local.ids)
-    limits = {
-        node: LimitRows(np.pad(limit.rows, ((0, 0), (0, 1))), limit.bounds)
-        for node, limit in local.limits.items()
-    }
-    return replace(
-        local,
-        node=np.insert(local.node, last, np.arange(count)),
-        sign=np.insert(local.sign, last, 1.0),
-        lower=np.insert(local.lower, last, -math.inf),
-        upper=np.insert(local.upper, last, math.inf),
-        limits=limits,
+    ends = (
+        OwnEnd(Kind.ELASTIC.key(node), row, 1.0, -math.inf, math.inf) for row, node in enumerate(local.ids)
     )
+    return local.with_ends(list(ends))

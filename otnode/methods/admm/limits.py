@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from otnode.methods.subproblem import Floats, Subproblem
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.cost import Cost
+from otnode.methods.model.subproblem import Subproblem
 
 # quadprog can cycle for ever where more constraints meet than there are variables. Each is eased by a
 # different amount near this one, relative to the data, so that they never do.
@@ -15,29 +17,35 @@ BEYOND_EASING = 100 * EASE
 """A limit on fixed flows that is broken by this much is truly broken."""
 HARDEST_PUSH = 1e9
 """An arc that is pushed this hard sits on its bound anyway, and more would swamp the others."""
+REFINEMENTS = 3
+"""For a cost that is not quadratic. Each round goes on from the last, so a few are enough."""
 STUCK = "there is no plan, because a node's own limits contradict its supply and bounds"
 
 
 def stuck_nodes(local: Subproblem) -> list[int]:
-    return [node for node in local.limits if not LimitedStep(local, node).possible()]
+    stuck = (row for row in local.limits if not LimitedStep(local, row, local.cost).possible())
+    return sorted({row % local.rows_a_period for row in stuck})
 
 
 class LimitedStep:
-    def __init__(self, local: Subproblem, node: int) -> None:
-        ends, limit = local.ends_of(node), local.limits[node]
+    def __init__(self, local: Subproblem, row: int, cost: Cost) -> None:
+        ends, limit = local.ends_of(row), local.limits[row]
+        self._cost, self._k = cost.take(np.arange(ends.start, ends.stop)), local.coefficient[ends]
+        self._prices: Floats | None = None
+        """What the row and its limits charged each end in the last step that met a limit."""
         self._limit, self._lower, self._upper = limit, local.lower[ends], local.upper[ends]
         self._free = free = self._lower < self._upper
         fixed = np.where(free, 0.0, self._lower)
-        sign, supply = local.sign[ends][free], local.supply[node] - local.sign[ends] @ fixed
+        k, supply = self._k[free], local.supply[row] - self._k @ fixed
         rows, bounds = limit.rows[:, free], limit.bounds - limit.rows @ fixed
         self._rows = _distinct(rows, bounds)
-        self._equalities = int(sign.any())
+        self._equalities = int(k.any())
         lower, upper = self._lower[free], self._upper[free]
         floored, capped = np.isfinite(lower), np.isfinite(upper)
-        identity = np.eye(len(sign))
+        identity = np.eye(len(k))
         # quadprog's form: columns of C, with Cᵀx ≥ b and the equality first.
         self._normals = np.vstack(
-            [sign[None, :][: self._equalities], -rows[self._rows], identity[floored], -identity[capped]]
+            [k[None, :][: self._equalities], -rows[self._rows], identity[floored], -identity[capped]]
         ).T
         self._levels = np.concatenate(
             [[supply][: self._equalities], -bounds[self._rows], lower[floored], -upper[capped]]
@@ -56,16 +64,26 @@ class LimitedStep:
         """Flows, t and the limits' multipliers, given the `flows` and `t` that ignore the limits."""
         multipliers = np.zeros(len(self._limit.bounds))
         if (self._limit.rows @ flows <= self._limit.bounds).all() or not self._free.any():
+            self._prices = None
             return flows, t, multipliers
-        solution = self._solve(pull[self._free], weight[self._free], np.abs(flows).max())
-        if solution is None:
-            # The stopping test counts the overrun, so this can delay a plan but never pass for one.
-            return flows, t, multipliers
-        flows = flows.copy()
-        flows[self._free], duals = solution
-        multipliers[self._rows] = duals[self._equalities :][: len(self._rows)]
-        flows = np.clip(flows, self._lower, self._upper)
-        return flows, -duals[0] if self._equalities else t, multipliers
+        cost, size, flows = self._cost, np.abs(flows).max(), flows.copy()
+        whole, is_quadratic = weight + cost.quadratic.curvature, cost is cost.quadratic
+        for _ in range(1 if is_quadratic else REFINEMENTS):
+            # Any other cost is taken as the quadratic that gives the same flows at the last prices.
+            prices = self._k * t if self._prices is None else self._prices
+            net = (
+                pull - cost.quadratic.linear
+                if is_quadratic
+                else whole * cost.prox(weight)(pull - prices)[0] + prices
+            )
+            if (solution := self._solve(net[self._free], whole[self._free], size)) is None:
+                # The stopping test counts the overrun, so this can delay a plan but never pass for one.
+                break
+            flows[self._free], duals = solution
+            multipliers[self._rows] = duals[self._equalities :][: len(self._rows)]
+            t = -duals[0] if self._equalities else t
+            self._prices = self._k * t + multipliers @ self._limit.rows
+        return np.clip(flows, self._lower, self._upper), t, multipliers
 
     def _solve(self, pull: Floats, weight: Floats, size: float = 0.0) -> tuple[Floats, Floats] | None:
         # Only a node with limits pays for loading it.

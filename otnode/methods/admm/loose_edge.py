@@ -5,18 +5,21 @@ the fixed point is the same whatever penalties the two hold. The tail sets an ar
 adopts it. An old T is followed only part of the way: taken whole, it echoes to and fro over a slow link.
 """
 
-from dataclasses import fields
-
 import numpy as np
 
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.admm.penalties import EdgeMotion, adapted_exponents, factors, nearest_exponents
-from otnode.methods.admm.plain_edge import PlainEdge
-from otnode.methods.admm.plain_loose_edge import FRESH_ROUNDS, GREATEST_R, LEAST_R, PlainLooseEdge
-from otnode.methods.messages import Restart, SolveParams
+from otnode.methods.messages import GREATEST_PENALTY, LEAST_PENALTY, Restart, SolveParams
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.subproblem import Blocks, Subproblem
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import Blocks, Floats, Subproblem
+
+FRESH_ROUNDS = 2.0
+"""A value this old is followed all the way, and an older one by this over its age."""
+PENALTY_ROOM = 1e4
+"""More than any arc's factor on the common penalty."""
+LEAST_R, GREATEST_R = LEAST_PENALTY / PENALTY_ROOM, GREATEST_PENALTY * PENALTY_ROOM
 
 
 class LooseEdge(Edge):
@@ -24,8 +27,11 @@ class LooseEdge(Edge):
         self, local: Subproblem, params: SolveParams, settings: Settings, warm_start: WarmStart | None
     ) -> None:
         super().__init__(local, params, settings, warm_start)
-        self._heads = (local.sign < 0) & local.paired
+        self._heads = ~local.is_tail & local.on_link
+        self._inner_heads = ~local.is_tail & local.paired & ~local.on_link
         self._agreed = True
+        if local.storages:
+            self._use(np.where(self._inner_heads, local.from_own_mates(self._r), self._r))
         self.heard_flows = self.flows
         """The other ends' flows, as last heard."""
         self.ages: Floats | None = None
@@ -46,43 +52,26 @@ class LooseEdge(Edge):
             self._restate(np.where(mismatched, sane, self._r))
         self.heard_flows, arrived = flows, flows - slopes / self._r
         if self.ages is None:
-            self._advance(arrived)
-            if self._centring_left:
-                self._centre(prices[0], self._local.paired)
+            self._update(arrived, prices, self._local.on_link)
             return
         self.heard_flows, arrived = np.where(r > 0, flows, self.flows), np.where(r > 0, arrived, self._v)
-        self._advance(self._v + FRESH_ROUNDS / np.maximum(self.ages, FRESH_ROUNDS) * (arrived - self._v))
+        followed = self._v + FRESH_ROUNDS / np.maximum(self.ages, FRESH_ROUNDS) * (arrived - self._v)
+        self._update(followed, prices, self._local.on_link & (r > 0) & (self.ages <= FRESH_ROUNDS))
         self._arrived = arrived
-        if self._centring_left:
-            self._centre(prices[0], self._local.paired & (r > 0) & (self.ages <= FRESH_ROUNDS))
-
-    def plain(self) -> PlainLooseEdge | None:
-        if (plain := super().plain()) is None:
-            return None
-        plain.flows, plain.sent = self.flows.tolist(), self._sent.tolist()
-        return PlainLooseEdge(
-            **{field.name: getattr(plain, field.name) for field in fields(plain)},
-            heard_flows=self.heard_flows.tolist(),
-            arrived=self._arrived.tolist(),
-            ages=[0.0] * len(self.flows) if self.ages is None else self.ages.tolist(),
-        )
-
-    def resume(self, plain: PlainEdge) -> None:
-        assert isinstance(plain, PlainLooseEdge)
-        super().resume(plain)
-        last_round = (plain.flows, plain.sent, plain.heard_flows, plain.arrived, plain.ages)
-        self.flows, self._sent, self.heard_flows, self._arrived, self.ages = map(np.array, last_round)
-        self._use(np.array([r for r, _, _ in plain.terms]))
 
     def motion(self, mates: Floats) -> EdgeMotion:
         """Old news says little about the common penalty, so it is left out of the sums."""
-        return self._measure_motion(mates, slice(None) if self.ages is None else self.ages <= FRESH_ROUNDS)
+        if self.ages is None:
+            return self._measure_motion(mates, self._counted)
+        local = self._local
+        return self._measure_motion(mates, local.on_link & (self.ages <= FRESH_ROUNDS) | ~local.paired)
 
     def restart(self, restart: Restart) -> None:
         wanted = restart.penalty * factors(
             adapted_exponents(nearest_exponents(self._factors), self._motion, restart)
         )
         self._origin, self._penalty, self._j = (self._z, self._dual), restart.penalty, 0
+        wanted[self._inner_heads] = self._local.from_own_mates(wanted)[self._inner_heads]
         self._use(np.where(self._heads, self._r, wanted))
         self._v = self._anchor = self._z - self._dual / self._r
 
@@ -96,4 +85,4 @@ class LooseEdge(Edge):
 
     def _use(self, r: Floats) -> None:
         self._r, self._factors = r, r / self._penalty
-        self._step.reweigh(r + self._curvature)
+        self._step.reweigh(r)

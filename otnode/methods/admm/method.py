@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-from otnode.methods.admm.plain_edge import PlainEdge
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.survey import Scales, WarmStartSizes
 from otnode.methods.messages import Restart, SolveParams
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.subproblem import Blocks, Subproblem
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import Blocks, Floats, Subproblem
 from otnode.problem import ArcKey
 
 
@@ -21,6 +21,15 @@ class WarmStart(WarmStartSizes):
     def renumbered(self, moves: Mapping[ArcKey, ArcKey]) -> "WarmStart":
         """With the node's own arcs under new keys. One that is left out is gone."""
         return self
+
+
+class Duals(NamedTuple):
+    prices: Floats
+    """By row."""
+    limit_prices: Floats
+    """What the node's own limits add to the cost of each end."""
+    multipliers: dict[int, Floats]
+    """Of the limits, by row."""
 
 
 class Tuner:
@@ -73,16 +82,8 @@ class Method(ABC):
     def receive(self, blocks: Blocks) -> None:
         """Take in the neighbours' blocks, which have the shapes of ours."""
 
-    def plain(self) -> PlainEdge | None:
-        """A quicker way to take the rounds up to the next check, if there is one. `resume` comes after."""
-        return None
-
-    def resume(self, plain: PlainEdge) -> None:
-        return
-
     @abstractmethod
-    def duals(self) -> tuple[Floats, Floats, dict[int, Floats]]:
-        """Prices by node, what limits add to each end's cost, and the limits' multipliers by node."""
+    def duals(self) -> Duals: ...
 
     @abstractmethod
     def errors(self) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from otnode.methods.admm.method import Tuner
 from otnode.methods.aggregate import Aggregate, Sum
 from otnode.methods.messages import Restart, five_digits, safe_penalty
-from otnode.methods.subproblem import Floats
+from otnode.methods.model.arrays import Floats
 
 SPACING = 0.05
 """Of the iterations so far. Restarts grow rarer, which leaves ever longer to converge at fixed penalties."""

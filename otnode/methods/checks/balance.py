@@ -1,10 +1,11 @@
 """The `balance` rules: what to do when total supply and total demand differ."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from otnode.fields import Numbers, each, first, in_period
 from otnode.methods.aggregate import Aggregate, Sum
 from otnode.methods.settings import Settings
 
@@ -20,8 +21,10 @@ class SupplyTotals(Aggregate):
     """Nodes whose supply is not zero."""
 
     @classmethod
-    def of(cls, supplies: Mapping[str, float]) -> "SupplyTotals":
-        return cls(*totals(supplies), sum(map(bool, supplies.values())))
+    def of(cls, supplies: Mapping[str, Numbers], periods: int = 1) -> "SupplyTotals":
+        """Over all periods."""
+        amounts = [s for value in supplies.values() for s in each(value) * (periods // len(each(value)))]
+        return cls(*_totals(amounts), sum(map(bool, amounts)))
 
 
 NO_SUPPLIES = SupplyTotals()
@@ -29,7 +32,7 @@ NO_SUPPLIES = SupplyTotals()
 
 @dataclass(frozen=True)
 class Balance:
-    assigned: dict[str, float]
+    assigned: Mapping[str, Numbers]
     """For the nodes whose supplies were given one by one."""
     totals: SupplyTotals
     """Of all that is assigned."""
@@ -44,13 +47,26 @@ class Balance:
 
 
 def totals(supplies: Mapping[str, float]) -> tuple[float, float]:
-    values = supplies.values()
-    return math.fsum(s for s in values if s > 0), math.fsum(-s for s in values if s < 0)
+    return _totals(supplies.values())
 
 
-def balance(supplies: Mapping[str, float], settings: Settings, others: SupplyTotals = NO_SUPPLIES) -> Balance:
+def _totals(amounts: Collection[float]) -> tuple[float, float]:
+    return math.fsum(s for s in amounts if s > 0), math.fsum(-s for s in amounts if s < 0)
+
+
+def balance(
+    given: Mapping[str, Numbers],
+    settings: Settings,
+    others: SupplyTotals = NO_SUPPLIES,
+    *,
+    is_open: bool = False,
+) -> Balance:
     """`others` stands for nodes that are known only by their totals. Whole units allow none."""
-    declared = SupplyTotals.of(supplies).merged([others.numbers()])
+    declared = SupplyTotals.of(given, settings.periods).merged([others.numbers()])
+    if is_open:
+        assigned = _whole_in_each_period(given, settings.periods) if settings.integer else given
+        return Balance(assigned, declared, slack_side=1 if settings.balance == "partial" else 0)
+    supplies = {node: first(value) for node, value in given.items()}
     supply, demand = declared.supply, declared.demand
     smaller, mismatch = min(supply, demand), abs(supply - demand)
     factors = (smaller / supply if supply else 1.0, smaller / demand if demand else 1.0)
@@ -72,7 +88,9 @@ def balance(supplies: Mapping[str, float], settings: Settings, others: SupplyTot
     return Balance({node: trimmed(s, factors) for node, s in supplies.items()}, scaled, scale=factors)
 
 
-def trimmed(supply: float, factors: tuple[float, float]) -> float:
+def trimmed(supply: Numbers, factors: tuple[float, float]) -> Numbers:
+    if isinstance(supply, tuple):
+        return tuple(value * factors[value < 0] + 0.0 for value in supply)
     return supply * factors[supply < 0] + 0.0
 
 
@@ -82,6 +100,17 @@ def unbalanced(supply: float, demand: float) -> str:
         "the smaller side in full, --balance most to ship as much as the arcs allow, or --balance scale to "
         "shrink the larger side in proportion"
     )
+
+
+def _whole_in_each_period(supplies: Mapping[str, Numbers], periods: int) -> dict[str, Numbers]:
+    """An heir's share of a whole supply need not be whole."""
+    by_period = []
+    for period in range(periods):
+        now = {node: in_period(value, period) for node, value in supplies.items()}
+        by_period.append(_in_whole_units(now, *map(round, totals(now))))
+    if periods == 1:
+        return dict(by_period[0])
+    return {node: tuple(whole[node] for whole in by_period) for node in supplies}
 
 
 def _in_whole_units(supplies: Mapping[str, float], supply: int, demand: int) -> dict[str, float]:

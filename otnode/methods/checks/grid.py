@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otnode.methods.aggregate import Aggregate, SignedMax, SignedSum, Sum
-from otnode.methods.checks.stopping import Residuals, Snapshot, measure
+from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedMax, SignedSum, Sum
+from otnode.methods.checks.stopping import OpenResiduals, Residuals, Snapshot, measure
 from otnode.methods.messages import MOST_PLACES, Grid, SolveParams
-from otnode.methods.subproblem import Floats, Subproblem
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.subproblem import Subproblem
 
 SAME_DECIMAL = 1e-14
 """Relative. 0.1 + 0.2 is on the grid of 0.3."""
@@ -32,7 +33,7 @@ class DecimalPlaces(Aggregate):
     @classmethod
     def of(cls, local: Subproblem) -> "DecimalPlaces":
         amounts = np.concatenate([local.supply, local.lower, local.upper[np.isfinite(local.upper)]])
-        return cls(_places(amounts), _places(local.cost))
+        return cls(_places(amounts), _places(local.cost.quadratic.linear))
 
     def grid(self, flow_scale: float) -> Grid | None:
         flows, prices = (int(min(max(p, -MOST_PLACES), MOST_PLACES)) for p in (self.flows, self.prices))
@@ -51,9 +52,16 @@ class SnappedResiduals(Aggregate):
     cost: SignedSum = 0.0
     size: Sum = 0.0
     unshipped: Sum = 0.0
+    open: OpenResiduals | Nothing = NOTHING
+    open_at_raw_prices: OpenResiduals | Nothing = NOTHING
 
-    def balances(self, grid: Grid) -> bool:
-        return self.imbalance < grid.flow_step / 2
+    @classmethod
+    def blank(cls, params: SolveParams, imbalance: float = 0.0) -> "SnappedResiduals":
+        more = OpenResiduals() if params.needs_rays else NOTHING
+        return cls(imbalance, open=more, open_at_raw_prices=more)
+
+    def balances(self, grid: Grid, params: SolveParams) -> bool:
+        return self.imbalance < _most_imbalance(grid, params)
 
     def residuals(self, raw: Residuals, grid: Grid) -> Residuals:
         return replace(
@@ -66,7 +74,14 @@ class SnappedResiduals(Aggregate):
             cost=self.cost,
             size=self.size,
             unshipped=self.unshipped,
+            open=self.open_at_raw_prices if grid.prices is None else self.open,
         )
+
+
+def _most_imbalance(grid: Grid, params: SolveParams) -> float:
+    """Without losses an imbalance is a whole number of steps, and anything less is round-off."""
+    lossy = params.traits and params.traits.lossy
+    return min(grid.flow_step / 2, SAME_DECIMAL * params.flow_scale if lossy else math.inf)
 
 
 def measure_snapped(
@@ -74,13 +89,11 @@ def measure_snapped(
 ) -> SnappedResiduals:
     clean = snapped(local, plan, grid)
     imbalance = np.abs(local.excess(clean.flows)).sum() + local.overrun(clean.flows).sum()
-    if imbalance >= grid.flow_step / 2:
-        return SnappedResiduals(imbalance)
-    found = measure(local, clean, 0.0, params, scale)
-    at_raw_prices = measure(local, replace(plan, flows=clean.flows), 0.0, params, scale)
-    return SnappedResiduals(
-        imbalance, found.slackness, at_raw_prices.slackness, found.cost, found.size, found.unshipped
-    )
+    if imbalance >= _most_imbalance(grid, params):
+        return SnappedResiduals.blank(params, imbalance)
+    found, raw = (measure(local, each, params, scale) for each in (clean, replace(plan, flows=clean.flows)))
+    sums = (found.slackness, raw.slackness, found.cost, found.size, found.unshipped)
+    return SnappedResiduals(imbalance, *sums, found.open, raw.open)
 
 
 def snapped(local: Subproblem, plan: Snapshot, grid: Grid) -> Snapshot:

@@ -1,20 +1,24 @@
 """The stopping test: is a plan balanced, and do its prices prove it nearly optimal?
 
-With e = out − in − supply and the reduced cost d = c + (γ + q)·x − (y_tail − y_head), the cost is within
+With e = out − in − supply and the reduced cost d = f'(x) − Σ k·y over an amount's ends, the objective is
+within
 
     Σ |d|·room + |Σ (y − ȳ)·e|
 
-of the optimum, where room is how far x could move in the direction that d favours.
+of the optimum, where room is how far x is from what the prices call for. Only free prices have a ȳ.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from otnode.methods.aggregate import Aggregate, Max, SignedMax, SignedMin, SignedSum, Sum
+from otnode.methods.aggregate import NOTHING, Aggregate, Max, Nothing, SignedMax, SignedMin, SignedSum, Sum
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import HUGE, Progress, SolveParams
-from otnode.methods.subproblem import Floats, Subproblem
+from otnode.methods.model.arrays import Floats, dot
+from otnode.methods.model.relaxing import left_over, sinks, sources
+from otnode.methods.model.subproblem import Kind, Subproblem
 
 PRICE_ROUND_OFF = 1e-14
 """A few dozen units in the last place: what a difference of two prices can lose."""
@@ -24,6 +28,8 @@ FLOOR = 1e-6
 """Of the smallest flow and cost in the data. It lets a problem stop whose optimum is 0."""
 WORST_PROGRESS = 1e9
 """A relative error says nothing more beyond this, and must stay finite on the wire."""
+MOST_KEPT = 1e3
+"""Times the size of the flows. A source that keeps more is counted as a smaller one, to spare the digits."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,31 @@ class Snapshot:
     flows: Floats
     prices: Floats
     mates_prices: Floats
-    tolls: Floats
+    limit_prices: Floats
     """What the limits at both ends add to each arc's cost."""
     multipliers: dict[int, Floats]
+    cancellable: Floats | None = None
+    """How much flow both ways the limits at both ends allow to be cancelled on each end's link."""
 
-    def reduced_costs(self, local: Subproblem, gamma: float) -> Floats:
-        """The same at both ends of an arc, bit for bit."""
-        rise = local.sign * (self.prices[local.node] - local.shared * self.mates_prices)
-        reduced: Floats = local.cost + local.curvature(gamma) * self.flows + self.tolls - rise
-        return reduced
+    def worth(self, local: Subproblem) -> Floats:
+        """What the prices offer for a unit of each amount. The same at both ends of an arc, bit for bit."""
+        here, there = local.coefficient * self.prices[local.row], local.mate_coefficient * self.mates_prices
+        return here + there - self.limit_prices
+
+    def reduced_costs(self, local: Subproblem) -> Floats:
+        return local.cost.reduced(self.flows, self.worth(local))
+
+
+@dataclass(frozen=True)
+class OpenResiduals(Aggregate):
+    """What only an open part needs, or one with limits."""
+
+    put_in: Sum = 0.0
+    """By supplies, offers and storage."""
+    misplaced: Sum = 0.0
+    """Σ room·|d|, with each d relative to the prices round it. So large values cannot hide small ones."""
+    unmet: Sum = 0.0
+    """The demand that is left unserved."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +82,8 @@ class Residuals(Aggregate):
     highest_price: SignedMax
     lowest_price: SignedMin
     unshipped: Sum
-    """What the sources leave in their slacks."""
+    """What the sources keep."""
+    open: OpenResiduals | Nothing = NOTHING
 
     @property
     def mean_price(self) -> float:
@@ -76,38 +99,61 @@ class Residuals(Aggregate):
         return max(map(abs, self.numbers())) >= HUGE
 
 
-def measure(local: Subproblem, plan: Snapshot, gamma: float, params: SolveParams, scale: float) -> Residuals:
+def counted_supplies(local: Subproblem, flows: Floats, scale: float) -> Floats:
+    """By end, each optional supply as `unshipped` and the cuts count it."""
+    return np.minimum(local.upper, np.where(local.coefficient < 0, flows + MOST_KEPT * scale, HUGE))
+
+
+def measure(local: Subproblem, plan: Snapshot, params: SolveParams, scale: float) -> Residuals:
     """`scale` is the most that an arc with no capacity is taken to have room for."""
-    x, y = plan.flows, plan.prices
+    x, y, cost = plan.flows, plan.prices, local.cost
     excess = local.excess(x)
-    imbalance = np.abs(excess) + local.overrun(x)
-    curvature = local.curvature(gamma)
-    here, there = y[local.node], local.shared * plan.mates_prices
-    reduced = plan.reduced_costs(local, gamma)
-    room = np.where(reduced > 0, x - local.lower, np.minimum(local.upper - x, np.maximum(scale, x)))
-    noise = np.minimum(PRICE_ROUND_OFF * (np.abs(here) + np.abs(there)), params.price_noise)
-    slackness = local.share.dot(np.maximum(np.abs(reduced) - noise, 0.0) * room)
-    for node, multipliers in plan.multipliers.items():
-        limit = local.limits[node]
-        slackness += multipliers @ np.abs(limit.bounds - limit.rows @ x[local.ends_of(node)])
-    costs = local.on_arc * local.cost * x
-    traffic = local.by_node(local.shared * np.abs(x))
-    # Across a bottleneck an excess changes what is shipped, which the imbalance answers for, not the cost.
-    worth = y - params.shortage_price * np.sign(y) * (np.abs(y) > params.shortage_price / 2)
+    imbalance = np.abs(excess) + local.overrun(x) if local.limits else np.abs(excess)
+    worth = plan.worth(local)
+    reduced = cost.reduced(x, worth)
+    move = np.minimum(np.maximum(cost.called_for(x, worth), local.lower), local.upper) - x
+    room = np.where(move < 0, -move, np.minimum(move, np.maximum(scale, x)))
+    price_level = np.abs(local.coefficient * y[local.row]) + np.abs(
+        local.mate_coefficient * plan.mates_prices
+    )
+    noise = np.minimum(PRICE_ROUND_OFF * price_level, params.price_noise)
+    waste = np.maximum(np.abs(reduced) - noise, 0.0) * room
+    slackness = dot(local.share, waste)
+    for row, multipliers in plan.multipliers.items():
+        limit = local.limits[row]
+        slackness += dot(multipliers, np.abs(limit.bounds - limit.rows @ x[local.ends_of(row)]))
+    paid, stated_share = cost.money(x), local.share * local.stated
+    traffic = local.by_row(np.abs(x) * local.paired)
+    more: OpenResiduals | Nothing = NOTHING
+    if params.needs_rays:
+        fed = (
+            ~local.on_link & (local.kind != Kind.LEVEL) & (local.row % local.rows_a_period < len(local.nodes))
+        )
+        more = OpenResiduals(
+            put_in=np.maximum(local.supply, 0).sum() + dot(np.maximum(-local.coefficient * x, 0), fed),
+            misplaced=dot(
+                local.share, waste / (price_level + np.abs(cost.quadratic.linear) + params.least_price)
+            ),
+            unmet=left_over(local, x, sinks).sum(),
+        )
+    if params.shortage_price and not params.open:
+        # Across a bottleneck an excess changes what is shipped. The imbalance answers for that, not the gap.
+        y = y - params.shortage_price * np.sign(y) * (np.abs(y) > params.shortage_price / 2)
     return Residuals(
         imbalance=imbalance.sum(),
         worst_imbalance=imbalance.max(),
         excess=excess.sum(),
-        priced_excess=worth.dot(excess),
+        priced_excess=dot(y, excess),
         traffic=traffic.sum(),
-        priced_traffic=y.dot(traffic),
+        priced_traffic=dot(plan.prices, traffic),
         slackness=slackness,
-        cost=local.share.dot(costs),
-        size=local.share.dot(np.abs(costs) + curvature * x * x / 2),
+        cost=dot(stated_share, paid),
+        size=dot(stated_share, np.abs(paid) + np.abs(cost.value(x) - paid)),
         largest_flow=np.abs(x * local.on_arc).max(initial=0),
-        highest_price=y.max(),
-        lowest_price=y.min(),
-        unshipped=x.dot(~local.on_arc & (local.sign > 0)),
+        highest_price=plan.prices.max(),
+        lowest_price=plan.prices.min(),
+        unshipped=(counted_supplies(local, x, scale) - x)[sources(local)].sum() if params.pinned else 0.0,
+        open=more,
     )
 
 
@@ -117,33 +163,55 @@ class ConvergenceInfo:
 
     progress: Progress
     flow_scale: float
+    shipped: float
+    """The size of what is to be shipped, which a circulation or a trade beside it may dwarf."""
     worst_node: float
-    """The largest imbalance at one node beyond round-off, relative to what is to be shipped."""
+    """The largest imbalance at one node beyond round-off, relative to `shipped`."""
     size: float
     slackness: float
     """The part of the gap that comes from flows on arcs that the prices speak against. Not relative."""
     unshipped: float
+    unmet: float
 
     @classmethod
     def of(
         cls, found: Residuals, scales: Scales, params: SolveParams, scale_used: float
     ) -> "ConvergenceInfo":
+        more = found.open if isinstance(found.open, OpenResiduals) else None
         # The floor lets flows that are dying away to zero count as balanced.
-        flow_scale = max(scales.total_supply or FLOOR * scales.least_flow, found.largest_flow) or 1 / HUGE
-        mean_price = 0.0 if params.pinned else found.mean_price
-        slackness = found.slackness * max(flow_scale / scale_used, 1.0)
-        gap = slackness + abs(found.priced_excess - mean_price * found.excess)
+        floor, supplied = FLOOR * scales.least_flow, scales.total_supply
+        if more and params.open:
+            supplied = max(more.put_in, floor)
+        elif params.shortage_price:
+            # Far less may move than was declared.
+            supplied = min(supplied, max(found.traffic / 2, floor))
+        flow_scale = max(supplied or floor, found.largest_flow) or 1 / HUGE
+        stretch = max(flow_scale / scale_used, 1.0)
+        slackness = found.slackness * stretch
+        gap = cls.gap(found, params, slackness)
         size = found.size + FLOOR * max(flow_scale, scales.least_flow) * scales.least_cost or 1 / HUGE
         # A huge circulation must not hide a small shipment that goes unserved beside it.
-        shipped = scales.total_supply or scales.least_forced or flow_scale
+        shipped = min(scales.smaller_side or scales.least_forced or flow_scale, flow_scale)
         worst = max(found.worst_imbalance - FLOW_ROUND_OFF * flow_scale, 0.0) / shipped
         # What the sources keep under `partial` leaves their assigned total, which the plan is judged against.
         moved = flow_scale - min(found.imbalance, flow_scale / 2) * (params.slack_side > 0)
-        progress = Progress(_capped(found.imbalance / moved), _capped(gap / size), found.cost)
-        return cls(progress, flow_scale, worst, size, slackness, found.unshipped)
+        misplaced = more.misplaced * stretch / flow_scale if more and params.open else 0.0
+        progress = Progress(_capped(found.imbalance / moved), _capped(max(gap / size, misplaced)), found.cost)
+        unmet = more.unmet if more else math.inf
+        return cls(progress, flow_scale, shipped, worst, size, slackness, found.unshipped, unmet)
+
+    @staticmethod
+    def gap(found: Residuals, params: SolveParams, slackness: float) -> float:
+        return slackness + abs(
+            found.priced_excess - (0.0 if params.pinned else found.mean_price) * found.excess
+        )
 
     def balanced(self, tol: float) -> bool:
         return self.progress.imbalance <= tol and self.worst_node <= tol
+
+    @property
+    def error(self) -> float:
+        return max(self.progress.imbalance, self.progress.gap)
 
 
 def _capped(error: float) -> float:

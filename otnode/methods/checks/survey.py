@@ -5,15 +5,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from otnode.methods.aggregate import Aggregate, Max, Min, SignedSum, Sum
+from otnode.methods.aggregate import Aggregate, Max, Min, SignedMax, SignedSum, Sum
 from otnode.methods.checks.balance import SupplyTotals
 from otnode.methods.messages import HUGE, ArcBounds
-from otnode.methods.subproblem import Subproblem
+from otnode.methods.model.subproblem import Kind, Subproblem
+from otnode.methods.model.traits import Traits
+from otnode.methods.settings import Settings
 
 LARGEST_LOG = math.log(HUGE)
 MOST_ITERATIONS = 2**40
-BIG_M = 100.0
+LAST_RESORT_RATIO = 100.0
 """Costs this far above the cheap ones mark arcs of last resort, and must not set the scale of prices."""
+LOPSIDED = 20.0
+"""Where one side of the supplies is this many times the other, most of it will stay where it is."""
+FAR_BEYOND_BOUNDS = 1e6
+"""Supplies this many times the smallest bound may be far more than the arcs can carry."""
+OUTLIER = 1e3
+"""An open part's amounts are taken to be at most this many times their geometric mean."""
 
 
 @dataclass(frozen=True)
@@ -63,26 +71,73 @@ class Survey(Aggregate):
     warm_shortage_price: Max
 
 
-def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
-    costly, forced = local.cost != 0, np.abs(np.clip(0.0, local.lower, local.upper))
-    costs = np.abs(local.cost[costly])
-    cheapest = np.full(len(local.ids), math.inf)
-    np.minimum.at(cheapest, local.node[costly], costs)
+@dataclass(frozen=True)
+class ModelSurvey(Aggregate):
+    """What the textbook problem does not need. It travels beside the `Survey`, whose shape is released."""
+
+    open: Max
+    lossy: Max
+    nonlinear: Max
+    start: SignedMax
+    amounts: Sum
+    """The supplies, and the bounds of offers, bids and charging, that are neither 0 nor endless."""
+    log_amount: SignedSum
+    largest_amount: Max
+
+    @classmethod
+    def of(cls, local: Subproblem, start: int) -> "ModelSurvey":
+        cost, devices = local.cost, ~local.on_arc & (local.kind != Kind.LEVEL)
+        amounts = np.abs(np.concatenate([local.supply, local.lower[devices], local.upper[devices]]))
+        amounts = amounts[(amounts > 0) & (amounts < math.inf)]
+        lossy = bool((local.coefficient + local.mate_coefficient)[local.paired | local.on_arc].any())
+        return cls(
+            open=lossy or local.periods > 1 or not local.on_arc.all(),
+            lossy=lossy,
+            nonlinear=cost is not cost.quadratic or bool(cost.quadratic.curvature.any()),
+            start=start,
+            amounts=len(amounts),
+            log_amount=np.log(amounts).sum(),
+            largest_amount=amounts.max(initial=0),
+        ).merged()
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(bool(self.open), bool(self.lossy), bool(self.nonlinear))
+
+    @property
+    def usual_amount(self) -> float:
+        """Without the largest, which may be a sensor's fault or stand for no limit."""
+        if self.amounts < 2:
+            return self.largest_amount or 1.0
+        return _geometric_mean(self.log_amount - math.log(self.largest_amount or 1.0), self.amounts - 1)
+
+
+def survey(local: Subproblem, gamma: float, warm: WarmStartSizes | None = None) -> Survey:
+    linear, far = local.cost.quadratic.linear, local.cost.far_slope()
+    if local.cost is not local.cost.quadratic:
+        # An arc whose whole cost is in its curve is sized by that.
+        linear = np.where((linear == 0) & np.isfinite(far), far, linear)
+    costly = linear != 0
+    # What a storage must hold does not flow.
+    forced = np.abs(np.clip(0.0, local.lower, local.upper)) * (local.kind != Kind.LEVEL)
+    costs = np.abs(linear[costly])
+    cheapest = np.full(len(local.supply), math.inf)
+    np.minimum.at(cheapest, local.row[costly], costs)
     cheapest = cheapest[np.isfinite(cheapest)]
-    dearest = np.zeros(len(local.ids))
-    np.maximum.at(dearest, local.node[costly], costs)
+    dearest = np.zeros(len(local.supply))
+    np.maximum.at(dearest, local.row, np.maximum(np.abs(linear), np.where(np.isfinite(far), np.abs(far), 0)))
     capped = np.isfinite(local.upper)
     # How far each arc's cost would take it from zero.
-    paying = np.where(local.cost < 0, np.where(capped, local.upper, 0.0), -local.lower * costly).clip(0)
+    paying = np.where(linear < 0, np.where(capped, local.upper, 0.0), -local.lower * costly).clip(0)
     bounds = np.concatenate([local.lower, local.upper, *(limit.bounds for limit in local.limits.values())])
     return Survey(
         arcs=local.share.sum(),
-        quadratic=local.share.dot(local.quadratic),
+        quadratic=local.share.dot(np.maximum(local.cost.quadratic.curvature - gamma * local.on_arc, 0.0)),
         costly_arcs=local.share[costly].sum(),
         cost=local.share[costly].dot(costs),
         log_cost=local.share[costly].dot(np.log(costs)),
         least_cost=costs.min(initial=HUGE),
-        greatest_cost=costs.max(initial=0),
+        greatest_cost=dearest.max(initial=0),
         costly_nodes=len(cheapest),
         log_cheapest=np.log(cheapest).sum(),
         dearest_path=dearest.sum(),
@@ -92,7 +147,7 @@ def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
         paying_arcs=local.share.dot(paying > 0),
         log_paying_flow=local.share[paying > 0].dot(np.log(paying[paying > 0])),
         least_bound=np.abs(bounds[bounds != 0]).min(initial=HUGE),
-        may_be_unbounded=float(((local.cost < 0) & ~capped & (local.quadratic == 0)).any()),
+        may_be_unbounded=float(((far < 0) & ~capped).any()),
         limited=bool(local.limits),
         warm_nodes=warm is not None,
         log_warm_penalty=math.log(warm.penalty) if warm else 0.0,
@@ -105,11 +160,11 @@ def survey(local: Subproblem, warm: WarmStartSizes | None = None) -> Survey:
 
 def shared_bounds(local: Subproblem) -> list[ArcBounds]:
     """The arcs that leave these nodes, for a method that tells every node of every arc."""
-    ends = zip(local.keys, local.sign.tolist(), local.lower.tolist(), local.upper.tolist(), strict=True)
+    ends = zip(local.keys, local.is_tail.tolist(), local.lower.tolist(), local.upper.tolist(), strict=True)
     return [
         ArcBounds(*key, lower, upper if upper < math.inf else None)
-        for key, sign, lower, upper in ends
-        if sign >= 0
+        for key, is_tail, lower, upper in ends
+        if is_tail
     ]
 
 
@@ -128,41 +183,70 @@ class Scales:
     dearest_path: float
     mean_quadratic: float
     total_supply: float
+    """The smaller of all supply and all demand."""
+    smaller_side: float
+    """The same, or the other if that is 0."""
     mean_flow: float
     least_forced: float
     """The smallest flow that a bound forces on an arc, or 0."""
     least_flow: float
-    """The total supply if there is any, else the smallest size that the data suggests for a flow."""
+    """The total supply if that is sure to move, else the smallest size that the data suggests for a flow."""
     may_be_unbounded: bool
     """Some arc has a negative cost and no capacity."""
     limited: bool
+    traits: Traits
     warm: WarmStartSizes | None
 
+    @property
+    def usual_cost(self) -> float:
+        return min(self.typical_cost, self.big_cost)
+
+    @property
+    def big_cost(self) -> float:
+        return min(LAST_RESORT_RATIO * self.cheap_cost, HUGE)
+
+    @property
+    def costless(self) -> bool:
+        return not (self.greatest_cost or self.traits.nonlinear)
+
     @classmethod
-    def of(cls, found: Survey, supplies: SupplyTotals, gamma: float) -> "Scales":
+    def of(
+        cls, found: Survey, model: ModelSurvey | None, supplies: SupplyTotals, settings: Settings
+    ) -> "Scales":
+        traits = model.traits if model else Traits(nonlinear=bool(found.quadratic or settings.gamma))
+        shipped, curvature = min(supplies.supply, supplies.demand), settings.gamma + found.quadratic
         # With nothing to ship, the arcs that pay for being filled set the size of the flows.
         paying_flow = _geometric_mean(found.log_paying_flow, found.paying_arcs)
-        moved = supplies.supply + supplies.demand + found.forced_flow
+        declared = supplies.supply + supplies.demand
+        moved = (declared if traits.open else min(declared, LOPSIDED * shipped)) + found.forced_flow
         mean_flow = _mean(moved, supplies.terminals + found.forced_arcs, paying_flow)
-        shipped, curvature = min(supplies.supply, supplies.demand), gamma + found.quadratic
-        least_cost = found.least_cost if found.costly_arcs and found.least_cost else 1.0
+        if model and traits.open:
+            mean_flow = min(max(mean_flow, model.usual_amount / OUTLIER), OUTLIER * model.usual_amount)
+        least_cost = found.least_cost if found.costly_arcs and found.least_cost else settings.entropy or 1.0
         least_flow = least_cost / curvature if curvature and found.costly_arcs else 1.0
+        varies = not shipped or traits.open or shipped > FAR_BEYOND_BOUNDS * found.least_bound
         warm_penalty = _geometric_mean(found.log_warm_penalty, found.warm_nodes)
         return cls(
             arcs=found.arcs,
             mean_cost=_mean(found.cost, found.costly_arcs),
-            typical_cost=_geometric_mean(found.log_cost, found.costly_arcs),
-            cheap_cost=_geometric_mean(found.log_cheapest, found.costly_nodes),
+            typical_cost=max(
+                _geometric_mean(found.log_cost, found.costly_arcs, least_cost), settings.entropy
+            ),
+            cheap_cost=max(
+                _geometric_mean(found.log_cheapest, found.costly_nodes, least_cost), settings.entropy
+            ),
             least_cost=least_cost,
             greatest_cost=found.greatest_cost,
             dearest_path=found.dearest_path,
             mean_quadratic=_mean(found.quadratic, found.arcs, 0.0),
             total_supply=shipped,
+            smaller_side=shipped or declared,
             mean_flow=mean_flow,
             least_forced=found.least_forced if found.forced_arcs else 0.0,
-            least_flow=shipped or min(found.least_bound, least_flow, 1.0) or 1.0,
+            least_flow=min(shipped or min(least_flow, 1.0), found.least_bound if varies else HUGE) or 1.0,
             may_be_unbounded=bool(found.may_be_unbounded),
             limited=bool(found.limited),
+            traits=traits,
             warm=WarmStartSizes(
                 warm_penalty,
                 found.warm_price,
@@ -179,5 +263,5 @@ def _mean(total: float, count: float, otherwise: float = 1.0) -> float:
     return min(total / count, HUGE) or otherwise if count else otherwise
 
 
-def _geometric_mean(log_total: float, count: float) -> float:
-    return math.exp(min(max(log_total / count, -LARGEST_LOG), LARGEST_LOG)) if count else 1.0
+def _geometric_mean(log_total: float, count: float, otherwise: float = 1.0) -> float:
+    return math.exp(min(max(log_total / count, -LARGEST_LOG), LARGEST_LOG)) if count else otherwise

@@ -1,24 +1,28 @@
 """Ship as much as fits, and that at least cost.
 
-Every source and sink gets a slack, and pays the shortage price M for each unit that it leaves there. Once 2M
-exceeds the cost of any path, the cheapest plan ships the most. An M that is sure to be enough would drown the
-real costs' digits, so M starts low and is raised until a cut proves that no more can be shipped.
+Every supply becomes optional, and a unit that is left where it is costs the shortage price M. Once M is high
+enough, the cheapest plan ships the most. An M that is sure to be enough would drown the real costs' digits,
+so M starts low and is raised until it is proven that no more can be shipped: by a cut, or, where there are
+losses or limits, by the stage `least_unmet`.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otnode.methods.checks import cuts
-from otnode.methods.checks.stopping import ConvergenceInfo
-from otnode.methods.messages import Decision, Opening, Termination, five_digits
+from otnode.methods.checks.stopping import MOST_KEPT, ConvergenceInfo, Residuals, counted_supplies
+from otnode.methods.decisions import Continue, Decision, Finish, Polish, Probe, StartAgain, Switch
+from otnode.methods.messages import Reset, Termination, five_digits
+from otnode.methods.model.arrays import Mask
 from otnode.methods.stages.convergence import ConvergenceJudge
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.iteration_check import IterationCheck
+from otnode.methods.stages.proving import probe
 from otnode.methods.stages.shortage_price import raised_price, sufficient_price
-from otnode.methods.stages.stage import NodeState, RootState, is_costless, main_stage
+from otnode.methods.stages.stage import RootState
 from otnode.methods.stages.tolerances import flow_tol
+from otnode.methods.stages.transitions import Finding
 
 FINEST_ROOM = 1e-11
 """Of the flows' scale: a cut's shortfall is moved by round-off against a proof, by less than this."""
@@ -30,62 +34,70 @@ SETTLED = 30.0
 class Bottleneck:
     """The best of the cuts that one check weighed."""
 
-    shortfall: float
+    shortfall: float = 0.0
     """Of the nodes above `level`. No plan leaves the sources less than this."""
-    level: float
+    level: float = 0.0
 
 
 class BestEffortJudge(ConvergenceJudge):
     def __init__(self, state: RootState) -> None:
         super().__init__(state)
-        self._price = state.params.shortage_price
-        self._bottleneck = Bottleneck(0.0, 0.0)
+        self._price, self._bottleneck = state.params.shortage_price, Bottleneck()
 
     def decide(self, check: IterationCheck, age: int) -> Decision:
-        levels = cuts.thresholds(-self._price, self._price).tolist()
-        weighed = zip(check.bottlenecks, levels, strict=True)
-        self._bottleneck = max((Bottleneck(*cut) for cut in weighed), key=lambda cut: cut.shortfall)
-        decision = super().decide(check, age)
-        state, ending = self.state, decision.termination
-        has_plan = (
-            decision.publish or decision.stage or (ending and ending.status in ("optimal", "provisional"))
+        weighed = zip(check.bottlenecks, cuts.thresholds(-self._price, self._price).tolist(), strict=False)
+        self._bottleneck = max(
+            (Bottleneck(*cut) for cut in weighed), key=lambda cut: cut.shortfall, default=Bottleneck()
         )
-        if not has_plan or decision.opening or not self._needs_proof:
+        decision, state = super().decide(check, age), self.state
+        status = decision.termination.status if isinstance(decision, Finish) else None
+        provisional = decision.publish or status == "provisional"
+        is_final = status == "optimal" or type(decision) in (Switch, Polish)
+        if not (self._needs_proof and (provisional or is_final)):
             return decision
         if proof := self._proof():
             state.proven = True
             return replace(decision, proof=proof)
-        if decision.publish or (ending and ending.status == "provisional"):
+        if provisional:
             return decision
-        # The last revision's shortage is over.
-        stage = main_stage(state.scales, state.settings, shortage_price=0.0)
-        return Decision(stage=stage, opening=Opening(state.tuner.penalty, warm=True))
+        state.params = replace(state.params, shortage_price=0.0)
+        return StartAgain(state.next_stage(Finding.SHORTAGE_OVER), Reset(state.tuner.penalty, warm=True))
 
     @property
     def _needs_proof(self) -> bool:
         """The solve began here only because the one before it was short."""
         return self.state.settings.balance != "most" and not self.state.proven
 
+    @property
+    def _surplus(self) -> float:
+        """Supply less demand, unless the sums may count a huge source as a smaller one."""
+        surplus = self.state.surplus
+        return surplus if surplus < MOST_KEPT * self._flow_scale / 2 else 0.0
+
     def _proof(self) -> Termination | None:
         state, cut = self.state, self._bottleneck
+        if state.params.open:
+            return Termination("infeasible") if state.least_unmet else None
         spare = state.surplus if state.params.slack_side > 0 else 0.0
         if cut.shortfall - spare <= state.absorbed + FINEST_ROOM * state.params.flow_scale:
             return None
         return Termination("infeasible", side="receive" if spare else "send", price=cut.level)
 
-    def _judged(self, info: ConvergenceInfo) -> ConvergenceInfo:
-        if not is_costless(self.state.scales, self.state.settings):
+    def _info(self, found: Residuals) -> ConvergenceInfo:
+        info = super()._info(found)
+        if not self.state.scales.costless:
             return info
         size = self._price * info.flow_scale
-        gap = info.progress.gap * info.size / size
-        return replace(info, progress=info.progress._replace(gap=gap), size=size)
+        gap = ConvergenceInfo.gap(found, self.state.params, info.slackness) / size
+        return replace(info, progress=info.progress._replace(gap=min(gap, 1.0)), size=size)
 
     def _room(self, info: ConvergenceInfo) -> float:
         """How much more might be shipped, for all that is proven. Relative, like the tolerance."""
-        room = info.unshipped - max(self._bottleneck.shortfall, self.state.surplus, 0.0)
-        # A huge circulation, or a huge supply that has nowhere to go, must not hide a small shipment.
-        shipped = self.state.scales.total_supply or info.flow_scale
-        return max(room - FINEST_ROOM * max(info.flow_scale, info.unshipped), 0.0) / shipped
+        rooms = [(info.unmet, self.state.least_unmet or 0.0)] if self.state.params.needs_rays else []
+        if not self.state.params.open:
+            rooms.append((info.unshipped, max(self._bottleneck.shortfall, self._surplus, 0.0)))
+        room = min(left - least - FINEST_ROOM * max(info.flow_scale, left) for left, least in rooms)
+        return max(room, 0.0) / info.shipped
 
     def _ships_most(self, info: ConvergenceInfo, tol: float) -> bool:
         return self._room(info) <= tol or self._price >= sufficient_price(self.state, info.flow_scale)
@@ -98,35 +110,39 @@ class BestEffortJudge(ConvergenceJudge):
         explained = not self._needs_proof or self._room(info) <= track
         return super()._provisional(info) and self._ships_most(info, track) and explained
 
-    def _change_course(self, info: ConvergenceInfo) -> Decision | None:
-        error = max(info.progress.imbalance, info.progress.gap)
-        if self._ships_most(info, flow_tol(self.state, info)) or self._room(info) <= SETTLED * error:
+    def _change_course(self, info: ConvergenceInfo) -> Probe | StartAgain | None:
+        state, tol = self.state, flow_tol(self.state, info)
+        room = min(self._room(info), 1.0)
+        if self._ships_most(info, tol) or (room <= SETTLED * info.error and info.error > tol / SETTLED):
             return None
-        state = self.state
+        if state.params.needs_rays and state.least_unmet is None:
+            return probe(state, Finding.DEMAND_UNMET)
         price = raised_price(state, info.flow_scale)
         state.price_raises += 1
-        penalty = five_digits(state.tuner.penalty)
-        return Decision(stage="most", opening=Opening(penalty, warm=True, shortage_price=price))
-
-    def _refute(self, decision: Decision, proof: Termination) -> Decision:
-        """Slacks and all, there is no plan."""
-        return replace(decision, termination=proof)
+        reset = Reset(five_digits(state.tuner.penalty), warm=True, shortage_price=price)
+        return StartAgain(state.next_stage(Finding.PRICE_TOO_LOW), reset)
 
 
 class BestEffort(Iteration):
     judge = BestEffortJudge
 
-    def __init__(self, state: NodeState, opening: Decision) -> None:
-        super().__init__(state, opening)
-        local, price = state.local, state.params.shortage_price
-        self._shipping_all = replace(local, upper=np.where(local.on_arc, local.upper, 0.0))
-        self._levels = cuts.thresholds(-price, price)
-
-    def check(self, decision: Decision) -> IterationCheck:
-        check, plan = super().check(decision), self.state.latest
+    def check(self, decision: Continue) -> IterationCheck:
+        check, local, plan, params = (
+            super().check(decision),
+            self._local,
+            self.state.latest,
+            self.state.params,
+        )
         assert plan is not None
-        weighed = cuts.shortfalls(self._shipping_all, "send", plan.prices, plan.mates_prices, self._levels)
+        if params.open:
+            return check
+        whole = counted_supplies(local, plan.flows, self._flow_scale)
+        lower, upper = (np.where(local.on_arc, bound, whole) for bound in (local.lower, local.upper))
+        levels = cuts.thresholds(-params.shortage_price, params.shortage_price)
+        weighed = cuts.shortfalls(
+            replace(local, lower=lower, upper=upper), "send", plan.prices, plan.mates_prices, levels
+        )
         return replace(check, bottlenecks=weighed.tolist())
 
-    def cut(self, proof: Termination) -> NDArray[np.bool_]:
+    def cut(self, proof: Termination) -> Mask:
         return cuts.members(self._local, proof, self._judged.prices if self._judged else None)

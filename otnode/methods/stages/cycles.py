@@ -1,4 +1,4 @@
-"""Bellman–Ford over the arcs that could carry unlimited flow, one hop a round.
+"""Bellman–Ford over the arcs that could carry unlimited flow, one hop a round, in a closed part.
 
 Every node starts at distance 0. If distances still fall after as many rounds as there are nodes, a cycle
 of negative cost exists, and following each node's last improvement backwards leads into it.
@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from otnode.methods.aggregate import Aggregate, Max
-from otnode.methods.messages import HUGE, Decision
+from otnode.methods.decisions import Continue, Decision, Switch
+from otnode.methods.messages import HUGE
+from otnode.methods.model.subproblem import Blocks
 from otnode.methods.stages.stage import Judge, NodeState, Stage
-from otnode.methods.subproblem import Blocks
+from otnode.methods.stages.transitions import Finding
 
 ROUND_OFF = 1e-13
 """Costs such as 0.1 + 0.2 − 0.3 must count as zero round a cycle."""
@@ -27,19 +29,23 @@ class CycleCheck(Aggregate):
 
 class CycleJudge(Judge[CycleCheck]):
     def decide(self, check: CycleCheck, age: int) -> Decision:
+        state = self.state
         if not check.falling:
-            return Decision(stage=self.state.main_stage)
-        # A negative cycle makes the cost unbounded only if there is a plan at all.
-        return Decision(stage="feasible") if age > self.state.params.members else Decision()
+            return Switch(state.next_stage(Finding.BOUNDED))
+        if age <= state.params.members:
+            return Continue()
+        state.bounded = False
+        return Switch(state.next_stage(Finding.UNBOUNDED))
 
 
 class CycleSearch(Stage):
     judge = CycleJudge
 
-    def __init__(self, state: NodeState, opening: Decision) -> None:
-        super().__init__(state, opening)
+    def __init__(self, state: NodeState, began_by: Switch) -> None:
+        super().__init__(state, began_by)
         self._local = local = state.local
-        self._open = np.isinf(local.upper) & (local.quadratic == 0)
+        self._cost = local.cost.far_slope()
+        self._open = np.isinf(local.upper) & np.isfinite(self._cost)
         for node, limit in local.limits.items():
             self._open[local.ends_of(node)] &= ~(limit.rows > 0).any(axis=0)
         self._distance = np.zeros(len(local.ids))
@@ -47,24 +53,24 @@ class CycleSearch(Stage):
         self._fell = False
 
     def send(self) -> Blocks:
-        return [np.where(self._open, self._distance[self._local.node], HUGE)]
+        return [np.where(self._open, self._distance[self._local.row], HUGE)]
 
     def receive(self, blocks: Blocks) -> None:
         local, there = self._local, blocks[0]
-        offer = np.where(self._open & (local.sign <= 0), there + local.cost, math.inf)
-        margin = ROUND_OFF * (np.abs(there) + np.abs(local.cost))
-        better = np.flatnonzero(offer + margin < self._distance[local.node])
+        offer = np.where(self._open & ~(local.is_tail & local.paired), there + self._cost, math.inf)
+        margin = ROUND_OFF * (np.abs(there) + np.abs(np.where(self._open, self._cost, 0.0)))
+        better = np.flatnonzero(offer + margin < self._distance[local.row])
         better = better[np.argsort(-offer[better], kind="stable")]
         # Of repeated indices the last assignment stands, which is the best offer.
-        self._distance[local.node[better]] = offer[better]
-        self._came_by[local.node[better]] = better
+        self._distance[local.row[better]] = offer[better]
+        self._came_by[local.row[better]] = better
         self._fell = bool(len(better))
 
     def compare(self, mates: Blocks) -> None:
         keys = self._local.keys
         self.state.predecessors = [keys[end][0] if end >= 0 else None for end in self._came_by.tolist()]
 
-    def check(self, decision: Decision) -> CycleCheck:
+    def check(self, decision: Continue) -> CycleCheck:
         return CycleCheck(self._fell)
 
 

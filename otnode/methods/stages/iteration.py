@@ -1,30 +1,53 @@
 """A node's half of the stage in which a method iterates. The root's half is in `convergence`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otnode.methods.admm.limits import stuck_nodes
 from otnode.methods.admm.loose_edge import LooseEdge
+from otnode.methods.admm.method import Method
 from otnode.methods.admm.registry import METHODS
+from otnode.methods.aggregate import NOTHING
 from otnode.methods.checks import cuts
+from otnode.methods.checks.counterflow import allowances
 from otnode.methods.checks.grid import DecimalPlaces, measure_snapped
+from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import Snapshot, measure
-from otnode.methods.messages import Decision
-from otnode.methods.stages.convergence import (
-    ConvergenceJudge,
-    FeasibilityJudge,
-    sides_to_search,
-)
-from otnode.methods.stages.iteration_check import FirstLook, IterationCheck, Nothing
+from otnode.methods.decisions import Continue, Keep, Switch
+from otnode.methods.messages import SolveParams
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.subproblem import Blocks, Subproblem
+from otnode.methods.stages.convergence import ConvergenceJudge, FeasibilityJudge
+from otnode.methods.stages.iteration_check import IterationCheck, LocalFindings
+from otnode.methods.stages.proving import sides_to_search
 from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
-from otnode.methods.subproblem import Blocks, Floats
+
+
+class SnapshotSwap:
+    """A method's flows and prices at one moment, from when they are sent until the mates' have come."""
+
+    def __init__(self, method: Method, local: Subproblem, params: SolveParams) -> None:
+        self._local, self._flows, self._duals = local, method.flows, method.duals()
+        self.blocks = [self._flows, self._duals.prices[local.row]]
+        self.blocks += [self._duals.limit_prices] if params.limited else []
+        self.blocks += [allowances(local, self._flows)] if params.limited and params.traits else []
+
+    def joined(self, mates: Blocks) -> Snapshot:
+        local, (prices, limit_prices, multipliers) = self._local, self._duals
+        flows = np.clip((self._flows + mates[0]) / 2, local.lower, local.upper)
+        if len(mates) > 2:
+            limit_prices = limit_prices + local.paired * mates[2]
+        plan = Snapshot(flows, prices, mates[1], limit_prices, multipliers)
+        return replace(plan, cancellable=np.minimum(self.blocks[3], mates[3])) if len(mates) > 3 else plan
 
 
 class Iteration(Stage):
     judge = ConvergenceJudge
     priced = True
 
-    def __init__(self, state: NodeState, opening: Decision) -> None:
-        super().__init__(state, opening)
+    def __init__(self, state: NodeState, began_by: Switch) -> None:
+        super().__init__(state, began_by)
         self._local = local = state.local if self.priced else state.local.without_costs()
         if state.method is None:
             method = LooseEdge if state.params.loose else METHODS[state.settings.method]
@@ -41,19 +64,14 @@ class Iteration(Stage):
         self._method.receive(blocks)
 
     def snapshot(self) -> Blocks:
-        self._flows, self._duals = self._method.flows, self._method.duals()
-        prices, tolls, _ = self._duals
-        return [self._flows, prices[self._local.node], *([tolls] if self.state.params.limited else [])]
+        self._swap = SnapshotSwap(self._method, self._local, self.state.params)
+        return self._swap.blocks
 
     def compare(self, mates: Blocks) -> None:
-        local, (prices, tolls, multipliers) = self._local, self._duals
-        mates_flows, mates_prices, *mates_tolls = mates
-        if mates_tolls:
-            tolls = tolls + local.shared * mates_tolls[0]
-        flows = np.clip((self._flows + mates_flows) / 2, local.lower, local.upper)
-        self.state.latest = Snapshot(flows, prices, mates_prices, tolls, multipliers)
+        self.state.latest = self._swap.joined(mates)
+        del self._swap
         if not self.state.params.loose:
-            self._motion = self._method.motion(mates_flows)
+            self._motion = self._method.motion(mates[0])
 
     @property
     def loose_method(self) -> LooseEdge:
@@ -64,40 +82,37 @@ class Iteration(Stage):
         self.loose_method.ages = ages
         self._method.receive(blocks)
 
-    def freeze(self, decision: Decision) -> Blocks:
+    def freeze(self, decision: Continue) -> Blocks:
         """`snapshot` under the loose barrier, where a restart cannot wait for the neighbours' snapshots."""
         method, blocks = self.loose_method, self.snapshot()
         self._motion = method.motion(method.heard_flows)
         method.end_check(decision.restart)
         return blocks
 
-    def keep(self, decision: Decision) -> None:
+    def keep(self, keep: Keep) -> None:
         if self._judged:
-            self.state.best = KeptPlan.of(self.state, self._judged, decision)
+            self.state.best = KeptPlan.of(self.state, self._judged, keep)
 
-    def check(self, decision: Decision) -> IterationCheck:
-        state, settings = self.state, self.state.settings
-        assert state.latest is not None
-        self._flow_scale = decision.flow_scale or self._flow_scale
+    def check(self, decision: Continue) -> IterationCheck:
+        local, plan, params, grid = self._local, self.state.latest, self.state.params, decision.try_on
+        assert plan is not None
+        self._flow_scale = scale = decision.flow_scale or self._flow_scale
         check = IterationCheck(
-            residuals=measure(self._local, state.latest, settings.gamma, state.params, self._flow_scale),
-            error=self._method.errors().sum() if settings.stop == "residual" else 0.0,
-            first=Nothing() if self._judged else self._first_look(),
-            snapped=measure_snapped(
-                self._local, state.latest, decision.try_on, state.params, self._flow_scale
-            )
-            if decision.try_on
-            else Nothing(),
+            residuals=measure(local, plan, params, scale),
+            error=self._method.errors().sum() if self.state.settings.stop == "residual" else 0.0,
+            findings=NOTHING if self._judged else self._findings(),
+            snapped=measure_snapped(local, plan, grid, params, scale) if grid else NOTHING,
             shortfalls=self._shortfalls(*decision.cut_search) if decision.cut_search else [],
             motion=self._motion,
+            ray=PriceRayCheck.of(local, plan, scale) if params.needs_rays else NOTHING,
         )
-        self._judged = state.latest
-        if not state.params.loose:
+        self._judged = plan
+        if not params.loose:
             self._method.end_check(decision.restart)
         return check
 
-    def _first_look(self) -> FirstLook:
-        return FirstLook(
+    def _findings(self) -> LocalFindings:
+        return LocalFindings(
             cannot_send=cuts.lone_shortfalls(self._local, "send").sum(),
             cannot_receive=cuts.lone_shortfalls(self._local, "receive").sum(),
             stuck_nodes=len(stuck_nodes(self._local)),

@@ -2,18 +2,14 @@
 
 from dataclasses import dataclass
 
-from otnode.methods.aggregate import Aggregate, SignedSums, Sum
+from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedSums, Sum
 from otnode.methods.checks.grid import DecimalPlaces, SnappedResiduals
+from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import Residuals
 
 
 @dataclass(frozen=True)
-class Nothing(Aggregate):
-    """Stands for a part that this check does not have, and takes no room."""
-
-
-@dataclass(frozen=True)
-class FirstLook(Aggregate):
+class LocalFindings(Aggregate):
     """What nodes can see by themselves: what is impossible, and what grid their data is on."""
 
     cannot_send: Sum
@@ -27,7 +23,8 @@ class IterationCheck(Aggregate):
     residuals: Residuals
     error: Sum
     """The paper's Error, under `stop = "residual"`."""
-    first: FirstLook | Nothing
+    findings: LocalFindings | Nothing
+    """In a stage's first check."""
     snapped: SnappedResiduals | Nothing
     """If the last decision asked for it."""
     shortfalls: SignedSums
@@ -36,3 +33,5 @@ class IterationCheck(Aggregate):
     """For the method's tuner."""
     bottlenecks: SignedSums = ()
     """Under a shortage price: by price level, the shortfall if everything had to be shipped."""
+    ray: PriceRayCheck | Nothing = NOTHING
+    """Where cuts are not enough."""

@@ -10,10 +10,13 @@ import numpy as np
 
 from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
 from otnode.methods.aggregate import Aggregate, Max, SignedSum, Sum
-from otnode.methods.messages import Decision, Inconsistent, SolveParams, Termination
-from otnode.methods.stages.choice import Choice, random_costs
-from otnode.methods.stages.stage import Judge, NodeState, RootState, is_curved
-from otnode.methods.subproblem import LimitRows
+from otnode.methods.decisions import Continue, Decision, Finish, Keep, Switch
+from otnode.methods.messages import Inconsistent, Termination
+from otnode.methods.model.cost import linear_cost
+from otnode.methods.model.relaxing import sinks, sources
+from otnode.methods.model.subproblem import LimitRows
+from otnode.methods.stages.random_costs import RandomCostStage, random_costs
+from otnode.methods.stages.stage import Judge, NodeState, RootState
 
 MARGIN = 1e-3
 """A flow this near a whole number is taken to be that number."""
@@ -21,6 +24,7 @@ PENALTY = 3.0
 """What `edge` would choose for the box, whose costs and flows are all near 1."""
 BASE_ROUNDS, ROUNDS_PER_HOP = 1_000, 200
 """A box that holds a whole plan gives it up well within this. The allowance doubles after each failure."""
+NOT_AN_OPTIMUM = "with a cost that is not linear, whole units are a rounding of the optimum, not an optimum"
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class RoundingCheck(Aggregate):
     """Units by which the rounded plan fails to balance or to keep limits."""
     largest_move: Max
     lost: SignedSum
-    """What the sources ship less than before."""
+    """What is shipped less than before."""
     motion: EdgeMotion
 
 
@@ -41,20 +45,19 @@ class RoundingJudge(Judge[RoundingCheck]):
     def decide(self, check: RoundingCheck, age: int) -> Decision:
         state, params = self.state, self.state.params
         if not check.faults and check.lost < 0.5:
-            if is_curved(state.scales, state.settings) and check.largest_move > MARGIN:
-                reason = "with a quadratic term, whole units are a rounding of the optimum, not an optimum"
-                return Decision(keep=0.0, termination=Termination("rounded", reason))
-            return Decision(keep=0.0, termination=Termination("optimal"))
+            if state.scales.traits.nonlinear and check.largest_move > MARGIN:
+                return Finish(Termination("rounded", NOT_AN_OPTIMUM), keep=Keep())
+            return Finish(Termination("optimal"), keep=Keep())
         if age > (BASE_ROUNDS + ROUNDS_PER_HOP * params.height) * 2**state.failed_finishes:
             return state.iterate_further()
-        return Decision(restart=self._tuner.restart(check.motion, age, age + params.period))
+        return Continue(restart=self._tuner.restart(check.motion, age, age + params.period))
 
 
-class Rounding(Choice):
+class Rounding(RandomCostStage):
     judge = RoundingJudge
 
-    def __init__(self, state: NodeState, opening: Decision) -> None:
-        super().__init__(state, opening)
+    def __init__(self, state: NodeState, began_by: Switch) -> None:
+        super().__init__(state, began_by)
         if state.best is None:
             raise Inconsistent("there is no plan to round")
         local, flows = state.local, state.best.snapshot.flows
@@ -63,18 +66,20 @@ class Rounding(Choice):
             node: LimitRows(limit.rows, limit.bounds - limit.rows @ floor[local.ends_of(node)])
             for node, limit in local.limits.items()
         }
+        self._shipments = sinks(local) if state.params.open else sources(local)
+        # With a quadratic term the box also holds plans that ship less. This makes them dearer than any path.
+        reward = 4.0 * state.params.members * local.periods * bool(state.params.shortage_price)
         box = replace(
             local,
             supply=-local.excess(floor),
-            cost=random_costs(local, state.round) + ~local.on_arc * _slack_surcharge(state.params),
-            quadratic=np.zeros_like(flows),
+            cost=linear_cost(random_costs(local, state.round) - self._shipments * reward),
             lower=np.zeros_like(flows),
             upper=np.ceil(flows - MARGIN) - floor,
             limits=limits,
         )
         self._choose(state.best, floor, box, PENALTY)
 
-    def check(self, decision: Decision) -> RoundingCheck:
+    def check(self, decision: Continue) -> RoundingCheck:
         box, (steps, motion) = self._moves, self._end_check(decision)
         steps = np.clip(np.round(steps), 0, box.upper)
         self._judged = self._start + steps
@@ -82,11 +87,6 @@ class Rounding(Choice):
         return RoundingCheck(
             faults=np.abs(box.excess(steps)).sum() + box.overrun(steps).sum(),
             largest_move=np.abs(moves).max(initial=0),
-            lost=moves.dot(~box.on_arc & (box.sign > 0)),
+            lost=-moves.dot(self._shipments) * bool(self.state.params.shortage_price),
             motion=motion,
         )
-
-
-def _slack_surcharge(params: SolveParams) -> float:
-    """With a quadratic term the box also holds plans that ship less. This makes them dearer than any path."""
-    return params.members if params.shortage_price else 0.0

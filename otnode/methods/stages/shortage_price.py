@@ -2,29 +2,34 @@
 
 import math
 
-from otnode.methods.checks.survey import BIG_M, Scales
+from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import GREATEST_PENALTY
 from otnode.methods.settings import Settings
 from otnode.methods.stages.stage import RootState
 
 RAISE = 8.0
 """The first raise is by this factor, the second by its square, and so on, so that any cost is soon met."""
+LOG_RANGE = 100.0
+"""More than the logarithms of any two flows that matter differ by."""
 LIMITS_HEADROOM = 1e3
-"""Under nodes' own limits, one more unit shipped can take many units moved elsewhere."""
+"""For members that know no rays. Under limits, one more unit shipped can take many units moved elsewhere."""
 
 
 def first_price(scales: Scales, settings: Settings, height: int) -> float:
-    """Twice what a typical path across the network costs."""
-    arc = min(scales.typical_cost, BIG_M * scales.cheap_cost)
+    """Twice what a typical path across the network costs, from a dear offer in an open part."""
+    arc, offer = scales.usual_cost, min(scales.greatest_cost, scales.big_cost) * scales.traits.open
     curvature = settings.gamma + scales.mean_quadratic
-    return _one_digit(2 * (height + 1) * (arc + curvature * scales.mean_flow))
+    return _one_digit(2 * (height + 1) * (arc + curvature * scales.mean_flow) + 2 * offer)
 
 
 def sufficient_price(state: RootState, flow_scale: float) -> float:
-    """More than any path can cost, at flows up to `flow_scale`."""
+    """More than any path can cost, at flows up to `flow_scale`. A ray gives a proof in its place."""
     scales = state.scales
+    if state.params.needs_rays:
+        return GREATEST_PENALTY
     curvature = state.settings.gamma * state.params.members + scales.mean_quadratic * scales.arcs
     dearest_path = scales.dearest_path + curvature * flow_scale
+    dearest_path += state.settings.entropy * state.params.members * LOG_RANGE
     return min(dearest_path * (LIMITS_HEADROOM if scales.limited else 1.0), GREATEST_PENALTY)
 
 

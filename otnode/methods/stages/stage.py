@@ -1,10 +1,7 @@
 """A stage is a stretch of rounds with one purpose. Every node runs a `Stage`, and the root also its `judge`.
 
-cycles ──▶ iterate ◀──▶ most       Each of the three in the middle is an iteration, and can go on to
-   └─────▶ feasible ◀────┘         rounding, or to vertex ◀──▶ tie_break. Those come back if they fail.
-
 Stages hand on their work in a `NodeState` at each node and a `RootState` at the root. A new one is a line in
-`registry`.
+`registry`, and its moves are in `transitions`.
 """
 
 import math
@@ -13,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otnode.methods.admm.method import Method, Tuner, WarmStart
 from otnode.methods.aggregate import Aggregate
@@ -21,9 +17,12 @@ from otnode.methods.checks import cuts
 from otnode.methods.checks.grid import nearest, snapped, snapped_prices
 from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.checks.survey import Scales
-from otnode.methods.messages import Decision, Face, Grid, Progress, SolveParams, StageName, Termination
+from otnode.methods.decisions import Continue, Decision, Keep, Switch
+from otnode.methods.messages import BoundTest, Grid, Progress, SolveParams, StageName, Termination
+from otnode.methods.model.arrays import Floats, Mask, compact
+from otnode.methods.model.subproblem import Blocks, Subproblem
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import Blocks, Floats, Subproblem, compact
+from otnode.methods.stages.transitions import TRANSITIONS, Finding
 
 Check = TypeVar("Check", bound=Aggregate)
 
@@ -35,15 +34,15 @@ class KeptPlan:
     grid: Grid | None = None
 
     @classmethod
-    def of(cls, state: "NodeState", checked: Snapshot, decision: Decision) -> "KeptPlan":
-        """The plan that `decision` says to keep, with its prices measured from the one that it names."""
-        grid, base = decision.keep_on, decision.keep or 0.0
+    def of(cls, state: "NodeState", checked: Snapshot, keep: Keep) -> "KeptPlan":
+        base, grid = keep
         plan = snapped(state.local, checked, grid) if grid else checked
         prices, mates = ((p - base) * state.priced for p in (plan.prices, plan.mates_prices))
         if grid and grid.prices is not None:
             base = float(snapped_prices(np.array(base), grid.prices))
             prices, mates = (nearest(p - base, grid.prices) for p in (plan.prices, plan.mates_prices))
-        plan = replace(plan, prices=prices, mates_prices=mates, tolls=compact(plan.tolls * state.priced))
+        limit_prices = compact(plan.limit_prices * state.priced)
+        plan = replace(plan, prices=prices, mates_prices=mates, limit_prices=limit_prices)
         return cls(plan, state.progress or Progress(), grid)
 
     def with_flows(self, flows: Floats) -> "KeptPlan":
@@ -53,7 +52,7 @@ class KeptPlan:
 @dataclass
 class NodeState:
     local: Subproblem
-    """With the slacks of the stage in hand."""
+    """With the optional supplies of the stage in hand."""
     params: SolveParams
     settings: Settings
     warm_start: WarmStart | None
@@ -69,6 +68,8 @@ class NodeState:
     """The prices in which a cut was last looked for."""
     predecessors: list[str | None] | None = None
     """By node: the way back towards a negative cycle."""
+    price_ray: Snapshot | None = None
+    flow_ray: Floats | None = None
 
 
 @dataclass
@@ -82,15 +83,22 @@ class RootState:
     """Of all that is to be shipped, supply less demand."""
     first_penalty: float
     tuner: Tuner
+    stage: StageName
     iterations: int = 0
     """Of the method, over all stages. Restarts are spaced by this count."""
     failed_finishes: int = 0
     """How often `rounding` or `vertex` found the iteration's plan not near enough."""
     tie_breaks: int = 0
-    face: Face | None = None
+    bound_test: BoundTest | None = None
     price_raises: int = 0
     proven: bool = False
-    """The nodes hold a cut that shows that not everything can be shipped."""
+    """The nodes hold a proof that not everything can be shipped."""
+    feasible: bool = False
+    """The problem in hand is known to have a plan."""
+    bounded: bool | None = None
+    """None while a ray of flows has not been looked for."""
+    least_unmet: float | None = None
+    probe_penalty: float = 1.0
     best_merit: float = math.inf
     last_imbalance: float = math.inf
     searched_at: int = 0
@@ -101,28 +109,25 @@ class RootState:
 
     @property
     def main_stage(self) -> StageName:
-        return main_stage(self.scales, self.settings, self.params.shortage_price)
+        return "feasible" if self.bounded is False else main_stage(self.scales, self.params.shortage_price)
+
+    def next_stage(self, finding: Finding) -> StageName:
+        """A finding that the table does not allow is a fault in our own code."""
+        target = TRANSITIONS[self.stage, finding]
+        return self.main_stage if target == "main" else target
 
     def iterate_further(self) -> Decision:
         self.failed_finishes += 1
         self.tie_breaks = 0
         self.iterations += self.params.period
-        return Decision(stage=self.main_stage)
+        return Switch(self.next_stage(Finding.NOT_NEAR_ENOUGH))
 
 
-def is_curved(scales: Scales, settings: Settings) -> bool:
-    return bool(scales.mean_quadratic or settings.gamma)
-
-
-def is_costless(scales: Scales, settings: Settings) -> bool:
-    return not (scales.greatest_cost or is_curved(scales, settings))
-
-
-def main_stage(scales: Scales, settings: Settings, shortage_price: float) -> StageName:
+def main_stage(scales: Scales, shortage_price: float) -> StageName:
     if shortage_price:
         return "most"
     # With no costs at all, any plan that balances is optimal.
-    return "feasible" if is_costless(scales, settings) else "iterate"
+    return "feasible" if scales.costless else "iterate"
 
 
 class Judge(ABC, Generic[Check]):
@@ -141,9 +146,9 @@ class Stage(ABC):
 
     judge: ClassVar[type[Judge[Any]]]
 
-    def __init__(self, state: NodeState, opening: Decision) -> None:
-        """`opening` is the decision that began the stage."""
-        self.state = state
+    def __init__(self, state: NodeState, began_by: Switch) -> None:
+        self.state, self.local = state, state.local
+        """The ends that the blocks are for."""
 
     @abstractmethod
     def send(self) -> Blocks: ...
@@ -160,14 +165,14 @@ class Stage(ABC):
         """Take in the mates' snapshots."""
         return
 
-    def keep(self, decision: Decision) -> None:
-        """Make the plan of the previous check the state's best."""
+    def keep(self, keep: Keep) -> None:
+        """Leave what the previous check was about in the state."""
         return
 
-    def cut(self, proof: Termination) -> NDArray[np.bool_]:
+    def cut(self, proof: Termination) -> Mask:
         """Which nodes are in the cut of a `Decision.proof`."""
         return cuts.members(self.state.local, proof, self.state.searched)
 
     @abstractmethod
-    def check(self, decision: Decision) -> Aggregate:
+    def check(self, decision: Continue) -> Aggregate:
         """Obey the answer to the previous check, and take this one."""

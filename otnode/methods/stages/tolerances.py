@@ -1,7 +1,9 @@
 """How near the iteration must come: to the user's tolerance, or to what `rounding` or `vertex` needs."""
 
+import math
+
 from otnode.methods.checks.stopping import ConvergenceInfo
-from otnode.methods.stages.stage import RootState, is_curved
+from otnode.methods.stages.stage import RootState
 
 EXACT_TOL, FINEST_EXACT = 1e-11, 1e-14
 """For the plan that `exact` starts from: a tenth of what it promises, and the least worth asking for."""
@@ -22,7 +24,8 @@ def passes(state: RootState, info: ConvergenceInfo, error: float, age: int) -> b
     if settings.integer:
         return info.balanced(tol) and _near_enough_to_round(state, info)
     if settings.stop == "residual":
-        return error < tol and age > 1
+        # The paper's rule is absolute, so in small units it alone would pass any plan.
+        return error < tol and age > 1 and info.balanced(tol) and info.progress.gap <= math.sqrt(tol)
     return info.balanced(tol) and info.progress.gap <= tol
 
 
@@ -40,6 +43,6 @@ def _whole_tol(state: RootState) -> float:
 
 def _near_enough_to_round(state: RootState, info: ConvergenceInfo) -> bool:
     """What any wrong arc could carry must come within a small part of a unit, as the flows must."""
-    finest = FINEST_CURVED if is_curved(state.scales, state.settings) else FINEST_LINEAR
+    finest = FINEST_CURVED if state.scales.traits.nonlinear else FINEST_LINEAR
     wasted = max(PART_OF_A_UNIT * min(state.scales.least_cost, 1.0), finest * info.size)
     return info.progress.gap <= max(_whole_tol(state), FINEST_CURVED) and info.slackness <= wasted

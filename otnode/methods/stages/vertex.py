@@ -8,14 +8,16 @@ peels that leaf off. Where open arcs form cycles there are tied plans, and `tie_
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otnode.methods.aggregate import Aggregate, Max, Sum
 from otnode.methods.checks.grid import SnappedResiduals, measure_snapped, nearest
 from otnode.methods.checks.stopping import ConvergenceInfo, Residuals, measure
-from otnode.methods.messages import Decision, Face, Grid, Inconsistent, Termination
-from otnode.methods.stages.stage import Judge, KeptPlan, NodeState, Stage, is_costless
-from otnode.methods.subproblem import Blocks, Floats
+from otnode.methods.decisions import Continue, Decision, Finish, Keep, Polish, Switch
+from otnode.methods.messages import BoundTest, Grid, Inconsistent, Termination
+from otnode.methods.model.arrays import Floats, Mask
+from otnode.methods.model.subproblem import Blocks
+from otnode.methods.stages.stage import Judge, KeptPlan, NodeState, Stage
+from otnode.methods.stages.transitions import Finding
 
 BALANCED = 1e-12
 """Relative. What adding flows along a tree can lose."""
@@ -38,93 +40,94 @@ class VertexCheck(Aggregate):
     snapped: SnappedResiduals
 
 
-def face_of(info: ConvergenceInfo, tol: float, grid: Grid | None) -> Face:
-    return Face(MARGIN * tol * info.flow_scale, info.flow_scale, info.size / info.flow_scale, grid)
+def bound_test(info: ConvergenceInfo, tol: float, grid: Grid | None) -> BoundTest:
+    return BoundTest(MARGIN * tol * info.flow_scale, info.flow_scale, info.size / info.flow_scale, grid)
 
 
 class VertexJudge(Judge[VertexCheck]):
     def decide(self, check: VertexCheck, age: int) -> Decision:
-        state, face = self.state, self.state.face
-        assert face is not None
+        state, test = self.state, self.state.bound_test
+        assert test is not None
         if check.open_ends and check.peeling:
-            return Decision()
+            return Continue()
         if check.open_ends and state.tie_breaks < MOST_TIE_BREAKS:
             state.tie_breaks += 1
-            return Decision(stage="tie_break", face=face)
+            return Polish(state.next_stage(Finding.PLANS_TIE), test)
         candidates: list[tuple[Residuals, Grid | None]] = [(check.residuals, None)]
-        if face.grid and face.grid.prices is not None and check.snapped.balances(face.grid):
-            candidates.insert(0, (check.snapped.residuals(check.residuals, face.grid), face.grid))
+        if test.grid and test.grid.prices is not None and check.snapped.balances(test.grid, state.params):
+            candidates.insert(0, (check.snapped.residuals(check.residuals, test.grid), test.grid))
         for found, grid in () if check.open_ends else candidates:
-            info = ConvergenceInfo.of(found, state.scales, state.params, face.flow_scale)
-            gap = 0.0 if is_costless(state.scales, state.settings) else info.progress.gap
+            info = ConvergenceInfo.of(found, state.scales, state.params, test.flow_scale)
+            gap = 0.0 if state.scales.costless else info.progress.gap
             if info.balanced(BALANCED) and gap <= OPTIMAL:
                 base = 0.0 if state.params.pinned else found.lowest_price
                 progress = info.progress._replace(gap=gap)
-                return Decision(progress, base, keep_on=grid, termination=Termination("optimal"))
+                return Finish(Termination("optimal"), progress=progress, keep=Keep(base, grid))
         return state.iterate_further()
 
 
 class Vertex(Stage):
     judge = VertexJudge
 
-    def __init__(self, state: NodeState, opening: Decision) -> None:
-        super().__init__(state, opening)
-        if state.best is None or opening.face is None:
+    def __init__(self, state: NodeState, began_by: Switch) -> None:
+        super().__init__(state, began_by)
+        if state.best is None or not isinstance(began_by, Polish):
             raise Inconsistent("there is no plan to make exact")
-        self._plan, self._face = state.best.snapshot, opening.face
-        self._flows, self._open = fixed_at_bounds(state, opening.face)
+        self._plan, self._test = state.best.snapshot, began_by.bound_test
+        self._flows, self._open = fixed_at_bounds(state, began_by.bound_test)
         self._judged, self._peeled = self._plan, False
 
     def send(self) -> Blocks:
         local = self.state.local
-        self._leaf = self._open & (local.by_node(self._open.astype(float)) == 1)[local.node]
-        needed = -local.sign * local.excess(np.where(self._open, 0.0, self._flows))[local.node]
+        self._leaf = self._open & (local.by_row(self._open.astype(float)) == 1)[local.row]
+        needed = -local.coefficient * local.excess(np.where(self._open, 0.0, self._flows))[local.row]
         self._offer = np.where(self._leaf, self._cleaned(needed), 0.0)
         return [self._leaf * 1.0, self._offer]
 
     def receive(self, blocks: Blocks) -> None:
         local, theirs = self.state.local, self._open & (blocks[0] > 0)
         # When the last arc of a tree is a leaf at both ends, the tail's word stands.
-        mine = self._leaf & ~(theirs & (local.sign < 0) & (local.shared > 0))
+        mine = self._leaf & ~(theirs & ~local.is_tail & local.paired)
         heard = np.clip(blocks[1], local.lower, local.upper)
         self._flows = np.where(mine, self._offer, np.where(theirs, heard, self._flows))
         self._peeled = bool((mine | theirs).any())
         self._open &= ~(mine | theirs)
 
-    def keep(self, decision: Decision) -> None:
-        self.state.best = KeptPlan.of(self.state, self._judged, decision)
+    def keep(self, keep: Keep) -> None:
+        self.state.best = KeptPlan.of(self.state, self._judged, keep)
 
-    def check(self, decision: Decision) -> VertexCheck:
-        state, (_, scale, _, grid) = self.state, self._face
+    def check(self, decision: Continue) -> VertexCheck:
+        state, (_, scale, _, grid) = self.state, self._test
         self._judged = plan = replace(self._plan, flows=self._flows)
         return VertexCheck(
             open_ends=self._open.sum(),
             peeling=self._peeled,
-            residuals=measure(state.local, plan, 0.0, state.params, scale),
+            residuals=measure(state.local, plan, state.params, scale),
             snapped=measure_snapped(state.local, plan, grid, state.params, scale)
             if grid
-            else SnappedResiduals(),
+            else SnappedResiduals.blank(state.params),
         )
 
     def _cleaned(self, flows: Floats) -> Floats:
-        local, face = self.state.local, self._face
-        flows = nearest(flows, face.grid.flows) if face.grid else flows
-        noise = LAST_BITS * face.flow_scale
+        local, test = self.state.local, self._test
+        flows = nearest(flows, test.grid.flows) if test.grid else flows
+        noise = LAST_BITS * test.flow_scale
         flows = np.where(flows >= local.upper - noise, local.upper, flows)
         return np.where(flows <= local.lower + noise, local.lower, flows)
 
 
-def fixed_at_bounds(state: NodeState, face: Face) -> tuple[Floats, NDArray[np.bool_]]:
+def fixed_at_bounds(state: NodeState, test: BoundTest) -> tuple[Floats, Mask]:
     """The kept flows with those that belong at a bound put there, and which ends are still open."""
     assert state.best is not None
     local, plan = state.local, state.best.snapshot
-    # Near an optimum, either an arc's room or its reduced cost is next to nothing. The smaller one is.
-    reach = plan.reduced_costs(local, 0.0) * (face.flow_scale / face.cost_scale)
-    at_lower = plan.flows - local.lower <= np.maximum(face.margin, reach)
-    at_upper = local.upper - plan.flows <= np.maximum(face.margin, -reach)
+    # Near an optimum, either an arc's room or its reduced cost is next to nothing, and we take the
+    # smaller of the two, each relative to its scale, to be that one.
+    reach = plan.reduced_costs(local) * (test.flow_scale / test.cost_scale)
+    at_lower = plan.flows - local.lower <= np.maximum(test.margin, reach)
+    at_upper = local.upper - plan.flows <= np.maximum(test.margin, -reach)
     nearer_upper = local.upper - plan.flows < plan.flows - local.lower
     at_upper &= ~at_lower | nearer_upper
     # A self-loop moves nothing, so an open one may as well be empty.
-    at_lower |= local.sign == 0
+    at_lower |= local.coefficient == 0
     flows = np.where(at_upper, local.upper, np.where(at_lower, local.lower, plan.flows))
     return flows, ~(at_lower | at_upper)

@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from otnode.methods.subproblem import Blocks, Subproblem, build_subproblem
+from otnode.methods.model.building import build_subproblem
+from otnode.methods.model.subproblem import Blocks, Subproblem
+from otnode.methods.settings import Settings
 from otnode.problem import Arc, ArcKey, NodeSpec, arc_keys
 
 GROUP_ENDS = 2**15
@@ -53,32 +55,39 @@ class EndKeys(Sequence[ArcKey]):
 
 
 def subproblems(
-    nodes: Sequence[NodeSpec], neighbours: Sequence[Sequence[str]], arcs: Sequence[Arc], *, undivided: bool
-) -> Iterator[Subproblem]:
-    """Each group of nodes, in order."""
+    nodes: Sequence[NodeSpec],
+    neighbours: Sequence[Sequence[str]],
+    arcs: Sequence[Arc],
+    settings: Settings,
+    *,
+    undivided: bool,
+) -> Iterator[tuple[Subproblem, EndKeys]]:
+    """Each group of nodes, in order, with the arcs of its ends."""
     place, keys = {node.id: index for index, node in enumerate(nodes)}, arc_keys(arcs)
     tails, heads = (np.fromiter((place[key[:2][e]] for key in keys), np.int32, len(keys)) for e in (0, 1))
-    ends_so_far = np.cumsum(np.bincount(np.concatenate([tails, heads]), minlength=len(nodes)))
+    ends_so_far = (
+        np.cumsum(np.bincount(np.concatenate([tails, heads]), minlength=len(nodes))) * settings.periods
+    )
     cuts = [] if undivided else (np.flatnonzero(np.diff(ends_so_far // GROUP_ENDS)) + 1).tolist()
     for first, stop in pairwise([0, *cuts, len(nodes)]):
         touching = np.flatnonzero((first <= tails) & (tails < stop) | (first <= heads) & (heads < stop))
         own = {keys[arc]: arcs[arc] for arc in touching.tolist()}
-        local = build_subproblem(nodes[first:stop], own.items(), _Links(neighbours[first:stop]))
-        indices = array("I", (index for _, _, index in local.keys))
-        yield replace(local, keys=EndKeys([own[key] for key in local.keys], indices))
+        local = build_subproblem(nodes[first:stop], own.items(), _Links(neighbours[first:stop]), settings)
+        on_arcs = list(compress(local.keys, local.on_arc.tolist()))
+        ends = EndKeys([own[key] for key in on_arcs], array("I", (index for _, _, index in on_arcs)))
+        yield replace(local, keys=ends) if len(ends) == len(local.keys) else local, ends
 
 
-def leaving(group: Subproblem) -> dict[ArcKey, Arc]:
+def leaving(group: Subproblem, ends: EndKeys) -> dict[ArcKey, Arc]:
     """The arcs whose tails are in the group."""
-    assert isinstance(group.keys, EndKeys)
-    return dict(compress(zip(group.keys, group.keys.arcs, strict=True), (group.sign >= 0).tolist()))
+    return dict(compress(zip(ends, ends.arcs, strict=True), group.is_tail[group.on_arc].tolist()))
 
 
 class Exchange:
     """Hands each end what its mate sent, and each link what its mirror image did."""
 
     def __init__(self, groups: Sequence[Subproblem]) -> None:
-        self.ends = [len(group.node) for group in groups]
+        self.ends = [len(group.row) for group in groups]
         links = _mirrored_links(groups)
         self._far = {1: _mates(groups, links), 2: links}
         self._spans = {1: _spans(self.ends), 2: _spans(len(group.links) for group in groups)}
@@ -103,12 +112,16 @@ def _spans(sizes: Iterable[int]) -> list[slice]:
 
 def _mates(groups: Sequence[Subproblem], mirrored: Places) -> Places:
     """Both sides of a link list its arcs alike, so an end's mate has the same place on the mirrored link."""
-    spans = _spans(len(group.links) for group in groups)
-    paired = np.concatenate([group.paired for group in groups])
-    mates, ends = np.arange(len(paired), dtype=np.int32), np.flatnonzero(paired)
-    links = np.concatenate([g.link[g.paired] + span.start for g, span in zip(groups, spans, strict=True)])
+    spans, periods = _spans(len(group.links) for group in groups), groups[0].periods
+    places = [np.arange(span.start, span.stop, dtype=np.int32) for span in _spans(len(g.row) for g in groups)]
+    mates = np.concatenate([group.from_own_mates(own) for group, own in zip(groups, places, strict=True)])
+    linked = [group.on_link[: len(group.keys)] for group in groups]
+    ends = np.hstack([own.reshape(periods, -1)[:, on] for own, on in zip(places, linked, strict=True)])
+    links = np.concatenate(
+        [g.link[on] + span.start for g, on, span in zip(groups, linked, spans, strict=True)]
+    )
     first = np.searchsorted(links, np.arange(len(mirrored)))
-    mates[ends] = ends[first[mirrored[links]] + np.arange(len(ends)) - first[links]]
+    mates[ends] = ends[:, first[mirrored[links]] + np.arange(len(links)) - first[links]]
     return mates
 
 

@@ -1,15 +1,17 @@
 """What can be said of a whole problem before any round: its connected parts, and whether it balances."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from otnode.errors import InputError
+from otnode.fields import first
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.answers import assemble
 from otnode.methods.checks.balance import ROUND_OFF, balance, totals
-from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.coordinator import MAX_CONSENSUS_ARCS, too_large_to_share
+from otnode.methods.model.traits import is_open, why_unsuitable
 from otnode.methods.settings import Settings
-from otnode.problem import Problem, arc_keys
+from otnode.problem import Arc, NodeSpec, Problem, arc_keys
 from otnode.result import Plan, Result, flow_on_arc
 
 # About 2 GB: each of these numbers is held some five times over.
@@ -50,11 +52,21 @@ def connected_parts(near: dict[str, list[str]]) -> list[Part]:
     return sorted(parts, key=lambda part: min(part.ids))
 
 
+def with_their_data(
+    problem: Problem, parts: Sequence[Part]
+) -> Iterator[tuple[Part, list[NodeSpec], list[Arc]]]:
+    specs, arcs_of = {node.id: node for node in problem.nodes}, [list[Arc]() for _ in parts]
+    by_node = {node: arcs for part, arcs in zip(parts, arcs_of, strict=True) for node in part.ids}
+    for arc in problem.arcs:
+        by_node[arc.tail].append(arc)
+    for part, arcs in zip(parts, arcs_of, strict=True):
+        yield part, [specs[node] for node in part.ids], arcs
+
+
 def check_usable(problem: Problem, settings: Settings) -> None:
-    if settings.integer and (reason := why_not_whole(problem.nodes, problem.arcs)):
-        raise InputError(f"--integer needs whole data, but {reason}")
-    if settings.exact and (reason := why_no_vertex(problem.nodes, problem.arcs)):
-        raise InputError(f"--exact cannot be used: {NEEDED_FOR_EXACT}, but {reason}")
+    if unsuitable := why_unsuitable(settings, problem.nodes, problem.arcs):
+        setting, reason = unsuitable
+        raise InputError(f"--{'method ' * (setting == 'consensus')}{setting} cannot be used: {reason}")
     if METHODS[settings.method].shares_arcs:
         arcs, links = len(problem.arcs), sum(map(len, neighbours(problem).values()))
         if arcs > MAX_CONSENSUS_ARCS or arcs * links > MAX_CONSENSUS_COPIES:
@@ -62,14 +74,19 @@ def check_usable(problem: Problem, settings: Settings) -> None:
 
 
 def strict_refusal(problem: Problem, settings: Settings) -> Result | None:
-    """Under `strict`, the result for a problem that does not balance as a whole or in one of its parts."""
+    """Under `strict`, the result for a problem that does not balance as a whole or in one of its parts.
+
+    The totals of an open part say nothing, so only the closed ones count.
+    """
     if settings.balance != "strict":
         return None
-    supplies = {node.id: node.supply for node in problem.nodes}
+    parts = with_their_data(problem, connected_parts(neighbours(problem)))
+    closed = [(part, nodes) for part, nodes, arcs in parts if not is_open(nodes, arcs, settings)]
+    supplies = {node.id: first(node.supply) for _, nodes in closed for node in nodes}
     if complaint := balance(supplies, settings).complaint:
         return _without_flows(problem, settings, {"status": "unbalanced", "reason": complaint}, set())
     total = max(totals(supplies))
-    for part in sorted(connected_parts(neighbours(problem)), key=lambda part: len(part.ids)):
+    for part in sorted((part for part, _ in closed), key=lambda part: len(part.ids)):
         supply, demand = totals({node: supplies[node] for node in part.ids})
         if abs(supply - demand) > (0.5 if settings.integer else ROUND_OFF * total):
             side = "send" if supply > demand else "receive"
@@ -102,8 +119,14 @@ def _without_flows(
     flows = [flow_on_arc(arc, 0.0, k[2]) for k, arc in zip(keys, problem.arcs, strict=True)]
     plans = [
         Plan.model_validate(
-            {"id": node.id, "supply": node.supply, "assigned": node.supply, "price": 0.0, "gap": 1.0}
-            | {"unmet": abs(node.supply)}
+            {
+                "id": node.id,
+                "supply": first(node.supply),
+                "assigned": first(node.supply),
+                "price": 0.0,
+                "gap": 1.0,
+            }
+            | {"unmet": abs(first(node.supply))}
             | termination
             | ({} if node.id in cut else {"cut_side": None})
             | ({} if place else {"flows": flows})

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
 
+from otnode.fields import Numbers, each, in_period
 from otnode.methods.settings import ReassignRule
 from otnode.protocol.messages import Assignment, Member, Record
 
@@ -37,23 +38,42 @@ def reassign(
     """Each member's supply with what it inherits and what newcomers take from it, before `balance`."""
     counted = [record for record in absent if _is_handed_on(record, rule)]
     owners: list[Member | Record] = [*members, *counted]
-    own = {owner.id: owner.supply for owner in owners}
-    gifts: defaultdict[str, list[tuple[str, float]]] = defaultdict(list)
-
-    def total(node: str) -> list[float]:
-        return [own.get(node, 0.0), *(amount for _, amount in gifts[node])]
-
-    for owner in owners:
-        for donor in owner.takes_from:
-            gifts[donor].append((owner.id, -owner.supply / len(owner.takes_from)))
     heirs = _without_loops(
         _heirs({member.id for member in members}, {record.id: record for record in counted})
     )
-    for node in _givers_first(heirs):
-        estate = math.fsum(total(node))
+    order, periods = _givers_first(heirs), max(len(each(owner.supply)) for owner in owners)
+    if not (heirs or any(owner.takes_from for owner in owners)):
+        return {member.id: Assignment(member.supply, {}) for member in members}
+    by_period = [_gifts(owners, heirs, order, period) for period in range(periods)]
+
+    def over_periods(amounts: Iterable[float]) -> Numbers:
+        return tuple(amounts) if periods > 1 else next(iter(amounts))
+
+    return {
+        m.id: Assignment(
+            over_periods(
+                _net([in_period(m.supply, p), *gifts[m.id].values()]) for p, gifts in enumerate(by_period)
+            ),
+            {giver: over_periods(gifts[m.id][giver] for gifts in by_period) for giver in by_period[0][m.id]},
+        )
+        for m in members
+    }
+
+
+def _gifts(
+    owners: Sequence[Member | Record], heirs: Mapping[str, list[str]], order: Sequence[str], period: int
+) -> defaultdict[str, defaultdict[str, float]]:
+    """What each node gets in one period, by giver."""
+    own = {owner.id: in_period(owner.supply, period) for owner in owners}
+    gifts: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for owner in owners:
+        for donor in owner.takes_from:
+            gifts[donor][owner.id] -= in_period(owner.supply, period) / len(owner.takes_from)
+    for node in order:
+        estate = math.fsum([own.get(node, 0.0), *gifts[node].values()])
         for heir in filter(None, heirs.get(node, ())):
-            gifts[heir].append((node, estate / len(heirs[node])))
-    return {member.id: Assignment(_net(total(member.id)), _by_giver(gifts[member.id])) for member in members}
+            gifts[heir][node] += estate / len(heirs[node])
+    return gifts
 
 
 def heirs_in_words(heirs: Sequence[str], rule: ReassignRule) -> str:
@@ -68,13 +88,6 @@ def _is_handed_on(record: Record, rule: ReassignRule) -> bool:
     said_goodbye = record.left or bool(record.heirs)
     by_rule = {"neighbours": True, "leave": said_goodbye, "named": bool(record.heirs), "none": False}
     return by_rule[rule] and not record.forgotten
-
-
-def _by_giver(gifts: Iterable[tuple[str, float]]) -> dict[str, float]:
-    totals: dict[str, float] = {}
-    for giver, amount in gifts:
-        totals[giver] = totals.get(giver, 0.0) + amount
-    return totals
 
 
 def _net(amounts: list[float]) -> float:

@@ -6,8 +6,8 @@ from typing import Any
 
 from otnode.errors import InputError, ProblemError, did_you_mean
 from otnode.fields import Numbers, each
-from otnode.methods.checks.suitability import NEEDED_FOR_EXACT, why_no_vertex, why_not_whole
 from otnode.methods.messages import Count
+from otnode.methods.model.traits import why_unsuitable
 from otnode.problem import FORMAT, Arc, Format, Model, NodeId, NodeSpec, check_terms
 from otnode.protocol.data import arcs, limits, updates
 from otnode.protocol.data.arcs import ENDS
@@ -189,12 +189,11 @@ class NodeStore:
         else:
             after._forget(change, counter, present)
         settings = self._setup.settings
-        if settings.integer or settings.exact:
+        if settings.integer or settings.exact or settings.method == "consensus":
             edited = [arc for bundles in after._edits.values() for arc in arcs.keyed(bundles).values()]
-            if settings.integer and (reason := why_not_whole([after.node], edited)):
-                raise InputError(f"this network plans in whole units, but {reason}")
-            if settings.exact and (reason := why_no_vertex([after.node], edited)):
-                raise InputError(f"this network plans exactly, and {NEEDED_FOR_EXACT}, but {reason}")
+            if unsuitable := why_unsuitable(settings, [after.node], edited):
+                how = {"integer": "in whole units", "exact": "exactly", "consensus": "by consensus"}
+                raise InputError(f"this network plans {how[unsuitable[0]]}: {unsuitable[1]}")
         return after
 
     def state(self, counter: int, plan: Plan | None, last_usable: Plan | None) -> State:

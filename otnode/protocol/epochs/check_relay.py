@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from otnode.methods.aggregate import Aggregate
-from otnode.methods.messages import Decision
+from otnode.methods.decisions import Decision, PackedDecision
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.messages import Piggyback
 
@@ -43,9 +43,9 @@ class CheckRelay:
         subtrees = (child.aggregate or () for child in below)
         waiting = self._data_waiting() or any(child.data_waiting for child in below)
         if tree.parent is None:
-            return self._pass_down(self._decide(own.merged(subtrees), waiting, now))
+            return self._pass_down(PackedDecision.of(self._decide(own.merged(subtrees), waiting, now)))
         return [(tree.parent, Piggyback(own.merged_numbers(subtrees), waiting or None))]
 
-    def _pass_down(self, decision: Decision) -> Posts:
-        self.decision, piggyback = decision, Piggyback(decision=decision)
+    def _pass_down(self, decision: PackedDecision) -> Posts:
+        self.decision, piggyback = decision.unpacked(), Piggyback(decision=decision)
         return [(child, piggyback) for child in self._tree.children]

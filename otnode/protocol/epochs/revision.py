@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from otnode.fields import rolled
 from otnode.methods.admm.method import WarmStart
 from otnode.methods.aggregate import Aggregate
-from otnode.methods.answers import plans
 from otnode.methods.checks.balance import trimmed
-from otnode.methods.messages import Decision, Progress
+from otnode.methods.decisions import Decision, StartAgain
+from otnode.methods.messages import Progress
 from otnode.methods.outcome import Outcome
+from otnode.methods.results.plans import plans
 from otnode.methods.settings import Settings
 from otnode.methods.solver import Solver
 from otnode.protocol.epochs.check_relay import CheckRelay
@@ -40,9 +42,12 @@ class Revision:
         self.reading, self.config, self._given = given.reading, given.config, given
         self.links = given.links
         node, params = given.reading.own.node, given.config.params
-        unlisted = Assignment(trimmed(node.supply, given.config.scale), {})
+        unlisted = Assignment(trimmed(given.reading.supply, given.config.scale), {})
         self.assignment = given.config.assignments.get(node.id, unlisted)
-        local = given.reading.subproblem(trimmed(self.assignment.supply, params.trim))
+        local = given.reading.subproblem(
+            trimmed(self.assignment.supply, params.trim), params.start, given.settings
+        )
+        self.arcs = given.reading.arcs_from(params.start)
         self.solver = Solver(local, params, given.settings, given.warm_start)
         self._relay = CheckRelay(given.tree, given.data_waiting, self._decide)
         self.rounds: Rounds | None = None
@@ -68,10 +73,8 @@ class Revision:
         return True
 
     def plan(self, outcome: Outcome, label: str) -> Plan:
-        supplies = [(self.reading.own.node.supply, self.assignment.supply)]
-        (plan,) = plans(
-            self.solver.local, outcome, self.reading.arcs, supplies, label, self.config.params.members
-        )
+        supplies = [(rolled(self.assignment.supply, outcome.start), self.reading.own.node.start)]
+        (plan,) = plans(self.solver.local, outcome, self.arcs, supplies, label, self.config.params.members)
         return plan
 
     def _decide(self, check: Aggregate, data_waiting: bool, now: float) -> Decision:
@@ -82,5 +85,5 @@ class Revision:
     def _on_decision(self, decision: Decision) -> None:
         if decision.progress:
             self._given.on_check(self.solver.round, decision.progress)
-        if decision.opening and decision.opening.strict:
+        if isinstance(decision, StartAgain) and decision.reset.strict:
             self._given.on_fall_back()

@@ -4,11 +4,13 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from otnode.fields import Numbers, rolled
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.checks.balance import SupplyTotals
-from otnode.methods.checks.survey import Survey, WarmStartSizes, shared_bounds, survey
+from otnode.methods.checks.survey import ModelSurvey, Survey, WarmStartSizes, shared_bounds, survey
+from otnode.methods.model.building import build_subproblem
+from otnode.methods.model.subproblem import Subproblem
 from otnode.methods.settings import Settings
-from otnode.methods.subproblem import Subproblem, build_subproblem
 from otnode.problem import Arc, ArcKey, NodeSpec
 from otnode.protocol.data import arcs, limits
 from otnode.protocol.data.ledger import Ledger
@@ -49,14 +51,25 @@ class RevisionData:
         """Each arc's key, with its lasting id in place of its index."""
         self.own = replace(own, node=limits.by_index(node, ledgers))
 
-    def subproblem(self, supply: float) -> Subproblem:
-        links = [(0, peer) for peer in self.neighbours]
-        return build_subproblem([self.own.node], self.arcs.items(), links, [supply])
+    @property
+    def supply(self) -> Numbers:
+        """A list counts from period 0, as those of the arcs do."""
+        return rolled(self.own.node.supply, -self.own.node.start)
+
+    def arcs_from(self, start: int) -> dict[ArcKey, Arc]:
+        return {key: arc.rolled(start) for key, arc in self.arcs.items()}
+
+    def subproblem(self, supply: Numbers, start: int, settings: Settings) -> Subproblem:
+        node, links = self.own.node.moved_to(start), [(0, peer) for peer in self.neighbours]
+        return build_subproblem(
+            [node], self.arcs_from(start).items(), links, settings, [rolled(supply, start)]
+        )
 
     def summary(self, settings: Settings, warm: WarmStartSizes | None, *, listed: bool) -> "SubtreeData":
         node = self.own.node
-        local, supplies = self.subproblem(node.supply), {node.id: node.supply}
-        sizes, totals = survey(local, warm), SupplyTotals.of({} if listed else supplies)
+        local, supplies = self.subproblem(self.supply, node.start, settings), {node.id: self.supply}
+        sizes, model = survey(local, settings.gamma, warm), ModelSurvey.of(local, node.start)
+        totals = SupplyTotals.of({} if listed else supplies, settings.periods)
         digest = hashlib.blake2b(repr([node.id, *self.neighbours]).encode(), digest_size=8).digest()
         data = DataSummary(
             survey=sizes.numbers(),
@@ -64,8 +77,9 @@ class RevisionData:
             listed=supplies if listed else {},
             topology=int.from_bytes(digest) % HASH_RANGE,
             arcs=shared_bounds(local) if METHODS[settings.method].shares_arcs else [],
+            model=model.numbers(),
         )
-        return SubtreeData(sizes, totals, data)
+        return SubtreeData(sizes, model, totals, data)
 
 
 @dataclass(frozen=True)
@@ -73,6 +87,7 @@ class SubtreeData:
     """A summary as it travels, beside the same numbers with their names."""
 
     survey: Survey
+    model: ModelSurvey | None
     totals: SupplyTotals
     data: DataSummary
 
@@ -80,6 +95,8 @@ class SubtreeData:
         others: Sequence[DataSummary] = list(subtrees)
         sizes = self.survey.merged(other.survey for other in others)
         totals = self.totals.merged(other.totals for other in others)
+        models = [other.model for other in others if other.model is not None]
+        model = self.model.merged(models) if self.model and len(models) == len(others) else None
         parts = [self.data, *others]
         data = DataSummary(
             survey=sizes.numbers(),
@@ -87,5 +104,6 @@ class SubtreeData:
             listed={node: supply for part in parts for node, supply in part.listed.items()},
             topology=sum(part.topology for part in parts) % HASH_RANGE,
             arcs=[arc for part in parts for arc in part.arcs],
+            model=model.numbers() if model else None,
         )
-        return SubtreeData(sizes, totals, data)
+        return SubtreeData(sizes, model, totals, data)

@@ -5,11 +5,14 @@ from dataclasses import replace
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.balance import NO_SUPPLIES, SupplyTotals, balance
 from otnode.methods.coordinator import Coordinator, TreeShape
-from otnode.methods.messages import Decision
+from otnode.methods.decisions import Continue, Decision, Finish, GiveWay
 from otnode.methods.settings import Settings
 from otnode.protocol.data.reassignment import absent_records, reassign
 from otnode.protocol.epochs.revision_data import SubtreeData
 from otnode.protocol.messages import Census, EpochConfig, RevisionConfig
+
+GLITCH = 100.0
+"""Supplies or costs that move by this factor at once are more likely a fault than a reading."""
 
 
 class Root:
@@ -20,6 +23,8 @@ class Root:
         self._absent = absent_records(self._members, census.records)
         self._settings, self._height, self._given_up = settings, census.height, 0
         self._loose = settings.barrier == "loose"
+        self._planned_for: list[float] | None = None
+        """The sizes of the last plan's data, until some revision has given way."""
         shares = reassign(self._members, self._absent, settings.reassign)
         self._listed = [
             m.id for m in self._members if settings.integer or m.takes_from or shares[m.id].inherited
@@ -43,26 +48,38 @@ class Root:
         was_loose = coordinator.loose
         decision = coordinator.decide(check, bool(limit_s and elapsed_s > limit_s), data_waiting)
         if was_loose:
+            decision, self._loose = replace(decision, round=number), not coordinator.fell_back
             # At the limit nobody goes on stepping, so no node may wait for a round to restart in.
-            last = number >= coordinator.params.max_rounds
-            decision = replace(decision, round=number, restart=None if last else decision.restart)
-            self._loose = not coordinator.fell_back
+            if isinstance(decision, Continue) and number >= coordinator.params.max_rounds:
+                decision = replace(decision, restart=None)
+        if isinstance(decision, Finish | GiveWay) or decision.publish:
+            self._given_up, self._planned_for = 0, self._sizes
+        elif data_waiting and self._is_glitch():
+            # The new data may well put it right. This happens once between two plans, so none is starved.
+            self._planned_for = None
+            return decision.then(GiveWay)
         # A stuck solve gives way to new data, but waits twice as long each time until some plan is published.
-        allowance = coordinator.stuck_rounds * 2**self._given_up
-        if decision.termination or decision.publish or decision.revise:
-            self._given_up = 0
-        elif data_waiting and coordinator.idle_rounds > allowance:
+        elif data_waiting and coordinator.idle_rounds > coordinator.stuck_rounds * 2**self._given_up:
             self._given_up += 1
-            return replace(decision, revise=True)
+            return decision.then(GiveWay)
         return decision
+
+    def _is_glitch(self) -> bool:
+        sizes = zip(self._planned_for or (), self._sizes, strict=False)
+        return any(max(then, now) > GLITCH * min(then, now) > 0 for then, now in sizes)
 
     def _begin(
         self, data: SubtreeData, known: list[str], others: SupplyTotals, tree: TreeShape
     ) -> RevisionConfig:
         shares = reassign(self._members, self._absent, self._settings.reassign)
-        balanced = balance({node: shares[node].supply for node in known}, self._settings, others)
-        self._coordinator = Coordinator(
-            self._settings, balanced, data.survey, tree, data.data.arcs, self._loose
+        is_open = bool(data.model and data.model.open)
+        balanced = balance(
+            {node: shares[node].supply for node in known}, self._settings, others, is_open=is_open
         )
+        self._coordinator = Coordinator(
+            self._settings, balanced, data.survey, tree, data.data.arcs, self._loose, data.model
+        )
+        declared = SupplyTotals.of({node: shares[node].supply for node in known}).merged([others.numbers()])
+        self._sizes = [declared.supply, declared.demand, data.survey.greatest_cost, data.survey.forced_flow]
         assignments = {node: shares[node]._replace(supply=balanced.assigned[node]) for node in self._listed}
         return RevisionConfig(self._coordinator.params, balanced.scale, assignments, data.data.topology)

@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from otnode.methods.admm.plain_edge import PlainEdge
-from otnode.methods.admm.plain_loose_edge import PlainLooseEdge
-from otnode.methods.messages import Decision, Inconsistent
+from otnode.methods.decisions import Continue, Decision
+from otnode.methods.messages import Inconsistent
 from otnode.methods.solver import Solver
 from otnode.methods.stages.iteration import Iteration
 from otnode.protocol.epochs.barrier import OutOfStep, StrictBarrier
@@ -22,7 +21,7 @@ STEPS_BETWEEN_CHECKS = 100
 
 
 def _only_restarts(decision: Decision) -> bool:
-    return bool(decision.restart) and not (decision.termination or decision.revise or decision.stage)
+    return isinstance(decision, Continue) and bool(decision.restart)
 
 
 class Rounds(ABC):
@@ -36,7 +35,7 @@ class Rounds(ABC):
     ) -> None:
         self._solver, self._links, self._relay = solver, links, relay
         self._on_decision, self._on_round = on_decision, on_round
-        self._packing = Packing(solver.local)
+        self._packing = Packing()
 
     @property
     def wake_at(self) -> float:
@@ -82,23 +81,19 @@ class StrictRounds(Rounds):
         arrived, piggybacks = barrier.take()
         for neighbour, piggyback in piggybacks.items():
             barrier.outgoing.update(relay.hear(neighbour, piggyback))
-        if solver.plain:
-            solver.plain.receive(arrived)
-        else:
-            decision = self._take_decision() if solver.needs_decision else None
-            relay.own = solver.receive(self._packing.join(arrived), decision) or relay.own
-            if self._on_round:
-                self._on_round(solver)
-            if solver.over or solver.loose:
-                return True
+        decision = self._take_decision() if solver.needs_decision else None
+        relay.own = solver.receive(self._packing.join(arrived), decision) or relay.own
+        if self._on_round:
+            self._on_round(solver)
+        if solver.over or solver.loose:
+            return True
         if relay.own:
             barrier.outgoing.update(relay.pass_up(now))
         self._send(now)
         return True
 
     def _send(self, now: float) -> None:
-        plain = None if self._on_round else self._solver.send_plain()
-        self._barrier.send(plain or self._packing.split(self._solver.send()), now)
+        self._barrier.send(self._packing.split(self._solver.send(), self._solver.ends), now)
 
 
 class LooseRounds(Rounds):
@@ -121,10 +116,10 @@ class LooseRounds(Rounds):
     def start(self, now: float) -> None:
         self._barrier = LooseBarrier(self._links, self._solver.round)
         self._most_steps = self._solver.params.period + STEPS_BETWEEN_CHECKS
-        self._snapshot_packing = Packing(self._solver.local)
+        self._snapshot_packing = Packing()
         self._snapshots: list[deque[list[float]]] = [deque() for _ in self._links]
         self._send(now)
-        self._begin_check(Decision(), now)
+        self._begin_check(Continue(), now)
 
     def step(self, now: float) -> bool:
         barrier, relay = self._barrier, self._relay
@@ -157,21 +152,14 @@ class LooseRounds(Rounds):
         return self._steps < self._most_steps or self._barrier.behind
 
     def _send(self, now: float) -> None:
-        plain = self._plain()
-        self._barrier.send(plain.send() if plain else self._packing.split(self._stage.send()), now)
+        self._barrier.send(self._packing.split(self._stage.send(), self._solver.ends), now)
         self._solver.state.round = self._barrier.round
 
     def _receive(self, arrived: list[list[float]], ages: list[int]) -> None:
-        if isinstance(plain := self._plain(), PlainLooseEdge):
-            plain.receive_loosely(arrived, ages)
-            return
         packing = self._packing
         self._stage.receive_loosely(packing.join(arrived), packing.by_end(ages) if any(ages) else None)
         if self._on_round:
             self._on_round(self._solver)
-
-    def _plain(self) -> PlainEdge | None:
-        return None if self._on_round else self._solver.enter_plain()
 
     def _hear(self, place: int, piggyback: Piggyback, now: float) -> None:
         link = self._links[place]
@@ -183,22 +171,18 @@ class LooseRounds(Rounds):
         post(self._links, dict(self._relay.hear(link.id, piggyback)), now)
 
     def _obey(self, now: float) -> None:
-        self._solver.leave_plain()
-        decision = self._take_decision()
-        goes_on = self._solver.obey(decision)
-        if goes_on:
+        if decision := self._solver.obey(self._take_decision()):
             self._begin_check(decision, now)
             self._send(now)
         elif self._solver.loose:
             self._send(now)
-            self._begin_check(Decision(), now)
+            self._begin_check(Continue(), now)
 
-    def _begin_check(self, decision: Decision, now: float) -> None:
+    def _begin_check(self, decision: Continue, now: float) -> None:
         barrier, self._decision, self._steps = self._barrier, decision, 0
-        self._solver.leave_plain()
         barrier.measure_links()
         blocks = self._stage.freeze(decision)
-        self._own_snapshot = self._snapshot_packing.split(blocks)
+        self._own_snapshot = self._snapshot_packing.split(blocks, self._solver.ends)
         for link, values in zip(self._links, self._own_snapshot, strict=True):
             link.send_loose(Piggyback(snapshot=values), now)
 

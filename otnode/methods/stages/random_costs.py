@@ -7,16 +7,17 @@ import numpy as np
 
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.penalties import EdgeMotion
-from otnode.methods.messages import Decision
+from otnode.methods.decisions import Continue, Keep
+from otnode.methods.model.arrays import Floats
+from otnode.methods.model.subproblem import Blocks, Subproblem
 from otnode.methods.settings import Settings
 from otnode.methods.stages.stage import KeptPlan, Stage
-from otnode.methods.subproblem import Blocks, Floats, Subproblem
 
 COST_LEVELS = 1_000_003
 """A prime, and large enough that two cycles seldom tie."""
 
 
-class Choice(Stage):
+class RandomCostStage(Stage):
     _judged: Floats
     """The flows of the last check."""
 
@@ -37,10 +38,10 @@ class Choice(Stage):
     def compare(self, mates: Blocks) -> None:
         (self._mates,) = mates
 
-    def keep(self, decision: Decision) -> None:
+    def keep(self, keep: Keep) -> None:
         self.state.best = self._plan.with_flows(self._judged)
 
-    def _end_check(self, decision: Decision) -> tuple[Floats, EdgeMotion]:
+    def _end_check(self, decision: Continue) -> tuple[Floats, EdgeMotion]:
         """The moves that both ends hold, and the sums for the tuner. Then it restarts, if told to."""
         moves, motion = (self._method.flows + self._mates) / 2, self._method.motion(self._mates)
         self._method.end_check(decision.restart)
@@ -50,5 +51,7 @@ class Choice(Stage):
 def random_costs(local: Subproblem, seed: int) -> Floats:
     """Between 1 and 2, and the same at both ends of an arc."""
     # A CRC alone is linear, and would leave ties round cycles of similar names.
-    hashes = (zlib.crc32(f"{seed}{key}".encode(errors="replace")) ** 2 for key in local.keys)
-    return np.array([1 + value % COST_LEVELS / COST_LEVELS for value in hashes])
+    names = (f"{seed}{key}{period or ''}" for period in range(local.periods) for key in local.keys)
+    hashes = (zlib.crc32(name.encode(errors="replace")) ** 2 for name in names)
+    costs = np.array([1 + value % COST_LEVELS / COST_LEVELS for value in hashes])
+    return np.where(local.is_tail, costs, local.from_own_mates(costs))

@@ -1,0 +1,80 @@
+"""Flow that goes both ways between two nodes at once. It is cancelled wherever that costs nothing.
+
+Both ends of a link work this out from numbers that both hold, so their plans stay the same.
+"""
+
+import math
+
+import numpy as np
+
+from otnode.methods.model.arrays import Floats, Indices
+from otnode.methods.model.subproblem import Kind, Subproblem
+
+NO_LIMIT = 1e150
+"""Stands for infinity, which the wire does not carry."""
+SAME_COST = 1e-14
+"""Relative. 0.1 + 0.2 one way and −0.3 the other cost nothing."""
+
+
+def allowances(local: Subproblem, flows: Floats) -> Floats:
+    """By end, how much may be cancelled on its link without breaking a limit of its own node."""
+    allowed = np.full(len(flows), NO_LIMIT)
+    for row, limit in local.limits.items():
+        ends = local.ends_of(row)
+        linked, is_tail = local.on_link[ends], local.is_tail[ends]
+        link = local.link[local.ends_of(row % local.rows_a_period)]
+        links = [linked & (link == each) for each in np.unique(link[linked])]
+        room = np.maximum(limit.bounds - limit.rows @ flows[ends], 0.0)
+        for weights, spare in zip(limit.rows, room.tolist(), strict=True):
+            least = [
+                [weights[on & side].min(initial=math.inf) for side in (is_tail, ~is_tail)] for on in links
+            ]
+            harmful = [(on, -sum(both)) for on, both in zip(links, least, strict=True) if sum(both) < 0]
+            for on, rise in harmful:
+                allowed[ends][on] = np.minimum(allowed[ends][on], spare / rise / len(harmful))
+    return allowed
+
+
+def cancelled(local: Subproblem, flows: Floats, allowed: Floats | None) -> Floats:
+    flows, lossless = flows.copy(), local.coefficient + local.mate_coefficient == 0
+    periods = np.arange(local.periods)[:, None]
+    group = (local.link + len(local.links) * periods).ravel()
+    left = np.full(len(flows), NO_LIMIT) if allowed is None else allowed.copy()
+    while True:
+        able = local.on_link & lossless & (flows > np.maximum(local.lower, 0)) & (left > 0)
+        out, back = _dearest_pairs(local, flows, group, np.flatnonzero(able))
+        floors = np.maximum(local.lower[out], 0), np.maximum(local.lower[back], 0)
+        amount = np.minimum(np.minimum(flows[out] - floors[0], flows[back] - floors[1]), left[out])
+        after = [
+            np.where(amount == flows[ends] - floor, floor, flows[ends] - amount)
+            for ends, floor in zip((out, back), floors, strict=True)
+        ]
+        slopes = [local.cost.take(ends).slope(less) for ends, less in zip((out, back), after, strict=True)]
+        free = slopes[0] + slopes[1] >= -SAME_COST * (np.abs(slopes[0]) + np.abs(slopes[1]))
+        if not free.any():
+            return _without_idle_cycling(local, flows)
+        flows[out[free]], flows[back[free]] = after[0][free], after[1][free]
+        spent = np.zeros(len(local.links) * local.periods)
+        spent[group[out[free]]] = amount[free]
+        left -= spent[group]
+
+
+def _dearest_pairs(
+    local: Subproblem, flows: Floats, group: Indices, able: Indices
+) -> tuple[Indices, Indices]:
+    """On each link that has both, the dearest arc out and the dearest back."""
+    able = able[np.argsort(-local.cost.take(able).slope(flows[able], rising=False), kind="stable")]
+    out, back = able[local.is_tail[able]], able[~local.is_tail[able]]
+    _, first_out, first_back = np.intersect1d(group[out], group[back], return_indices=True)
+    return out[first_out], back[first_back]
+
+
+def _without_idle_cycling(local: Subproblem, flows: Floats) -> Floats:
+    """A lossless storage that charges and discharges at once does only the difference."""
+    charge, discharge = (np.flatnonzero(local.kind == kind) for kind in (Kind.CHARGE, Kind.DISCHARGE))
+    lossless = local.coefficient + local.mate_coefficient == 0
+    free = lossless[charge] & lossless[discharge] & (local.cost.quadratic.linear[discharge] >= 0)
+    both = np.minimum(flows[charge], flows[discharge]) * free
+    flows[charge] -= both
+    flows[discharge] -= both
+    return flows
