@@ -48,8 +48,6 @@ def _free(node: NodeSpec) -> NodeSpec:
 def paid_to_serve(problem: Problem, part: Part, rule: Rule) -> Problem:
     """The part at no cost, with each supply an offer and each demand a bid of 1: its cost is −served."""
     free, periods, nodes = at_no_cost(problem, part), periods_of(problem), []
-    if not part.is_open:
-        return _through_a_hub(part, rule)
     for node in free.nodes:
         supplies = [rule.supplies[Row(node.id, period)] for period in periods]
         spare, wanted = [max(supply, 0.0) for supply in supplies], [max(-supply, 0.0) for supply in supplies]
@@ -57,23 +55,3 @@ def paid_to_serve(problem: Problem, part: Part, rule: Rule) -> Problem:
         bids = [*node.bids, *[{"max": wanted, "value": 1.0}] * any(wanted)]
         nodes.append(dict(node) | {"supply": 0.0, "offers": offers, "bids": bids})
     return Problem(nodes=nodes, arcs=free.arcs, periods=free.periods)
-
-
-def _through_a_hub(part: Part, rule: Rule) -> Problem:
-    """The same for a closed part, with arcs from and to a hub in place of the offers and bids."""
-    number = {row.node: place for place, row in enumerate(part.supplies)}
-    supplies, hub = [rule.supplies[row] for row in part.supplies], len(number)
-    nodes: list[dict[str, Any]] = [{"id": at, "limits": []} for at in range(hub + 1)]
-    for limit in part.limits:
-        terms = [
-            {"from": number[key.node], "to": number[key.head], "index": key.place, "weight": weight}
-            for key, weight in limit.weights.items()
-        ]
-        nodes[number[limit.row.node]]["limits"] += [{"arcs": terms, "max": limit.bound}] * bool(terms)
-    arcs = [
-        {"from": number[a.tail], "to": number[a.head], "cost": 0, "lower": a.lower, "capacity": a.capacity}
-        for a in part.arcs
-    ]
-    arcs += [{"from": hub, "to": at, "cost": 0, "capacity": s} for at, s in enumerate(supplies) if s > 0]
-    arcs += [{"from": at, "to": hub, "cost": -1, "capacity": -s} for at, s in enumerate(supplies) if s < 0]
-    return Problem(nodes=nodes, arcs=arcs)

@@ -6,6 +6,7 @@ import pytest
 
 from otnode import Problem, Result, check
 from tests import model_oracle
+from tests.checking.support import by_oracle, kinds
 from tests.random_models import random_model_problem
 
 
@@ -89,6 +90,26 @@ def test_no_ray_of_prices_proves_a_problem_that_has_a_plan(seed):
         )
         ray = [{"id": n.id, "prices": y, "storage": y} for n, y in zip(problem.nodes, lists, strict=True)]
         assert "does not rule" in faults(problem, "infeasible", price_ray=ray)
+
+
+@pytest.mark.parametrize(
+    "scale", [1, 0.01], ids=["the ray shows the least unmet", "it shows only a shortage"]
+)
+def test_the_plan_of_a_shortage_must_serve_the_most_and_then_cost_the_least(scale):
+    def farms(near_cost=1, far_capacity=None):
+        nodes = [{"id": "a", "supply": 10}, {"id": "near", "supply": -6}, {"id": "far", "supply": -6}]
+        arcs = [{"to": "near", "cost": near_cost}, {"to": "far", "cost": 2, "capacity": far_capacity}]
+        return Problem(nodes=nodes, arcs=[arc | {"from": "a", "efficiency": 0.9} for arc in arcs])
+
+    def judged(planned):
+        ray = claim(
+            planned, "infeasible", price_ray=prices(a=-0.9 * scale, near=-scale, far=-scale)
+        ).price_ray
+        return check(farms(), by_oracle(planned).model_copy(update={"price_ray": ray}), compare=False)
+
+    assert (judged(farms()).verdict, judged(farms()).unmet) == ("proved", pytest.approx(3))
+    assert "served" in kinds(judged(farms(far_capacity=1)))
+    assert kinds(judged(farms(near_cost=3))) == {"prices", "stated"}
 
 
 def loop(value=100, back=(), gain=1.1, **node):
