@@ -10,7 +10,6 @@ from typer.testing import CliRunner
 import otnode
 from otnode.cli.app import app
 from tests.formats.support import highs
-from tests.model_oracle import best
 from tests.shared_data import DATA, needs_data
 
 INPUTS = DATA / "inputs"
@@ -58,8 +57,6 @@ def cost_of(name):
         return runpy.run_path(case["python"])["result"].cost
     if name in LARGE:
         return highs(otnode.read(*case["args"])).cost
-    if name == "plant_cost_a":
-        return best(otnode.read(*case["args"][:3]), "partial").objective
     done = CliRunner().invoke(
         app, [case.get("command", "solve"), *case["args"], "--json"], catch_exceptions=False
     )
