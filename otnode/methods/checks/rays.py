@@ -37,8 +37,9 @@ class PriceRayCheck(Aggregate):
     def of(cls, local: Subproblem, plan: Snapshot, scale: float) -> "PriceRayCheck":
         worth = plan.worth(local)
         best = np.where(worth > 0, local.upper, local.lower)
-        endless = np.abs(best - plan.flows) > ENDLESS * scale
-        reached = np.where(endless, np.clip(0.0, local.lower, local.upper), best) * worth
+        least = np.clip(0.0, local.lower, local.upper)
+        endless = np.abs(best - least) > ENDLESS * scale
+        reached = np.where(endless, least, best) * worth
         limits = np.array([each @ local.limits[row].bounds for row, each in plan.multipliers.items()])
         terms = np.concatenate([plan.prices * local.supply, -local.share * reached, -limits])
         offered = np.abs(worth[endless])

@@ -8,7 +8,6 @@ within
 of the optimum, where room is how far x is from what the prices call for. Only free prices have a ȳ.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +63,8 @@ class OpenResiduals(Aggregate):
     """Σ room·|d|, with each d relative to the prices round it. So large values cannot hide small ones."""
     unmet: Sum = 0.0
     """The demand that is left unserved."""
+    served: Sum = 0.0
+    """The rest of it, apart, since either may be too small to show beside the other."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,7 @@ def measure(local: Subproblem, plan: Snapshot, params: SolveParams, scale: float
                 local.share, waste / (price_level + np.abs(cost.quadratic.linear) + params.least_price)
             ),
             unmet=left_over(local, x, sinks).sum(),
+            served=x[sinks(local)].sum(),
         )
     if params.shortage_price and not params.open:
         # Across a bottleneck an excess changes what is shipped. The imbalance answers for that, not the gap.
@@ -171,7 +173,7 @@ class ConvergenceInfo:
     slackness: float
     """The part of the gap that comes from flows on arcs that the prices speak against. Not relative."""
     unshipped: float
-    unmet: float
+    demand: OpenResiduals
 
     @classmethod
     def of(
@@ -197,8 +199,7 @@ class ConvergenceInfo:
         moved = flow_scale - min(found.imbalance, flow_scale / 2) * (params.slack_side > 0)
         misplaced = more.misplaced * stretch / flow_scale if more and params.open else 0.0
         progress = Progress(_capped(found.imbalance / moved), _capped(max(gap / size, misplaced)), found.cost)
-        unmet = more.unmet if more else math.inf
-        return cls(progress, flow_scale, shipped, worst, size, slackness, found.unshipped, unmet)
+        return cls(progress, flow_scale, shipped, worst, size, slackness, found.unshipped, more or OpenResiduals())
 
     @staticmethod
     def gap(found: Residuals, params: SolveParams, slackness: float) -> float:

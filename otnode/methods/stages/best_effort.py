@@ -77,7 +77,7 @@ class BestEffortJudge(ConvergenceJudge):
     def _proof(self) -> Termination | None:
         state, cut = self.state, self._bottleneck
         if state.params.open:
-            return Termination("infeasible") if state.least_unmet else None
+            return Termination("infeasible") if state.is_short else None
         spare = state.surplus if state.params.slack_side > 0 else 0.0
         if cut.shortfall - spare <= state.absorbed + FINEST_ROOM * state.params.flow_scale:
             return None
@@ -93,10 +93,12 @@ class BestEffortJudge(ConvergenceJudge):
 
     def _room(self, info: ConvergenceInfo) -> float:
         """How much more might be shipped, for all that is proven. Relative, like the tolerance."""
-        rooms = [(info.unmet, self.state.least_unmet or 0.0)] if self.state.params.needs_rays else []
-        if not self.state.params.open:
+        state, rooms = self.state, []
+        if state.params.needs_rays:
+            rooms.append((state.most_served, info.demand.served) if state.most_served is not None else (info.demand.unmet, 0.0))
+        if not state.params.open:
             rooms.append((info.unshipped, max(self._bottleneck.shortfall, self._surplus, 0.0)))
-        room = min(left - least - FINEST_ROOM * max(info.flow_scale, left) for left, least in rooms)
+        room = min(more - less - FINEST_ROOM * max(info.flow_scale, more) for more, less in rooms)
         return max(room, 0.0) / info.shipped
 
     def _ships_most(self, info: ConvergenceInfo, tol: float) -> bool:
@@ -115,7 +117,7 @@ class BestEffortJudge(ConvergenceJudge):
         room = min(self._room(info), 1.0)
         if self._ships_most(info, tol) or (room <= SETTLED * info.error and info.error > tol / SETTLED):
             return None
-        if state.params.needs_rays and state.least_unmet is None:
+        if state.params.needs_rays and state.most_served is None:
             return probe(state, Finding.DEMAND_UNMET)
         price = raised_price(state, info.flow_scale)
         state.price_raises += 1

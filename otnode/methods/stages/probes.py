@@ -14,7 +14,7 @@ from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
 from otnode.methods.aggregate import Aggregate, Max, Sum
 from otnode.methods.checks.rays import PriceRayCheck
-from otnode.methods.checks.stopping import FLOOR, Residuals, Snapshot, measure
+from otnode.methods.checks.stopping import FLOOR, OpenResiduals, Residuals, Snapshot, measure
 from otnode.methods.checks.survey import LAST_RESORT_RATIO
 from otnode.methods.decisions import Continue, Decision, Keep, Probe, StartAgain, Switch
 from otnode.methods.messages import Inconsistent, Reset, Termination
@@ -100,7 +100,8 @@ class LeastUnmetJudge(ProbeJudge):
         is_short = check.broken > negligible
         if check.gap + check.residuals.imbalance > negligible or (is_short and not check.ray.proves(scale)):
             return None
-        state.feasible, state.least_unmet = True, check.broken * is_short
+        assert isinstance(check.residuals.open, OpenResiduals)
+        state.feasible, state.most_served, state.is_short = True, check.residuals.open.served, is_short
         # A closed part's sinks may be free to go short, so this ray need not prove what the first one did.
         is_kept = is_short and (state.params.open or not state.proven)
         return Switch(state.next_stage(Finding.LEAST_UNMET_KNOWN), keep=Keep() if is_kept else None)

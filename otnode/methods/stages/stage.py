@@ -97,7 +97,9 @@ class RootState:
     """The problem in hand is known to have a plan."""
     bounded: bool | None = None
     """None while a ray of flows has not been looked for."""
-    least_unmet: float | None = None
+    most_served: float | None = None
+    """Of the demand, once `least_unmet` has found it."""
+    is_short: bool = False
     probe_penalty: float = 1.0
     best_merit: float = math.inf
     last_imbalance: float = math.inf
