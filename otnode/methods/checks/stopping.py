@@ -199,7 +199,9 @@ class ConvergenceInfo:
         moved = flow_scale - min(found.imbalance, flow_scale / 2) * (params.slack_side > 0)
         misplaced = more.misplaced * stretch / flow_scale if more and params.open else 0.0
         progress = Progress(_capped(found.imbalance / moved), _capped(max(gap / size, misplaced)), found.cost)
-        return cls(progress, flow_scale, shipped, worst, size, slackness, found.unshipped, more or OpenResiduals())
+        return cls(
+            progress, flow_scale, shipped, worst, size, slackness, found.unshipped, more or OpenResiduals()
+        )
 
     @staticmethod
     def gap(found: Residuals, params: SolveParams, slackness: float) -> float:

@@ -20,8 +20,10 @@ LOPSIDED = 20.0
 """Where one side of the supplies is this many times the other, most of it will stay where it is."""
 FAR_BEYOND_BOUNDS = 1e6
 """Supplies this many times the smallest bound may be far more than the arcs can carry."""
-OUTLIER = 1e3
-"""An open part's amounts are taken to be at most this many times their geometric mean."""
+OUTLIER = 100.0
+"""A mean that is this many times the geometric mean is that of a few odd readings."""
+LEAST_PLAUSIBLE, MOST_PLAUSIBLE = 1e-12, 1e9
+"""Beyond these, an amount among others is most likely round-off, or stands for no limit."""
 
 
 @dataclass(frozen=True)
@@ -79,37 +81,42 @@ class ModelSurvey(Aggregate):
     lossy: Max
     nonlinear: Max
     start: SignedMax
-    amounts: Sum
-    """The supplies, and the bounds of offers, bids and charging, that are neither 0 nor endless."""
-    log_amount: SignedSum
-    largest_amount: Max
+    supplies: Sum
+    """Those of a plausible size. The next is over these."""
+    log_supply: SignedSum
+    bounds: Sum
+    """Likewise, of offers, bids and charging."""
+    log_bound: SignedSum
 
     @classmethod
     def of(cls, local: Subproblem, start: int) -> "ModelSurvey":
         cost, devices = local.cost, ~local.on_arc & (local.kind != Kind.LEVEL)
-        amounts = np.abs(np.concatenate([local.supply, local.lower[devices], local.upper[devices]]))
-        amounts = amounts[(amounts > 0) & (amounts < math.inf)]
+        supplies, bounds = (
+            np.log(sizes[(sizes > LEAST_PLAUSIBLE) & (sizes < MOST_PLAUSIBLE)])
+            for sizes in map(np.abs, (local.supply, np.append(local.lower[devices], local.upper[devices])))
+        )
         lossy = bool((local.coefficient + local.mate_coefficient)[local.paired | local.on_arc].any())
         return cls(
             open=lossy or local.periods > 1 or not local.on_arc.all(),
             lossy=lossy,
             nonlinear=cost is not cost.quadratic or bool(cost.quadratic.curvature.any()),
             start=start,
-            amounts=len(amounts),
-            log_amount=np.log(amounts).sum(),
-            largest_amount=amounts.max(initial=0),
+            supplies=len(supplies),
+            log_supply=supplies.sum(),
+            bounds=len(bounds),
+            log_bound=bounds.sum(),
         ).merged()
 
     @property
     def traits(self) -> Traits:
         return Traits(bool(self.open), bool(self.lossy), bool(self.nonlinear))
 
-    @property
-    def usual_amount(self) -> float:
-        """Without the largest, which may be a sensor's fault or stand for no limit."""
-        if self.amounts < 2:
-            return self.largest_amount or 1.0
-        return _geometric_mean(self.log_amount - math.log(self.largest_amount or 1.0), self.amounts - 1)
+    def usual_flow(self, mean: float) -> float:
+        """The mean of the supplies, unless a few odd readings have carried it far from the rest."""
+        usual = _geometric_mean(
+            self.log_supply, self.supplies, _geometric_mean(self.log_bound, self.bounds, mean)
+        )
+        return mean if 1 / OUTLIER < mean / usual < OUTLIER and self.supplies else usual
 
 
 def survey(local: Subproblem, gamma: float, warm: WarmStartSizes | None = None) -> Survey:
@@ -187,6 +194,9 @@ class Scales:
     smaller_side: float
     """The same, or the other if that is 0."""
     mean_flow: float
+    mean_supply: float
+    mean_demand: float
+    """Over all that have either, odd readings included."""
     least_forced: float
     """The smallest flow that a bound forces on an arc, or 0."""
     least_flow: float
@@ -195,6 +205,8 @@ class Scales:
     """Some arc has a negative cost and no capacity."""
     limited: bool
     traits: Traits
+    wild: bool
+    """The supplies and bounds differ so widely that they hardly tell the size of the flows."""
     warm: WarmStartSizes | None
 
     @property
@@ -221,9 +233,14 @@ class Scales:
         moved = (declared if traits.open else min(declared, LOPSIDED * shipped)) + found.forced_flow
         mean_flow = _mean(moved, supplies.terminals + found.forced_arcs, paying_flow)
         if model and traits.open:
-            mean_flow = min(max(mean_flow, model.usual_amount / OUTLIER), OUTLIER * model.usual_amount)
+            mean_flow = model.usual_flow(mean_flow)
         least_cost = found.least_cost if found.costly_arcs and found.least_cost else settings.entropy or 1.0
         least_flow = least_cost / curvature if curvature and found.costly_arcs else 1.0
+        sizes = [
+            size
+            for size in (supplies.supply, supplies.demand, mean_flow, found.least_bound)
+            if 0 < size < HUGE
+        ]
         varies = not shipped or traits.open or shipped > FAR_BEYOND_BOUNDS * found.least_bound
         warm_penalty = _geometric_mean(found.log_warm_penalty, found.warm_nodes)
         return cls(
@@ -242,11 +259,14 @@ class Scales:
             total_supply=shipped,
             smaller_side=shipped or declared,
             mean_flow=mean_flow,
+            mean_supply=_mean(supplies.supply, supplies.terminals, 0.0),
+            mean_demand=_mean(supplies.demand, supplies.terminals, 0.0),
             least_forced=found.least_forced if found.forced_arcs else 0.0,
             least_flow=min(shipped or min(least_flow, 1.0), found.least_bound if varies else HUGE) or 1.0,
             may_be_unbounded=bool(found.may_be_unbounded),
             limited=bool(found.limited),
             traits=traits,
+            wild=max(supplies.supply, supplies.demand, mean_flow) > FAR_BEYOND_BOUNDS * min(sizes),
             warm=WarmStartSizes(
                 warm_penalty,
                 found.warm_price,

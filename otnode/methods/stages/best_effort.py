@@ -95,7 +95,11 @@ class BestEffortJudge(ConvergenceJudge):
         """How much more might be shipped, for all that is proven. Relative, like the tolerance."""
         state, rooms = self.state, []
         if state.params.needs_rays:
-            rooms.append((state.most_served, info.demand.served) if state.most_served is not None else (info.demand.unmet, 0.0))
+            rooms.append(
+                (state.most_served, info.demand.served)
+                if state.most_served is not None
+                else (info.demand.unmet, 0.0)
+            )
         if not state.params.open:
             rooms.append((info.unshipped, max(self._bottleneck.shortfall, self._surplus, 0.0)))
         room = min(more - less - FINEST_ROOM * max(info.flow_scale, more) for more, less in rooms)

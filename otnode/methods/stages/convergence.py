@@ -10,7 +10,7 @@ from otnode.methods.decisions import Continue, Decision, Finish, Polish, Switch
 from otnode.methods.messages import OVERFLOWED, Termination, five_digits
 from otnode.methods.stages.iteration_check import IterationCheck
 from otnode.methods.stages.proving import Prover, after_proof
-from otnode.methods.stages.restarting import restart_after
+from otnode.methods.stages.restarting import rescaled, restart_after
 from otnode.methods.stages.stage import Judge, RootState
 from otnode.methods.stages.stopping_rule import StoppingRule
 from otnode.methods.stages.tolerances import flow_tol, passes
@@ -46,7 +46,9 @@ class ConvergenceJudge(Judge[IterationCheck]):
             return self._accept(Decision(progress=info.progress, keep=keep), info)
         passed, provisional = is_good(info), self._provisional(info)
         if not (passed or provisional) and (
-            change := self._prover.doubt(check, info) or self._change_course(info)
+            change := self._prover.doubt(check, info)
+            or rescaled(state, info, age)
+            or self._change_course(info)
         ):
             return change
 

@@ -33,9 +33,11 @@ def sides_to_search(params: SolveParams) -> tuple[Side, ...]:
 
 def probe(state: RootState, finding: Finding) -> Probe:
     """The problems that are probed have costs near 1, or flows near 1."""
-    scales, of_flows = state.scales, finding is Finding.MAY_BE_UNBOUNDED
+    scales, params = state.scales, state.params
+    fixed = scales.mean_supply * (params.slack_side <= 0) + scales.mean_demand * (params.slack_side >= 0)
+    flow = scales.mean_flow if params.shortage_price else max(scales.mean_flow, fixed)
     state.probe_penalty = safe_penalty(
-        FIRST_PENALTY * (scales.usual_cost if of_flows else 1 / scales.mean_flow)
+        FIRST_PENALTY * (scales.usual_cost if finding is Finding.MAY_BE_UNBOUNDED else 1 / flow)
     )
     return Probe(state.next_stage(finding), state.probe_penalty)
 

@@ -91,6 +91,7 @@ class RootState:
     tie_breaks: int = 0
     bound_test: BoundTest | None = None
     price_raises: int = 0
+    rescalings: int = 0
     proven: bool = False
     """The nodes hold a proof that not everything can be shipped."""
     feasible: bool = False

@@ -24,6 +24,8 @@ class Finding(Enum):
     """More could be shipped than the shortage price pays for."""
     SHORTAGE_OVER = auto()
     """The solve began with the last revision's shortage price, and needs none."""
+    OUT_OF_SCALE = auto()
+    """The flows turn out far from the size that the first penalty was chosen for."""
     NEEDS_WHOLE_UNITS = auto()
     NEEDS_VERTEX = auto()
     PLANS_TIE = auto()
@@ -48,6 +50,7 @@ TRANSITIONS: dict[tuple[StageName, Finding], Target] = {
     **{(stage, Finding.MAY_BE_INFEASIBLE): "elastic" for stage in ITERATIONS},
     **{(stage, Finding.NEEDS_WHOLE_UNITS): "rounding" for stage in ITERATIONS},
     **{(stage, Finding.NEEDS_VERTEX): "vertex" for stage in ITERATIONS},
+    **{(stage, Finding.OUT_OF_SCALE): stage for stage in ITERATIONS},
     ("descent", Finding.BOUNDED): "main",
     ("descent", Finding.UNBOUNDED): "feasible",
     ("elastic", Finding.FEASIBLE): "main",
