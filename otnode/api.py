@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
     track: float | None
     barrier: Barrier | None
     reassign: ReassignRule | None
+    private: bool | None
 
 
 @enough_memory("solving")

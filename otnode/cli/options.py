@@ -118,6 +118,7 @@ class FleetSolverFlags(SolverFlags):
             metavar="RULE",
         ),
     ] = None
+    private: Annotated[bool, daemons("Keep each node's data at that node.", "--private")] = False
 
 
 @dataclass(frozen=True)

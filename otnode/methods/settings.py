@@ -44,6 +44,27 @@ class Settings(Model):
     """While the data keeps moving, publish each plan that passes this looser tolerance."""
     barrier: Barrier = "strict"
     """Under `loose`, a node does not wait for a slow neighbour."""
+    private: bool = unless(False)
+    """A node's data stays with it. `reassign` is then "none"."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _private_reassigns_nothing(cls, keys: Any) -> Any:
+        is_private = isinstance(keys, dict) and keys.get("private") in (True, "true")
+        return {"reassign": "none"} | keys if is_private else keys
+
+    @model_validator(mode="after")
+    def _can_be_private(self) -> Self:
+        if self.private and self.method != "edge":
+            raise ValueError(f"private needs the edge method, since {self.method} passes nodes' data on")
+        if self.private and self.reassign != "none":
+            raise ValueError('private needs reassign = "none", since an heir would have to know the supply')
+        if self.private and self.integer and self.balance == "scale":
+            raise ValueError(
+                "to scale supplies in whole units the root needs every one of them, so with private and "
+                'integer, balance must be "strict", "partial" or "most"'
+            )
+        return self
 
     @model_validator(mode="after")
     def _go_together(self) -> Self:

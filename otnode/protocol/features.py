@@ -13,6 +13,7 @@ _IS_NEEDED: dict[str, Callable[[NodeSpec, Sequence[Arc], Settings], object]] = {
     "storage": lambda node, arcs, settings: node.storage,
     "periods": lambda node, arcs, settings: settings.periods > 1 or node.start,
     "entropy": lambda node, arcs, settings: settings.entropy,
+    "private": lambda node, arcs, settings: settings.private,
 }
 FEATURES = frozenset(_IS_NEEDED)
 """This release has them all."""
@@ -20,5 +21,8 @@ FEATURES = frozenset(_IS_NEEDED)
 
 def needed(node: NodeSpec, arcs: Iterable[Arc], settings: Settings) -> frozenset[str]:
     """What every member of this node's network must have."""
+    if settings.private:
+        # To name more would tell what this node has, and a daemon with `private` has all that came before it.
+        return frozenset({"private"})
     own = list(arcs)
     return frozenset(feature for feature, is_needed in _IS_NEEDED.items() if is_needed(node, own, settings))

@@ -133,6 +133,10 @@ class Record(Model):
     left: bool = False
     """The node said goodbye."""
 
+    def without_data(self) -> "Record":
+        """Under `private` nobody stands in for a node, so its record only tells that it is absent."""
+        return Record(id=self.id, version=self.version, forgotten=self.forgotten, left=self.left)
+
 
 class News(Model):
     """The sender's data, sent as soon as it changes so that it outlives a crash before the next epoch."""
@@ -159,6 +163,14 @@ class Goodbye(Model):
     records: tuple[Record, ...]
 
 
+class PlanTotals(NamedTuple):
+    """What some nodes' plans come to."""
+
+    cost: Finite
+    objective: Finite
+    unmet: Finite
+
+
 class Share(Model):
     """One node's part of the answer to `status`."""
 
@@ -170,6 +182,8 @@ class Share(Model):
     """The node's neighbours that the plan is without."""
     heir_of: tuple[NodeId, ...] = ()
     """The absent nodes of whose supply it has a part."""
+    totals: PlanTotals | None = unless(None)
+    """Under `private`, in an answer's first share: the totals of all its shares, whose plans are blank."""
 
     @model_validator(mode="after")
     def _can_be_passed_on(self) -> Self:
@@ -292,6 +306,7 @@ class Member(NamedTuple):
     since: Count
     """The counter of its first census. Of two daemons with one id, the later must go."""
     supply: Numbers
+    """0 under `private`."""
     takes_from: tuple[NodeId, ...]
 
 

@@ -61,10 +61,12 @@ def balance(
     *,
     is_open: bool = False,
 ) -> Balance:
-    """`others` stands for nodes that are known only by their totals. Whole units allow none."""
+    """`others` stands for nodes that are known only by their totals. Their supplies are never rounded."""
     declared = SupplyTotals.of(given, settings.periods).merged([others.numbers()])
+    # Under `private` nothing is handed on or scaled with whole units, so the supplies are whole already.
+    rounds = settings.integer and not settings.private
     if is_open:
-        assigned = _whole_in_each_period(given, settings.periods) if settings.integer else given
+        assigned = _whole_in_each_period(given, settings.periods) if rounds else given
         return Balance(assigned, declared, slack_side=1 if settings.balance == "partial" else 0)
     supplies = {node: first(value) for node, value in given.items()}
     supply, demand = declared.supply, declared.demand
@@ -74,12 +76,12 @@ def balance(
     if not round_off and settings.balance == "strict":
         return Balance(dict(supplies), declared, complaint=unbalanced(supply, demand))
     if settings.balance == "most" or (settings.balance == "partial" and not round_off):
-        kept = _in_whole_units(supplies, round(supply), round(demand)) if settings.integer else dict(supplies)
-        kept_totals = SupplyTotals.of(kept) if settings.integer else declared
+        kept = _in_whole_units(supplies, round(supply), round(demand)) if rounds else dict(supplies)
+        kept_totals = SupplyTotals.of(kept) if rounds else declared
         if settings.balance == "most":
             return Balance(kept, kept_totals)
         return Balance(kept, kept_totals, slack_side=1 if supply > demand else -1)
-    if settings.integer:
+    if rounds:
         whole = _in_whole_units(supplies, round(smaller), round(smaller))
         return Balance(whole, SupplyTotals.of(whole))
     if round_off:

@@ -12,7 +12,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otnode.methods.aggregate import NOTHING, Aggregate, Max, Nothing, SignedMax, SignedMin, SignedSum, Sum
+from otnode.methods.aggregate import (
+    NOTHING,
+    Aggregate,
+    Max,
+    MaxFromBelow,
+    Nothing,
+    SignedMax,
+    SignedMin,
+    SignedSum,
+    Sum,
+    SumFromBelow,
+)
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import HUGE, Progress, SolveParams
 from otnode.methods.model.arrays import Floats, dot
@@ -57,7 +68,7 @@ class Snapshot:
 class OpenResiduals(Aggregate):
     """What only an open part needs, or one with limits."""
 
-    put_in: Sum = 0.0
+    put_in: SumFromBelow = 0.0
     """By supplies, offers and storage."""
     misplaced: Sum = 0.0
     """Σ room·|d|, with each d relative to the prices round it. So large values cannot hide small ones."""
@@ -79,7 +90,7 @@ class Residuals(Aggregate):
     cost: SignedSum
     size: Sum
     """The objective with every cost taken as positive."""
-    largest_flow: Max
+    largest_flow: MaxFromBelow
     highest_price: SignedMax
     lowest_price: SignedMin
     unshipped: Sum

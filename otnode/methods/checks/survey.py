@@ -5,7 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from otnode.methods.aggregate import Aggregate, Max, Min, SignedMax, SignedSum, Sum
+from otnode.methods.aggregate import (
+    Aggregate,
+    ExactMax,
+    ExactSignedMax,
+    Max,
+    MaxSize,
+    MinSize,
+    SignedSum,
+    Sum,
+    SumOfLogSizes,
+    SumOfSizes,
+)
 from otnode.methods.checks.balance import SupplyTotals
 from otnode.methods.messages import HUGE, ArcBounds
 from otnode.methods.model.subproblem import Kind, Subproblem
@@ -43,34 +54,34 @@ class Survey(Aggregate):
     """Each end counts for half an arc. Costs and bounds are taken without their signs."""
 
     arcs: Sum
-    quadratic: Sum
+    quadratic: SumOfSizes
     costly_arcs: Sum
     """Those whose cost is not zero. The next four are over these."""
-    cost: Sum
-    log_cost: SignedSum
-    least_cost: Min
-    greatest_cost: Max
+    cost: SumOfSizes
+    log_cost: SumOfLogSizes
+    least_cost: MinSize
+    greatest_cost: MaxSize
     costly_nodes: Sum
-    log_cheapest: SignedSum
+    log_cheapest: SumOfLogSizes
     """Of the cheapest costly arc at each node."""
-    dearest_path: Sum
+    dearest_path: SumOfSizes
     """The dearest arc at each node, which together cost more than any path."""
     forced_arcs: Sum
     """Those whose bounds rule out a flow of zero."""
-    forced_flow: Sum
-    least_forced: Min
+    forced_flow: SumOfSizes
+    least_forced: MinSize
     paying_arcs: Sum
     """Those that save money by carrying a bounded amount."""
-    log_paying_flow: SignedSum
-    least_bound: Min
+    log_paying_flow: SumOfLogSizes
+    least_bound: MinSize
     may_be_unbounded: Max
     limited: Max
     warm_nodes: Sum
     log_warm_penalty: SignedSum
-    warm_price: Max
-    warm_flow: Max
-    warm_iterations: Max
-    warm_shortage_price: Max
+    warm_price: MaxSize
+    warm_flow: MaxSize
+    warm_iterations: ExactMax
+    warm_shortage_price: ExactMax
 
 
 @dataclass(frozen=True)
@@ -80,13 +91,13 @@ class ModelSurvey(Aggregate):
     open: Max
     lossy: Max
     nonlinear: Max
-    start: SignedMax
+    start: ExactSignedMax
     supplies: Sum
     """Those of a plausible size. The next is over these."""
-    log_supply: SignedSum
+    log_supply: SumOfLogSizes
     bounds: Sum
     """Likewise, of offers, bids and charging."""
-    log_bound: SignedSum
+    log_bound: SumOfLogSizes
 
     @classmethod
     def of(cls, local: Subproblem, start: int) -> "ModelSurvey":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedSums, Sum
+from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedSums, Sum, SumFromBelow
 from otnode.methods.checks.grid import DecimalPlaces, SnappedResiduals
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import Residuals
@@ -12,8 +12,8 @@ from otnode.methods.checks.stopping import Residuals
 class LocalFindings(Aggregate):
     """What nodes can see by themselves: what is impossible, and what grid their data is on."""
 
-    cannot_send: Sum
-    cannot_receive: Sum
+    cannot_send: SumFromBelow
+    cannot_receive: SumFromBelow
     stuck_nodes: Sum
     places: DecimalPlaces
 

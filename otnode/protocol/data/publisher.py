@@ -34,7 +34,7 @@ class RecordPublisher:
     def record(self, store: NodeStore, counter: int) -> Record:
         setup, links = self._manager.setup, self._manager.links.values()
         self.version = (max(counter, self.version[0]), self.version[1] + 1)
-        return Record(
+        record = Record(
             id=setup.node.id,
             version=self.version,
             supply=store.supply,
@@ -43,6 +43,7 @@ class RecordPublisher:
             neighbours=tuple(sorted(self._met.union(link.id for link in links if link.address))),
             takes_from=setup.takes_from,
         )
+        return record.without_data() if setup.settings.private else record
 
     def send_news(self, store: NodeStore, counter: int, now: float) -> None:
         for link in list(self._owed):

@@ -313,7 +313,11 @@ class NodeStore:
 
     def _restore(self, state: State) -> None:
         self.addresses = dict(state.addresses)
-        self.records = latest(r for r in state.records if r.id != self._id and self._fits_periods(r))
+        # The records may be from before the network became private.
+        saved_records = (
+            map(Record.without_data, state.records) if self._setup.settings.private else state.records
+        )
+        self.records = latest(r for r in saved_records if r.id != self._id and self._fits_periods(r))
         now = self._configured_node
         unmoved = now.model_copy(update={"start": 0})
         then = state.configured_node or unmoved.model_copy(update={"supply": state.configured_supply})

@@ -18,8 +18,10 @@ class CheckRelay:
         tree: Tree,
         data_waiting: Callable[[], bool],
         decide: Callable[[Aggregate, bool, float], Decision],
+        *,
+        private: bool,
     ) -> None:
-        self._tree, self._data_waiting, self._decide = tree, data_waiting, decide
+        self._tree, self._data_waiting, self._decide, self._private = tree, data_waiting, decide, private
         self.own: Aggregate | None = None
         """This node's part of the check in flight, until it is passed up."""
         self.decision: Decision | None = None
@@ -40,6 +42,8 @@ class CheckRelay:
             return []
         below = [self._below[child] for child in tree.children]
         self.own, self._below = None, {}
+        # The root rounds its part too, since its decisions repeat some of the figures.
+        own = own.rounded() if self._private else own
         subtrees = (child.aggregate or () for child in below)
         waiting = self._data_waiting() or any(child.data_waiting for child in below)
         if tree.parent is None:

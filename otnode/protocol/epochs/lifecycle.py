@@ -264,7 +264,7 @@ class Lifecycle:
         self.history.new_epoch()
         links, record = self._links.up(), self.publisher.record(store, self.counter)
         data = self.read(links, now)
-        member = Member(self._id, self._links.incarnation, self._since, store.supply, setup.takes_from)
+        member = Member(self._id, self._links.incarnation, self._since, record.supply, record.takes_from)
         records = [held for held in store.records.values() if held.id not in data.offers]
         rank = rank_of(len(links), self._eccentricity)
         inputs = EpochInput(data, member, records, sorted(setup.features), rank)

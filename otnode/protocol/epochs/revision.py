@@ -49,7 +49,7 @@ class Revision:
         )
         self.arcs = given.reading.arcs_from(params.start)
         self.solver = Solver(local, params, given.settings, given.warm_start)
-        self._relay = CheckRelay(given.tree, given.data_waiting, self._decide)
+        self._relay = CheckRelay(given.tree, given.data_waiting, self._decide, private=given.settings.private)
         self.rounds: Rounds | None = None
         """From `start` on."""
 

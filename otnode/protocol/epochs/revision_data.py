@@ -69,6 +69,8 @@ class RevisionData:
         node = self.own.node
         local, supplies = self.subproblem(self.supply, node.start, settings), {node.id: self.supply}
         sizes, model = survey(local, settings.gamma, warm), ModelSurvey.of(local, node.start)
+        if settings.private:
+            sizes, model = sizes.rounded(), model.rounded()
         totals = SupplyTotals.of({} if listed else supplies, settings.periods)
         digest = hashlib.blake2b(repr([node.id, *self.neighbours]).encode(), digest_size=8).digest()
         data = DataSummary(

@@ -26,12 +26,10 @@ class Root:
         self._planned_for: list[float] | None = None
         """The sizes of the last plan's data, until some revision has given way."""
         shares = reassign(self._members, self._absent, settings.reassign)
-        self._listed = [
-            m.id for m in self._members if settings.integer or m.takes_from or shares[m.id].inherited
-        ]
-        first = self._begin(
-            data, list(shares), NO_SUPPLIES, TreeShape.after_election(len(shares), census.height)
-        )
+        known, others = ([], data.totals) if settings.private else (self._members, NO_SUPPLIES)
+        self._listed = [m.id for m in known if settings.integer or m.takes_from or shares[m.id].inherited]
+        tree = TreeShape.after_election(len(shares), census.height)
+        first = self._begin(data, [member.id for member in known], others, tree)
         doubles = [member.incarnation for member in by_age if seniors[member.id] is not member]
         self.config = EpochConfig(first, census.features, self._absent, doubles)
 
