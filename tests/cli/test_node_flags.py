@@ -12,7 +12,7 @@ def test_the_plain_reader_finds_what_typer_finds_or_leaves_it_to_typer(monkeypat
     app, found, rng, agreed = typer.Typer(), [], random.Random(0), 0
     app.command()(daemon.node)
     monkeypatch.setattr(node_process, "run_node", found.append)
-    for _ in range(150):
+    for _ in range(225):
         arguments, variables = ["--config", "a.toml"] * (rng.random() < 0.9), {}
         for flag in rng.choices(node_flags.FLAGS, k=5):
             text = rng.choice(flag.kind if isinstance(flag.kind, tuple) else TEXTS.get(flag.kind, ["a b=c"]))
