@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-from otnode.formats.digits import Digits
 from otnode.result import Plan
+from otnode.schedule import by_period
 
 SHOWN = {
     "marginal_cost",
@@ -19,36 +19,15 @@ SHOWN = {
 }
 
 
-class Shortfall(NamedTuple):
-    """A node's demand that goes unmet. The amounts are summed over the `periods` in which some does."""
-
-    id: str
-    demand: float
-    unmet: float
-    periods: tuple[int, ...]
-
-
 def fields_of(plan: Plan) -> dict[str, Any]:
     """As a result's node has them. A plan that cannot be acted on shows no amounts."""
     return plan.model_dump(mode="json", include=SHOWN) if plan.usable else {}
 
 
-def unmet_demand(plan: Plan) -> Iterator[tuple[int, float, float]]:
-    """Each period in which the node has a demand, with that demand and what is unmet of it."""
-    assigned, unmet = plan.assigned_by_period or (plan.assigned,), plan.unmet_by_period or (plan.unmet,)
-    for period, (supply, lacking) in enumerate(zip(assigned, unmet, strict=False), plan.start):
-        if supply < 0:
-            yield period, -supply, lacking
-
-
-def shortfall(plan: Plan, digits: Digits) -> Shortfall | None:
-    short = [
-        (period, demand, unmet) for period, demand, unmet in unmet_demand(plan) if digits.quantity(unmet)
-    ]
-    if not short:
-        return None
-    periods, demands, unmets = zip(*short, strict=True)
-    return Shortfall(plan.id, math.fsum(demands), digits.quantity(math.fsum(unmets)), periods)
+def unmet_demand(plan: Plan) -> float:
+    """Over all its periods."""
+    assigned, unmet = (by_period(plan, figure, plan.periods) for figure in ("assigned", "unmet"))
+    return math.fsum(lacking for supply, lacking in zip(assigned, unmet, strict=True) if supply < 0)
 
 
 def schedules(plan: Plan) -> Iterator[tuple[float, ...]]:

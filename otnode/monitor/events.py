@@ -79,8 +79,8 @@ class EventLog:
         self.events.append(Event(self._serial, time.time(), kind, _as_line(text)))
 
     def compare(self, before: NodeView, after: NodeView, now: float) -> None:
-        if before.start != after.start:
-            text = f"node {after.id} moved to period {after.start}"
+        if before.own_start != after.own_start:
+            text = f"node {after.id} moved to period {after.own_start}"
             self._write_or_sum("start", "change", text, after.id, _moves, now)
         elif before.supply != after.supply:
             change = f"from {amount(before.supply)} to {amount(after.supply)}"

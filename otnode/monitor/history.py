@@ -98,8 +98,8 @@ class History:
             curve.mark("left" if node in said_goodbye else "lost", node)
         for node in sorted(set(before.absent) - set(view.absent)):
             curve.mark("back", node)
-        if before.start != view.start:
-            curve.mark("period", str(view.start))
+        if before.own_start != view.own_start:
+            curve.mark("period", str(view.own_start))
         elif before.supply != view.supply:
             curve.mark("supply", view.id)
         for edit in edits(outgoing(before.id, before.flows), outgoing(view.id, view.flows)):

@@ -39,7 +39,7 @@ class ShownPlan:
         order = sorted(keys, key=lambda key: (natural(key[0]), natural(key[1]), key[2]))
         result = assemble(plans, self._settings, order)
         nodes = tuple(n.model_copy(update={"unmet": self.shares[n.id].plan.unmet}) for n in result.nodes)
-        unmet = sum(unmet for plan in plans for _, _, unmet in dispatch.unmet_demand(plan))
+        unmet = sum(map(dispatch.unmet_demand, plans))
         usable = all(plan.usable for plan in plans)
         return result.model_copy(update={"nodes": nodes, "unmet": unmet, "usable": usable})
 
@@ -48,11 +48,9 @@ class ShownPlan:
         return Digits(self.result)
 
     @cached_property
-    def goes_short(self) -> dict[str, dispatch.Shortfall]:
+    def goes_short(self) -> dict[str, highlights.Shortfall]:
         """The worst first."""
-        plans = (self.shares[node].plan for node in sorted(self.shares, key=natural) if self.result.usable)
-        found = (short for plan in plans if (short := dispatch.shortfall(plan, self.digits)))
-        return {short.id: short for short in sorted(found, key=lambda short: -short.unmet)}
+        return {short.node: short for short in highlights.shortfalls(self.result, self.digits)}
 
     @cached_property
     def periods(self) -> range:
@@ -93,8 +91,11 @@ class ShownPlan:
         return heirs
 
     @cached_property
-    def bottleneck(self) -> list[Flow]:
-        return highlights.bottleneck(self.result, self.digits)
+    def bottleneck(self) -> list[tuple[Flow, list[int]]]:
+        """Each arc with the periods in which it is in the way, counting from the plan's first."""
+        steps = highlights.bottleneck_periods(self.result, self.digits)
+        keyed = ((arc, (arc.tail, arc.head, arc.index)) for arc in self.result.flows)
+        return [(arc, steps[key]) for arc, key in keyed if key in steps]
 
     def age_s(self, now: float) -> float | None:
         """Of the oldest data in it."""

@@ -1,7 +1,7 @@
 """How things stand at one moment, as /api/state serves it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from otnode.monitor import dispatch, supplies, wording
@@ -93,10 +93,14 @@ def _periods(plan: ShownPlan | None, names: Mapping[int, str]) -> Fields:
 def _shortage(plan: ShownPlan | None) -> Fields:
     if plan is None:
         return {"goes_short": [], "demand_cut": [], "bottleneck": []}
+    periods = plan.periods
+
+    def when(steps: Iterable[int]) -> Fields:
+        return {"periods": [periods.start + step for step in steps]} if len(periods) > 1 else {}
+
     return {
         "goes_short": [
-            {"id": short.id, "demand": short.demand, "unmet": short.unmet}
-            | ({"periods": short.periods} if len(plan.periods) > 1 else {})
+            {"id": short.node, "demand": short.wanted, "unmet": short.unmet} | when(short.by_step)
             for short in plan.goes_short.values()
         ],
         "demand_cut": [
@@ -104,7 +108,8 @@ def _shortage(plan: ShownPlan | None) -> Fields:
             for share in plan.demand_cut.values()
         ],
         "bottleneck": [
-            arc.model_dump(include={"tail", "head", "index", "capacity"}) for arc in plan.bottleneck
+            arc.model_dump(include={"tail", "head", "index", "capacity"}) | when(steps)
+            for arc, steps in plan.bottleneck
         ],
     }
 
@@ -169,7 +174,7 @@ def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
     return plan.model_dump(include={"assigned", "price", "usable", "imbalance"}) | {
         **dispatch.fields_of(plan),
         "late_by": plan.late_by,
-        "short_in": [period - plan.start for period in short.periods] if short else [],
+        "short_in": list(short.by_step) if short else [],
         "plan_status": plan.status,
         "plan_supply": plan.supply,
         "age_s": share.age_s(now),

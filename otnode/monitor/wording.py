@@ -80,7 +80,7 @@ def _shortage(plan: ShownPlan) -> str:
         return ""
     short = list(plan.goes_short)
     who = nodes_do(short, "goes", "go") if len(short) <= MOST_NAMED else f"{len(short):,} nodes go"
-    periods = {period for each in plan.goes_short.values() for period in each.periods}
+    periods = {period for each in plan.goes_short.values() for period in each.by_step}
     when = f", in {count(len(periods), 'period')}" * (len(plan.periods) > 1)
     return f", and {who} short by {amount(plan.result.unmet)}{' in all' * (len(short) > 1)}{when}"
 

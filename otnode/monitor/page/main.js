@@ -53,7 +53,7 @@ function draw() {
   panels.drawEvents(snapshot);
   panels.drawFlows(snapshot, arcs, selected);
   drawDispatch(snapshot, selected);
-  drawShortage(snapshot);
+  drawShortage(received);
   panels.drawLinks(snapshot, selected);
   joinForm.draw(snapshot);
   drawAllCharts();

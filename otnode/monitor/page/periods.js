@@ -38,8 +38,8 @@ export class PeriodControl {
 export function atPeriod(snapshot, place) {
   const flows = snapshot.flows.map((arc) => arcAt(arc, place));
   const nodes = snapshot.nodes.map((node) => nodeAt(node, place));
-  // The bottleneck and the cut that the monitor names are those of the first period.
-  return { ...snapshot, place, flows, nodes, ...(place ? { bottleneck: [], cut: undefined } : {}) };
+  const bottleneck = snapshot.bottleneck.filter(({ periods }) => periods?.includes(snapshot.start + place) ?? true);
+  return { ...snapshot, place, flows, nodes, bottleneck };
 }
 
 function arcAt(arc, place) {

@@ -30,11 +30,10 @@ export function drawShortage(snapshot) {
   const rows = nodes.slice(0, most).map(({ id, asks, gets, periods }) => [id + when(periods), ...[asks, gets, asks - gets].map((x) => amount(x))]);
   if (nodes.length > most) rows.push([`and ${amount(nodes.length - most)} more`, "", "", ""]);
   fill(byId("goes-short"), rows, () => rows.map((cells) => html("tr", {}, ...cells.map((cell) => html("td", {}, cell)))));
-  const limit = ({ from, to, capacity }) =>
-    `${shorten(from, 24)} → ${shorten(to, 24)} (${capacity === 0 ? "closed" : amount(capacity)})`;
+  const limit = ({ from, to, capacity, periods }) =>
+    `${shorten(from, 24)} → ${shorten(to, 24)}${when(periods) || ` (${capacity === 0 ? "closed" : amount(capacity)})`}`;
   const named = arcs.slice(0, most).map(limit);
   if (arcs.length > most) named.push(`and ${amount(arcs.length - most)} more`);
-  byId("bottleneck").parentElement.hidden = snapshot.periods > 1 && arcs.length === 0;
   if (arcs.length === 0) named.push("none; the supply, or a way to it, is lacking");
   fill(byId("bottleneck"), named, () => named.map((words) => html("span", {}, words)));
 }
