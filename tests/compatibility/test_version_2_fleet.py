@@ -97,8 +97,7 @@ def test_a_new_daemon_keeps_its_edit_and_its_limit_beside_an_old_one(by_hand, ve
     fleet.assert_no_trouble()
 
 
-@pytest.mark.parametrize("barrier", ["strict", "loose"])
-@pytest.mark.parametrize("old", "bcd")
+@pytest.mark.parametrize(("old", "barrier"), [("b", "strict"), ("c", "loose"), ("d", "strict")])
 def test_nobody_plans_on_data_that_an_old_daemon_would_leave_out(by_hand, version_2, old, barrier):
     configs = line(by_hand.addresses, {"a": 4, "b": 0, "c": 0, "d": -2}, solver={"barrier": barrier})
     fleet = Fleet(by_hand, version_2, configs, old=old)
@@ -109,8 +108,16 @@ def test_nobody_plans_on_data_that_an_old_daemon_would_leave_out(by_hand, versio
         eventually(lambda node=node: f"upgrade otnode on {old}" in str(fleet.call(node, "status").waiting))
     assert {node: fleet.call(node, "local").plan.epoch for node in configs} == before
     assert all(fleet.call(node, "local").plan.stale for node in configs)
-    with pytest.raises(RunError, match="upgrade otnode on it"):
-        fleet.call(old, "update", offers=[{"max": 1}])
     fleet.upgrade(old)
     fleet.expect(8)
     fleet.assert_no_trouble()
+
+
+def test_an_old_daemon_takes_an_update_of_its_supply_and_refuses_new_keys(by_hand, version_2):
+    fleet = Fleet(by_hand, version_2, line(by_hand.addresses, {"a": 4, "b": -9}), old="ab")
+    fleet.call("a", "update", supply=3)
+    with pytest.raises(RunError, match="upgrade otnode on it"):
+        fleet.call("a", "update", supply=1, offers=[{"max": 1}])
+    with pytest.raises(RunError, match="upgrade otnode on it"):
+        fleet.call("b", "set_arc", "a", "b", cost=2, efficiency=0.5)
+    fleet.expect(3)

@@ -7,12 +7,18 @@ import traceback
 from collections import Counter
 from contextlib import ExitStack
 
-from tests.simulation.story import play
+from tests.simulation.horizons import ModelStory
+from tests.simulation.story import Story, play
+
+
+def kind_of(seed):
+    """Every third story has the whole model."""
+    return ModelStory if seed % 3 == 2 else Story
 
 
 def attempt(seed):
     try:
-        story = play(seed)
+        story = play(seed, kind=kind_of(seed))
     except Exception as error:
         return seed, "".join(traceback.format_exception_only(error)).strip(), Counter()
     counts = Counter(f"{result.status} parts" for result in story.results)
@@ -30,7 +36,7 @@ def main():
     parser.add_argument("--seed", type=int, help="replay this one and print its story")
     options = parser.parse_args()
     if options.seed is not None:
-        for result in play(options.seed, print).results:
+        for result in play(options.seed, print, kind=kind_of(options.seed)).results:
             print(f"{result.status} at {result.objective:.6g}: {' '.join(node.id for node in result.nodes)}")
         return 0
     seeds, failed, totals = range(options.first, options.first + options.seeds), 0, Counter()

@@ -12,6 +12,7 @@ from otnode.protocol.gather import MAX_OPEN
 from otnode.protocol.links.stream import WINDOW
 from otnode.result import SOLVED, Plan
 from tests import oracle
+from tests.simulation.series import in_period
 
 # Honest nodes cause only these, however their frames are lost, repeated or delayed.
 EVERYDAY_DROPS = {"repeated", "stale"}
@@ -26,7 +27,8 @@ class Published(NamedTuple):
 
     plan: Plan
     node: NodeSpec
-    assigned: float
+    assigned: float | tuple
+    """A list counts from period 0."""
     incarnation: int
     read_at: float
 
@@ -106,13 +108,11 @@ class Inspector:
         assert plan.id not in members, f"{plan.id} published {plan.epoch} twice"
         assert self.limited or plan.status != "unfinished", f"{plan.id} gave up: {plan.reason}"
         assert plan.status != "provisional" or agent.setup.settings.track
-        own = revision.reading.own
-        members[plan.id] = Published(
-            plan, own.node, revision.assignment.supply, agent.incarnation, own.read_at
-        )
+        own, assigned = revision.reading.own, revision.assignment.supply
+        members[plan.id] = Published(plan, own.node, assigned, agent.incarnation, own.read_at)
         self.published[plan.id].append(plan.epoch)
         self._check_reading(members[plan.id])
-        _check_own_share(plan, revision.assignment.supply, agent.setup.settings)
+        _check_own_share(plan, in_period(assigned, plan.start), agent.setup.settings)
         for link in revision.links:
             if link.id in members:
                 theirs = members[link.id].plan

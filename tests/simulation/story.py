@@ -6,18 +6,19 @@ from otnode.errors import InputError
 from otnode.protocol import wire
 from otnode.protocol.data.changes import Forget, SetArc, SetSupply
 from tests.simulation.edits import TERMS
+from tests.simulation.guarantees import Inspector
 from tests.simulation.network import LOST, Network, Weather
 from tests.simulation.truth import Truth
-from tests.simulation.world import MOST_NODES, World
+from tests.simulation.world import World
 
 MOST_TO_FOLLOW = 12
 """Each plan of a stream is a whole solve, and goes to the oracle."""
 STREAM_PATIENCE_S = 600.0
 
 
-def play(seed, narrate=None, max_rounds=None):
+def play(seed, narrate=None, max_rounds=None, kind=None):
     """Raises AssertionError if a guarantee is broken. Returns the finished story."""
-    story = Story(seed, narrate, max_rounds)
+    story = (kind or Story)(seed, narrate, max_rounds)
     story.begin()
     story.strike()
     story.heal()
@@ -26,11 +27,14 @@ def play(seed, narrate=None, max_rounds=None):
 
 
 class Story:
+    kinds = World, Inspector, Truth
+
     def __init__(self, seed, narrate, max_rounds):
         self.chance = chance = random.Random(f"story {seed}")
-        self.world = World(chance, max_rounds)
+        world, inspector, truth = self.kinds
+        self.world = world(chance, max_rounds)
         self.network = Network(seed, self._weather(), keys=chance.random() < 0.5, narrate=narrate)
-        self.truth = Truth(self.network)
+        self.network.inspector, self.truth = inspector(), truth(self.network)
         self.results = []
         self._striking = True
 
@@ -46,16 +50,20 @@ class Story:
         faults = [self.crash, self.crash, self.bounce, self.revive, self.revive, self.leave, self.leave]
         faults += [self.pause, self.cut, self.partition, self.mend, self.change_weather, self.ask, self.ask]
         faults += [self.slow_link, self.stream, self.rolling_outages]
-        changes = [self.join, self.set_supply, self.set_supply, self.set_arc, self.set_arc, self.forget]
-        changes += [self.edit_at_both_ends] * 2
         # Leaving some kinds out of each story makes rare pairs of the others meet more often.
-        kinds = chance.sample(faults, chance.randint(3, 10)) + chance.sample(changes, chance.randint(0, 6))
+        kinds = chance.sample(faults, chance.randint(3, 10)) + chance.sample(
+            self.changes(), chance.randint(0, 6)
+        )
         if chance.random() < 0.3:
             self._wait_for_plans()
         for _ in range(chance.randint(2, 12)):
             self.network.run(self.world.timeout_s * chance.choice([0, 0.01, 0.1, 0.4, 1.5]) * chance.random())
             if awake := self._awake():
                 chance.choice(kinds)(chance.choice(awake))
+
+    def changes(self):
+        changes = [self.join, self.set_supply, self.set_supply, self.set_arc, self.set_arc, self.forget]
+        return changes + [self.edit_at_both_ends] * 2
 
     def heal(self):
         network, chance = self.network, self.chance
@@ -177,7 +185,7 @@ class Story:
         self.network.ask(node)
 
     def join(self, _):
-        if len(self.network.setups) < MOST_NODES:
+        if len(self.network.setups) < self.world.most_nodes:
             self._add(self.world.newcomer(list(self.network.setups)))
 
     def set_supply(self, node):
@@ -253,9 +261,9 @@ class Story:
         return True
 
     def _add(self, setup):
-        arcs = ", ".join(f"{arc.tail}→{arc.head} {arc.cost:g}/{arc.capacity}" for arc in setup.arcs)
+        arcs = ", ".join(f"{arc.tail}→{arc.head} {arc.cost}/{arc.capacity}" for arc in setup.arcs)
         self.network.say(
-            f"{setup.node.id} has supply {setup.node.supply:g}, takes from {list(setup.takes_from)}, "
+            f"{setup.node.id} has supply {setup.node.supply}, takes from {list(setup.takes_from)}, "
             f"lists {list(setup.peers)} and declares {arcs or 'no arcs'}"
         )
         self.truth.add(setup)

@@ -8,7 +8,8 @@ from otnode.methods import outcome, solver
 from otnode.methods.admm.consensus import Consensus
 from otnode.methods.decisions import Finish, GiveWay
 from otnode.protocol.agent import Agent
-from otnode.protocol.data import arcs
+from otnode.protocol.data import arcs, updates
+from otnode.protocol.data.changes import Update
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.describe import Describer
 from otnode.protocol.epochs import root
@@ -19,13 +20,14 @@ from otnode.protocol.links.link import Link
 from otnode.protocol.links.stream import Stream
 from tests.protocol.support import RING, started
 from tests.simulation import test_following as following
+from tests.simulation.horizons import ModelStory
 from tests.simulation.story import Story, play
 
 
 def assert_caught(monkeypatch, symptom, wanted=lambda story: True, **options):
     """Some early seed fails with this symptom, and passes once the damage is undone."""
     for seed in range(1000):
-        story = Story(seed, None, None)
+        story = options.get("kind", Story)(seed, None, None)
         if len(story.world.setups) > 5 or not wanted(story):
             continue
         try:
@@ -180,3 +182,29 @@ def test_it_catches_a_merge_in_which_the_end_with_more_edits_wins_every_term(mon
 def test_it_catches_a_head_that_says_nothing_of_an_edit_that_is_overruled(monkeypatch):
     monkeypatch.setattr(NodeStore, "notices", lambda store: [])
     assert_caught(monkeypatch, "lost in silence")
+
+
+def test_it_catches_a_plan_that_holds_half_of_an_update(monkeypatch):
+    apply = Agent.apply
+
+    def key_by_key(agent, change, now):
+        for part in (
+            [Update(**{k: v}) for k, v in change.given().items()] if isinstance(change, Update) else [change]
+        ):
+            apply(agent, part, now)
+            agent._life.advance(now)
+
+    monkeypatch.setattr(Agent, "apply", key_by_key)
+    assert_caught(monkeypatch, "not of one whole update", kind=ModelStory)
+
+
+@pytest.mark.slow
+@pytest.mark.promise
+def test_it_catches_a_list_that_slides_when_its_node_moves_on(monkeypatch):
+    updated = updates.updated
+
+    def sliding(node, keys):
+        return updated(node.model_copy(update={"start": keys.get("start", node.start)}), keys)
+
+    monkeypatch.setattr(updates, "updated", sliding)
+    assert_caught(monkeypatch, "not of its periods", lambda story: story.world.periods > 1, kind=ModelStory)

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from otnode.problem import Problem
+from otnode.problem import Arc, Problem
 from tests.simulation.edits import EditHistory
 from tests.simulation.guarantees import assert_right
 from tests.simulation.shares import Will, balanced, inherited
@@ -51,14 +51,16 @@ class Truth:
         for peer in setup.peers:
             self._join(setup.node.id, peer)
         for ends in {(arc.tail, arc.head) for arc in setup.arcs}:
-            self.versions[ends][0] = tuple(_terms(a) for a in setup.arcs if (a.tail, a.head) == ends)
+            self.versions[ends][0] = tuple(
+                self._terms(a, setup.node.start) for a in setup.arcs if (a.tail, a.head) == ends
+            )
 
     def started(self, node, *, keep_state):
         setup = self._network.setups[node]
         if not keep_state:
             self.edits.forgot_state(node)
             self._follows_on[node] = node not in self.supplies
-            self.supplies[node], self._dials[node] = setup.node.supply, set(setup.peers)
+            self.supplies[node], self._dials[node] = self._configured_supply(setup), set(setup.peers)
             for ends, editors in self._editors.items():
                 if node in editors:
                     editors.add(None)
@@ -91,7 +93,7 @@ class Truth:
         if change.address:
             self._join(node, change.address)
             self._dials[node].add(change.address)
-        self.versions[ends].append(() if change.remove else ((change.cost, change.capacity),))
+        self.versions[ends].append(() if change.remove else (self._terms(change, self.start_of(node)),))
         self._last_word.pop(ends, None)
         # An edit beats all that its node knew of. One made blindly at the other end may beat it.
         if in_step or self._editors[ends] <= {node}:
@@ -115,6 +117,15 @@ class Truth:
             self._check_part(part, result)
             results.append(result)
         return results
+
+    def start_of(self, node):
+        return 0
+
+    def _configured_supply(self, setup):
+        return setup.node.supply
+
+    def _terms(self, arc, start):
+        return arc.cost, arc.capacity
 
     def _join(self, first, second):
         self.near[first].add(second)
@@ -219,7 +230,7 @@ class Truth:
     def _arcs(self, part, result):
         used = defaultdict(tuple)
         for flow in sorted(result.flows, key=lambda flow: flow.index):
-            used[flow.tail, flow.head] += (_terms(flow),)
+            used[flow.tail, flow.head] += (self._terms(Arc(**flow.terms()), result.start),)
         joined = [(a, b) for a in part for b in part if a == b or (b in self.near[a] and self._linked(a, b))]
         assert used.keys() <= set(joined), "the plan uses an arc that has no link"
         for ends in joined:
@@ -232,9 +243,5 @@ class Truth:
         return [
             {"from": tail, "to": head, "cost": cost, "capacity": capacity}
             for tail, head in joined
-            for cost, capacity in used[tail, head]
+            for cost, capacity, *_ in used[tail, head]
         ]
-
-
-def _terms(arc):
-    return arc.cost, arc.capacity

@@ -6,34 +6,19 @@ from otnode.methods.settings import Settings
 from otnode.problem import Arc, NodeSpec
 from otnode.protocol.setup import Setup
 
-FEWEST_NODES, MOST_NODES = 3, 30
+FEWEST_NODES = 3
 MOST_FOR_CONSENSUS = 10
 """On more nodes it takes thousands of rounds, and one seed would cost as much as a hundred."""
 DEFAULT_TOL_SHARE = 0.25
 
 
 class World:
+    most_nodes = 30
+
     def __init__(self, chance, max_rounds=None):
         self._chance = chance
-        size = int(math.exp(chance.uniform(math.log(FEWEST_NODES), math.log(MOST_NODES + 1))))
-        # A protocol fault shows at any tolerance, so most of the large and slow get one of fewer rounds.
-        method = "consensus" if chance.random() < 1.5 / size and size <= MOST_FOR_CONSENSUS else "edge"
-        effort = size * (3 if method == "consensus" else 1)
-        track = chance.choice([None, None, None, 0.05])
-        gamma = chance.choice([0, 0, 0.2, 1])
-        self.settings = Settings(
-            method=method,
-            gamma=gamma,
-            tol=1e-6
-            if effort <= 6 or chance.random() < DEFAULT_TOL_SHARE
-            else chance.choice([1e-4, 1e-3, 1e-2]),
-            balance=chance.choice(["scale"] * 5 + ["partial"] * 2 + ["most"] * 2 + ["strict"]),
-            reassign=chance.choice(["neighbours"] * 7 + ["leave", "named"] + ["none"]),
-            max_rounds=max_rounds,
-            track=track,
-            exact=not (track or gamma) and effort <= 12 and chance.random() < 0.2,
-            barrier="loose" if method == "edge" and chance.random() < 0.15 else "strict",
-        )
+        size = int(math.exp(chance.uniform(math.log(FEWEST_NODES), math.log(self.most_nodes + 1))))
+        self.settings = self._settings(size, max_rounds)
         self.timeout_s = chance.choice([1.0, 2.0, 5.0])
         self._capped, self._one_sided = chance.choice([0, 0, 0.3]), chance.choice([0, 0, 0.5, 1])
         self._spare_ids = [f"n{number}" for number in chance.sample(range(100), 100)]
@@ -54,6 +39,33 @@ class World:
         arcs = [arc for peer in peers for arc in self._arcs(node, peer)]
         return self._setup(node, self.supply(), arcs, peers, tuple(donors))
 
+    def _settings(self, size, max_rounds):
+        chance = self._chance
+        # A protocol fault shows at any tolerance, so most of the large and slow get one of fewer rounds.
+        method = "consensus" if chance.random() < 1.5 / size and size <= MOST_FOR_CONSENSUS else "edge"
+        effort = size * (3 if method == "consensus" else 1)
+        track = chance.choice([None, None, None, 0.05])
+        gamma = chance.choice([0, 0, 0.2, 1])
+        return Settings(
+            method=method,
+            gamma=gamma,
+            tol=1e-6
+            if effort <= 6 or chance.random() < DEFAULT_TOL_SHARE
+            else chance.choice([1e-4, 1e-3, 1e-2]),
+            balance=chance.choice(["scale"] * 5 + ["partial"] * 2 + ["most"] * 2 + ["strict"]),
+            reassign=chance.choice(["neighbours"] * 7 + ["leave", "named"] + ["none"]),
+            max_rounds=max_rounds,
+            track=track,
+            exact=not (track or gamma) and effort <= 12 and chance.random() < 0.2,
+            barrier="loose" if method == "edge" and chance.random() < 0.15 else "strict",
+        )
+
+    def _first_supplies(self, count):
+        supplies = [self.supply() if self._chance.random() < 0.7 else 0.0 for _ in range(count)]
+        if self._chance.random() < 0.8:
+            supplies[0] -= sum(supplies)
+        return supplies
+
     def _first_setups(self, ids):
         chance = self._chance
         # Early nodes become hubs, which keeps the larger networks shallow.
@@ -71,9 +83,7 @@ class World:
             if chance.random() >= self._one_sided:
                 peers[second].append(first)
                 arcs[second] += between
-        supplies = [self.supply() if chance.random() < 0.7 else 0.0 for _ in ids]
-        if chance.random() < 0.8:
-            supplies[0] -= sum(supplies)
+        supplies = self._first_supplies(len(ids))
         return [self._setup(n, supply, arcs[n], peers[n]) for n, supply in zip(ids, supplies, strict=True)]
 
     def _arcs(self, first, second):
