@@ -50,7 +50,7 @@ FLAGS = (
     Flag("peer_timeout_s", float, "SECONDS", "Network", "Silence that ends a link."),
     Flag("start_timeout_s", float, "SECONDS", "Network", "How long to wait for peers at the start."),
     Flag("metered", bool, None, "Network", "Keep idle links nearly silent, for paid traffic."),
-    _choice("method", "edge|consensus", "Solver", "The iteration."),
+    _choice("method", "edge|consensus|central", "Solver", "How the plan is found."),
     Flag("gamma", float, "NUMBER", "Solver", "Weight of the quadratic term."),
     Flag("entropy", float, "NUMBER", "Solver", "Weight of the entropic term."),
     Flag("periods", int, "N", "Solver", "How many periods a plan covers."),

@@ -55,8 +55,8 @@ class SolverFlags:
     """Each is a keyword of `otnode.solve`."""
 
     method: Annotated[
-        Literal["edge", "consensus"] | None,
-        _solver("The iteration. Default: edge.", metavar="edge|consensus"),
+        Literal["edge", "consensus", "central"] | None,
+        _solver("edge (default), consensus, or central, which gathers all for HiGHS.", metavar="NAME"),
     ] = None
     gamma: Annotated[
         float | None, _solver("Weight of the quadratic term. Default: the file's, or 0.", metavar="WEIGHT")

@@ -147,6 +147,10 @@ class Coordinator:
         return decision
 
     @property
+    def state(self) -> RootState:
+        return self._state
+
+    @property
     def loose(self) -> bool:
         """Whether the check in flight was taken under the loose barrier."""
         return self._state.params.loose and issubclass(STAGES[self._state.stage], Iteration)

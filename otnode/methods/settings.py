@@ -8,7 +8,7 @@ from otnode.errors import first_fault
 from otnode.fields import Periods, unless
 from otnode.problem import Model, NonNegative, Problem, check_terms, keys_of
 
-MethodName = Literal["edge", "consensus"]
+MethodName = Literal["edge", "consensus", "central"]
 BalanceRule = Literal["strict", "scale", "partial", "most"]
 ReassignRule = Literal["neighbours", "leave", "named", "none"]
 Barrier = Literal["strict", "loose"]
@@ -82,7 +82,7 @@ class Settings(Model):
             raise ValueError(
                 'stop = "residual" measures one synchronous round, so it needs the strict barrier'
             )
-        if self.barrier == "loose" and self.method != "edge":
+        if self.barrier == "loose" and self.method == "consensus":
             raise ValueError(f"the loose barrier needs the edge method, not {self.method}")
         return self
 

@@ -19,7 +19,7 @@ def first_price(scales: Scales, settings: Settings, height: int) -> float:
     """Twice what a typical path across the network costs, from a dear offer in an open part."""
     arc, offer = scales.usual_cost, min(scales.greatest_cost, scales.big_cost) * scales.traits.open
     curvature = settings.gamma + scales.mean_quadratic
-    return _one_digit(2 * (height + 1) * (arc + curvature * scales.mean_flow) + 2 * offer)
+    return one_digit(2 * (height + 1) * (arc + curvature * scales.mean_flow) + 2 * offer)
 
 
 def sufficient_price(state: RootState, flow_scale: float) -> float:
@@ -35,10 +35,10 @@ def sufficient_price(state: RootState, flow_scale: float) -> float:
 
 def raised_price(state: RootState, flow_scale: float) -> float:
     raised = state.params.shortage_price * RAISE ** (state.price_raises + 1)
-    return _one_digit(min(raised, sufficient_price(state, flow_scale)))
+    return one_digit(min(raised, sufficient_price(state, flow_scale)))
 
 
-def _one_digit(price: float) -> float:
+def one_digit(price: float) -> float:
     """Rounded up, so that it lies on the costs' grid and the order of a tree's sums does not reach it."""
     price = min(max(price, 1 / GREATEST_PENALTY), GREATEST_PENALTY)
     digit, exponent = f"{price:.5e}".split("e")

@@ -92,6 +92,10 @@ class Exchange:
         self._far = {1: _mates(groups, links), 2: links}
         self._spans = {1: _spans(self.ends), 2: _spans(len(group.links) for group in groups)}
 
+    @property
+    def mates(self) -> Places:
+        return self._far[1]
+
     def swap(self, sent: Iterable[Blocks]) -> list[Blocks]:
         """From each group's blocks to its mates'. Each is let go of as soon as it is read."""
         arrived: Blocks = []
