@@ -1,6 +1,7 @@
 """`run` and `solve`."""
 
 import signal
+import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, nullcontext
 from functools import partial
@@ -15,7 +16,31 @@ from otnode.errors import enough_memory
 
 if TYPE_CHECKING:
     from otnode.cli.printing import Outputs
+    from otnode.methods.messages import Progress
     from otnode.problem import Problem
+
+SLOW_S = 10.0
+"""By then someone who waits would like to know of a faster way."""
+
+
+class _Advice:
+    """Points to `central`, once. With entropy that would be no faster, since HiGHS cannot take it."""
+
+    def __init__(self, *, wanted: bool) -> None:
+        self._wanted, self._began_at = wanted, time.monotonic()
+
+    def watching(self, show: Callable[[int, "Progress"], None]) -> Callable[[int, "Progress"], None]:
+        def on_progress(rounds: int, progress: "Progress") -> None:
+            show(rounds, progress)
+            if time.monotonic() - self._began_at > SLOW_S:
+                self.give("edge is taking a while.")
+
+        return on_progress
+
+    def give(self, why: str) -> None:
+        if self._wanted:
+            self._wanted = False
+            _tell([f"{why} --method central solves with HiGHS, which is often much faster."])
 
 
 def solve(flags: o.SolverFlags, source: o.ProblemFlags, wanted: o.OutputFlags) -> None:
@@ -29,8 +54,11 @@ def solve(flags: o.SolverFlags, source: o.ProblemFlags, wanted: o.OutputFlags) -
     outputs, solver = _outputs(wanted, source), flags.given()
     problem, lines = _checked_problem(source, solver)
     _tell(lines)
+    advice = _Advice(wanted=flags.method in (None, "edge") and not (flags.entropy or problem.entropy))
     with progress_line("solving") as show:
-        result = api.solve(problem, trace=outputs.need_trace, on_progress=show, **solver)
+        result = api.solve(problem, trace=outputs.need_trace, on_progress=advice.watching(show), **solver)
+    if result.status == "unfinished":
+        advice.give("edge did not finish.")
     with enough_memory("writing the result"):
         outputs.deliver(problem, result)
     raise typer.Exit(result.exit_code)

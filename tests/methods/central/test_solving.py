@@ -32,7 +32,12 @@ SHARED = {
 def iterated(monkeypatch):
     """Has an entry for each part that was left to `edge`."""
     calls, run = [], part._run
-    monkeypatch.setattr(part, "_run", lambda *given: calls.append(given) or run(*given))
+
+    def counted(groups, coordinator, settings, watch):
+        calls.extend([groups] * (settings.method == "central"))
+        return run(groups, coordinator, settings, watch)
+
+    monkeypatch.setattr(part, "_run", counted)
     return calls
 
 
