@@ -52,6 +52,12 @@ def test_exit_codes(arguments, code, words):
     assert words in done.stdout
 
 
+def test_an_unfinished_solve_suggests_central_which_then_finishes():
+    assert "--method central" in otnode("solve", "--max-rounds", "12").stderr
+    done = otnode("solve", "--max-rounds", "12", "--method", "central")
+    assert (done.returncode, done.stderr) == (0, f"{EXAMPLE_NOTE}\n")
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
