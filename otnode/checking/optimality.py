@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from otnode.checking.columns import Column, Key, Prices, Row
+from otnode.checking.columns import HALVINGS, Column, Key, Prices, Row
 from otnode.checking.cycles import negative_cycle
 from otnode.checking.feasibility import FLOOR, PlannedPart
 from otnode.checking.multipliers import Hinge, best_multipliers
@@ -25,6 +25,8 @@ MOST_PRICE_NOISE = 2e-9
 """But by no more than this share of an ordinary cost, or huge prices would prove anything."""
 SECANT_STEPS = tuple(4.0**-power for power in range(12))
 """The shares of its room over which a curved cost's slope is taken, in the search for multipliers."""
+POLISHING_PASSES = 3
+"""Limits that share arcs move each other's multipliers."""
 OUTSIDE = Row("outside the network", in_store=True)
 """Where offers come from and bids go to, so that an offer, a path and a bid make a cycle."""
 
@@ -50,6 +52,32 @@ class _Pricing:
         hinges = [hinge for key in limited for hinge in self._hinges(key)]
         self.multipliers = best_multipliers(limits, self.slacks, hinges)
         self._limit_costs = plan.part.limit_costs(self.multipliers)
+
+    def terms(self, by_rows: float) -> tuple[dict[Key, tuple[float, float]], float]:
+        """Each column's saving, and the whole gap."""
+        plan = self.plan
+        # No path needs to carry more than is shipped. Only a cycle can, and those are looked for apart.
+        savings = {key: self.saving(key, plan.scale) for key in plan.part.columns}
+        by_limits = (
+            multiplier * (slack or min(limit.bound - limit.load(plan.amounts), 0.0))
+            for limit, multiplier, slack in zip(plan.part.limits, self.multipliers, self.slacks, strict=True)
+        )
+        return savings, math.fsum([*(saved for saved, _ in savings.values()), *by_limits, by_rows])
+
+    def polish_multipliers(self) -> None:
+        """Make the gap itself least in each multiplier in turn. The first search only nears a curved cost."""
+        for place, limit in enumerate(self.plan.part.limits):
+            found = self.multipliers[place]
+            others = {key: self._limit_costs[key] - found * weight for key, weight in limit.weights.items()}
+            low, high = 0.0, 2 * found + self.ordinary_cost / limit.unit
+            for _ in range(HALVINGS):
+                self.multipliers[place] = middle = (low + high) / 2
+                self._limit_costs |= {key: others[key] + middle * w for key, w in limit.weights.items()}
+                # The gap falls as the multiplier rises for as long as the best changes would break the limit.
+                added = math.fsum(
+                    w * self.saving(key, self.plan.scale)[1] for key, w in limit.weights.items()
+                )
+                low, high = (middle, high) if added > self.slacks[place] else (low, middle)
 
     def saving(self, key: Key, reach: float) -> tuple[float, float]:
         """The most that a change of up to `reach` could save, and that change."""
@@ -92,19 +120,18 @@ class _Pricing:
 def prove_optimal(plan: PlannedPart, prices: Prices, leeway: float = 0.0) -> Proof:
     """With a `leeway` of 1, prove that each flow is within one unit of an optimum, as a rounded plan's is."""
     part, amounts, pricing = plan.part, plan.amounts, _Pricing(plan, prices, leeway)
-    # No path needs to carry more than is shipped. Only a cycle can, and those are looked for below.
-    savings = {key: pricing.saving(key, plan.scale) for key in part.columns}
-    by_limits = math.fsum(
-        multiplier * (slack or min(limit.bound - limit.load(amounts), 0.0))
-        for limit, multiplier, slack in zip(part.limits, pricing.multipliers, pricing.slacks, strict=True)
-    )
-    gap = math.fsum([*(saved for saved, _ in savings.values()), by_limits, _row_terms(plan, prices)])
     costs = (
         abs(cost) for c in part.columns.values() for cost in (c.cost, c.entropy, *(y for _, y in c.curve))
     )
     least_cost = min(filter(None, costs), default=1.0)
     size = part.size(amounts) + FLOOR * max(plan.scale, plan.least_flow) * least_cost
     allowed = plan.standard.allowed * size
+    by_rows = _row_terms(plan, prices)
+    savings, gap = pricing.terms(by_rows)
+    for _ in range(POLISHING_PASSES if part.limits else 0):
+        if gap > allowed:
+            pricing.polish_multipliers()
+            savings, gap = pricing.terms(by_rows)
     if abs(gap) > allowed:
         return Proof(abs(gap) / size, [_why_not(plan, gap, savings)])
     return Proof(abs(gap) / size, _wide_cycle(plan, allowed) or _lesser_amounts(pricing))

@@ -45,7 +45,8 @@ def test_keys_together_in_awkward_units(seed):
     assert_right(random_model(seed), "strict", *AWKWARD_UNITS[seed % len(AWKWARD_UNITS)])
 
 
-@pytest.mark.parametrize("seed", range(100, 140))
+# 344 has a limit over arcs with entropy, whose multiplier is hard for the checker to find.
+@pytest.mark.parametrize("seed", [*range(100, 140), 344])
 def test_shortages_and_endless_gains_under_every_rule(seed):
     document = random_model(seed, sound=False)
     assert_right(document, RULES[seed % len(RULES)], *AWKWARD_UNITS[seed % len(AWKWARD_UNITS)])
