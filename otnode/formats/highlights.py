@@ -16,6 +16,8 @@ MOST_CANDIDATES = 40
 """Each takes a search of the network to find what it would really save."""
 RAY_NOISE = 1e-4
 """A ray of prices comes from an iteration, so a difference below this share of its largest means nothing."""
+OUTSIDE = ""
+"""No node has this id."""
 ArcEnds = tuple[str | None, str | None, int]
 Ways = defaultdict[str, list[tuple[str, float]]]
 
@@ -143,13 +145,10 @@ def upgrades(result: Result, digits: Digits) -> list[tuple[Flow, float]]:
         (arc, -(arc.reduced_cost or 0.0)) for arc in result.flows if arc.capacity and is_full(arc, digits)
     ]
     savings = sorted((pair for pair in full if pair[1] > 0), key=lambda pair: -pair[1])[:MOST_CANDIDATES]
-    # Where nodes may keep some supply, or have devices, the extra unit has ways back that no arc shows.
-    if (
-        savings
-        and not schedule.is_open(result)
-        and all(digits.assigned(node) == node.supply for node in result.nodes)
-    ):
+    # Where nodes may keep some supply, the extra unit has ways back that the arcs do not show.
+    if savings and all(digits.assigned(node) == node.supply for node in result.nodes):
         ways = _ways_with_room(result, digits)
+        _add_ways_outside(ways, result, digits)
         savings = [(arc, most - _detour(ways, arc, most)) for arc, most in savings]
     rounded = [(arc, digits.per_unit(saving, arc.cost)) for arc, saving in savings]
     return sorted((pair for pair in rounded if pair[1] > 0), key=lambda pair: -pair[1])[:MOST_UPGRADES]
@@ -165,6 +164,21 @@ def _ways_with_room(result: Result, digits: Digits) -> Ways:
         if digits.flow(arc) > arc.lower:
             ways[arc.head].append((arc.tail, max(-slope, 0.0)))
     return ways
+
+
+def _add_ways_outside(ways: Ways, result: Result, digits: Digits) -> None:
+    """A unit can also leave the network at one node and enter at another, by their devices."""
+    for node in result.nodes:
+        curvatures = [each.terms.quadratic for each in (*node.offers, *node.bids)]
+        for series, curvature in zip(schedule.device_series(node), curvatures, strict=False):
+            tail, head, amount = series.tail or OUTSIDE, series.head or OUTSIDE, digits.amount(series, 0)
+            slope = series.costs[0] + curvature * amount + (node.price if series.head else -node.price)
+            ways[tail] += [(head, max(slope, 0.0))] * (amount != series.uppers[0])
+            ways[head] += [(tail, max(-slope, 0.0))] * (amount > series.lowers[0])
+        if node.storage:
+            # Taken to be free, which leaves the saving a bound.
+            ways[node.id].append((OUTSIDE, 0.0))
+            ways[OUTSIDE].append((node.id, 0.0))
 
 
 def _detour(ways: Ways, arc: Flow, most: float) -> float:

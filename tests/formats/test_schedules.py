@@ -12,7 +12,7 @@ from otnode.cli.printing import print_plan, print_result
 from otnode.formats.plot import write_plot
 from otnode.formats.writing import result_csv, write_result, write_trace
 from otnode.result import PriceRay, TracePoint
-from tests.checking.support import by_oracle
+from tests.checking.support import by_oracle, changed
 from tests.random_models import random_model_problem
 
 
@@ -167,4 +167,17 @@ def test_a_traces_measures_come_after_the_columns_that_programs_know(tmp_path):
     assert (tmp_path / "trace.csv").read_text().splitlines() == [
         "epoch,round,error,cost,norm:a,objective,imbalance,gap,time_s",
         "1,1,2.0,3.0,4.0,5.0,,0.5,0.25",
+    ]
+
+
+def test_an_arc_worth_enlarging_saves_only_what_the_offers_behind_it_allow(printed):
+    nodes = [{"id": id_, "offers": [{"cost": cost}]} for id_, cost in (("cheap", 1), ("dear", 4))]
+    arcs = [{"from": node["id"], "to": "town", "cost": 0, "capacity": 5} for node in nodes]
+    result = by_oracle(Problem(nodes=[*nodes, {"id": "town", "supply": -10}], arcs=arcs))
+    # Both arcs are full, so any marginal cost from 4 up proves the plan.
+    result = changed(result, "nodes", 2, price=-60, marginal_cost=60, marginal_costs=None)
+    result = changed(changed(result, "flows", 0, reduced_cost=-59), "flows", 1, reduced_cost=-56)
+    assert printed(print_result, result, False)[-3:-1] == [
+        "worth enlarging capacity saves per unit",
+        "cheap → town 5 3",
     ]
