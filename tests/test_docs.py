@@ -12,7 +12,17 @@ from tests.manual import run_page
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 QUICK = ("nodes", "workbooks", "no-plan")
-LONG = ("tutorial", "live-data", "slow-links", "commands", "results", "fault-tests", "python", "security")
+LONG = (
+    "tutorial",
+    "modelling",
+    "live-data",
+    "slow-links",
+    "commands",
+    "results",
+    "fault-tests",
+    "python",
+    "security",
+)
 RUNNABLE = [
     "README.md",
     *(f"docs/{name}.md" for name in QUICK),
