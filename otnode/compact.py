@@ -44,6 +44,12 @@ def trusted_maker(model: type[Made]) -> Callable[..., Made]:
     return make
 
 
+def trusted_keyword_maker(model: type[Made]) -> Callable[..., Made]:
+    """As `trusted_maker`, but from keywords. A field that is left out has its default."""
+    make, defaults = trusted_maker(model), {name: field.default for name, field in model.model_fields.items()}
+    return lambda **fields: make(*(defaults | fields).values())
+
+
 @cache
 def _malloc_trim() -> Callable[[int], int] | None:
     return getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None

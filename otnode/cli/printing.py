@@ -120,7 +120,7 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
         print_json(result.to_dict() | (extra or {}))
         if result.exit_code and result.message:
             note(f"{result.status}: {result.message}")
-        for warning in result.warnings:
+        for warning in (each for each in result.warnings if each != result.message):
             note(f"otnode: warning: {warning}")
         return
     result_tables.print_tables(result)
@@ -134,7 +134,7 @@ def _closing_lines(result: Result) -> list[str]:
         summary(result),
         *(f"  node {reason}" for reason in result.waiting or ()),
         *[behind] * bool(result.behind),
-        *(f"  warning: {warning}" for warning in result.warnings),
+        *(f"  warning: {warning}" for warning in result.warnings if warning != result.message),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from otnode.compact import trusted_maker
 from otnode.methods.results import explaining
 from otnode.methods.results.cuts import cut_of
 from otnode.methods.results.plans import without_flows
@@ -21,6 +22,7 @@ WORST_FIRST: tuple[Status, ...] = (
     "optimal",
 )
 NO_PLAN: tuple[Status, ...] = ("unbalanced", "infeasible", "unbounded")
+_trusted_node = trusted_maker(NodeResult)
 
 
 def assemble(parts: Sequence[Plan], settings: Settings, order: Iterable[ArcKey] | None = None) -> Result:
@@ -68,9 +70,7 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Iterable[ArcKey] 
         stale=any(plan.stale for plan in parts),
         usable=usable,
         unmet=clean_sum([unmet for plan in parts for unmet in explaining.unmet_demand(plan)]),
-        nodes=tuple(
-            NodeResult(**{name: getattr(p, name) for name in NodeResult.model_fields}) for p in parts
-        ),
+        nodes=tuple(_trusted_node(*(getattr(p, name) for name in NodeResult.model_fields)) for p in parts),
         flows=tuple(flows),
         cut=cut,
         cycle=cycle or None,

@@ -63,9 +63,9 @@ def outcome_of(
         termination, in_cut = proof
     if not usable and termination.status != "unfinished":
         plan = None
-    # A member of an earlier release would not cancel at its end.
-    if plan and usable and params.traits:
-        plan = plan.with_flows(cancelled(local, plan.snapshot.flows, plan.snapshot.cancellable))
+    # A member of an earlier release would not cancel at its end. Under limits each check has done so.
+    if plan and usable and params.traits and (not params.limited or state.settings.integer):
+        plan = plan.with_flows(cancelled(local, plan.snapshot.flows))
     flows = plan.snapshot.flows if plan else np.zeros(len(local.row))
     may_keep = (supply * params.slack_side > 0) & (plan is not None and not proof)
     if not plan and termination.side:

@@ -6,7 +6,7 @@ import numpy as np
 
 from otnode.methods.central.highs import NotSolved
 from otnode.methods.central.programmes import Optimiser
-from otnode.methods.checks.counterflow import allowances
+from otnode.methods.checks.counterflow import cancelled, floors
 from otnode.methods.checks.grid import DecimalPlaces, measure_snapped, snapped
 from otnode.methods.checks.stopping import ConvergenceInfo, Snapshot, measure
 from otnode.methods.decisions import Keep
@@ -38,9 +38,10 @@ def accept(plan: Snapshot, state: NodeState, root: RootState, optimiser: Optimis
         if np.abs(kept.snapshot.flows - before).max(initial=0) > MARGIN:
             termination = Termination("rounded", NOT_AN_OPTIMUM)
     if local.limits:
-        own = allowances(local, kept.snapshot.flows)
-        cancellable = np.minimum(own, own[optimiser.mates(local)])
-        kept = replace(kept, snapshot=replace(kept.snapshot, cancellable=cancellable))
+        own = floors(local, kept.snapshot.flows)
+        kept = kept.with_flows(
+            cancelled(local, kept.snapshot.flows, np.maximum(own, own[optimiser.mates(local)]))
+        )
     state.best = kept
     return termination
 

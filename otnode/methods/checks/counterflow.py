@@ -16,8 +16,8 @@ SAME_COST = 1e-14
 """Relative. 0.1 + 0.2 one way and −0.3 the other cost nothing."""
 
 
-def allowances(local: Subproblem, flows: Floats) -> Floats:
-    """By end, how much may be cancelled on its link without breaking a limit of its own node."""
+def floors(local: Subproblem, flows: Floats) -> Floats:
+    """By end, how far these flows may be cancelled without breaking a limit of the end's own node."""
     allowed = np.full(len(flows), NO_LIMIT)
     for row, limit in local.limits.items():
         ends = local.ends_of(row)
@@ -32,22 +32,22 @@ def allowances(local: Subproblem, flows: Floats) -> Floats:
             harmful = [(on, -sum(both)) for on, both in zip(links, least, strict=True) if sum(both) < 0]
             for on, rise in harmful:
                 allowed[ends][on] = np.minimum(allowed[ends][on], spare / rise / len(harmful))
-    return allowed
+    return flows - allowed
 
 
-def cancelled(local: Subproblem, flows: Floats, allowed: Floats | None) -> Floats:
+def cancelled(local: Subproblem, flows: Floats, floor: Floats | None = None) -> Floats:
     flows, lossless = flows.copy(), local.coefficient + local.mate_coefficient == 0
     periods = np.arange(local.periods)[:, None]
     group = (local.link + len(local.links) * periods).ravel()
-    left = np.full(len(flows), NO_LIMIT) if allowed is None else allowed.copy()
+    left = np.full(len(flows), NO_LIMIT) if floor is None else flows - floor
     while True:
         able = local.on_link & lossless & (flows > np.maximum(local.lower, 0)) & (left > 0)
         out, back = _dearest_pairs(local, flows, group, np.flatnonzero(able))
-        floors = np.maximum(local.lower[out], 0), np.maximum(local.lower[back], 0)
-        amount = np.minimum(np.minimum(flows[out] - floors[0], flows[back] - floors[1]), left[out])
+        bounds = np.maximum(local.lower[out], 0), np.maximum(local.lower[back], 0)
+        amount = np.min([flows[out] - bounds[0], flows[back] - bounds[1], left[out], left[back]], axis=0)
         after = [
-            np.where(amount == flows[ends] - floor, floor, flows[ends] - amount)
-            for ends, floor in zip((out, back), floors, strict=True)
+            np.where(amount == flows[ends] - bound, bound, flows[ends] - amount)
+            for ends, bound in zip((out, back), bounds, strict=True)
         ]
         slopes = [local.cost.take(ends).slope(less) for ends, less in zip((out, back), after, strict=True)]
         free = slopes[0] + slopes[1] >= -SAME_COST * (np.abs(slopes[0]) + np.abs(slopes[1]))

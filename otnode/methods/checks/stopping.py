@@ -52,8 +52,6 @@ class Snapshot:
     limit_prices: Floats
     """What the limits at both ends add to each arc's cost."""
     multipliers: dict[int, Floats]
-    cancellable: Floats | None = None
-    """How much flow both ways the limits at both ends allow to be cancelled on each end's link."""
 
     def worth(self, local: Subproblem) -> Floats:
         """What the prices offer for a unit of each amount. The same at both ends of an arc, bit for bit."""

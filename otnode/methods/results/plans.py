@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from otnode.compact import trusted_keyword_maker
 from otnode.fields import Numbers, each
 from otnode.methods.admm.limits import STUCK, stuck_nodes
 from otnode.methods.checks.stopping import Snapshot
@@ -28,6 +29,7 @@ from otnode.result import (
 
 LAST_BITS = 1e-14
 """A node that keeps all but this much of its supply keeps all of it."""
+_trusted_plan = trusted_keyword_maker(Plan)
 
 
 def flows_on_arcs(
@@ -65,13 +67,13 @@ def plans(
         reason = f"{STUCK}: node {local.ids[place]}" if place in stuck else termination.reason
         if late_by > local.periods and not reason:
             reason = f"the plan starts {late_by:,} periods after this node's own start; a clock may be wrong"
-        plan = Plan(
+        plan = _trusted_plan(
             id=local.ids[place],
             usable=outcome.usable,
             status=termination.status,
             flows=tuple(flows[key] for key in local.keys[local.ends_of(place)] if key in flows),
-            gap=outcome.progress.gap,
-            imbalance=outcome.progress.imbalance,
+            gap=float(outcome.progress.gap),
+            imbalance=float(outcome.progress.imbalance),
             rounds=outcome.rounds,
             epoch=epoch,
             members=members,
@@ -107,7 +109,11 @@ class _NodeColumns:
             assigned.append(moved if may_keep and not _is_all(moved, whole) else offered + 0.0)
             unmet.append(abs(assigned[-1]) if left and _is_all(left, abs(whole)) else left)
         now = {"supply": declared[0], "assigned": assigned[0], "unmet": unmet[0]}
-        later = {"supply_by_period": declared, "assigned_by_period": assigned, "unmet_by_period": unmet}
+        later = {
+            "supply_by_period": declared,
+            "assigned_by_period": tuple(assigned),
+            "unmet_by_period": tuple(unmet),
+        }
         return now | {"price": outcome.prices.item(self._place)} | (later if local.periods > 1 else {})
 
     def devices(self, outcome: Outcome) -> dict[str, Any]:
@@ -115,7 +121,9 @@ class _NodeColumns:
         fields: dict[str, Any] = {"marginal_cost": marginal[0], "marginal_costs": marginal}
         for name, kind, model in (("offers", Kind.OFFER, OfferResult), ("bids", Kind.BID, BidResult)):
             got = zip(getattr(node, name), self._amounts(outcome.flows, kind), strict=True)
-            fields[name] = [model(name=terms.name, amount=x[0], schedule=x, terms=terms) for terms, x in got]
+            fields[name] = tuple(
+                model(name=terms.name, amount=x[0], schedule=x, terms=terms) for terms, x in got
+            )
         if node.storage:
             fields["storage"] = StorageResult(
                 charge=self._amounts(outcome.flows, Kind.CHARGE)[0],

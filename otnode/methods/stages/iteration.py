@@ -1,7 +1,5 @@
 """A node's half of the stage in which a method iterates. The root's half is in `convergence`."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from otnode.methods.admm.limits import stuck_nodes
@@ -10,7 +8,7 @@ from otnode.methods.admm.method import Method
 from otnode.methods.admm.registry import METHODS
 from otnode.methods.aggregate import NOTHING
 from otnode.methods.checks import cuts
-from otnode.methods.checks.counterflow import allowances
+from otnode.methods.checks.counterflow import cancelled, floors
 from otnode.methods.checks.grid import DecimalPlaces, measure_snapped
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import Snapshot, measure
@@ -27,19 +25,22 @@ from otnode.methods.stages.stage import KeptPlan, NodeState, Stage
 class SnapshotSwap:
     """A method's flows and prices at one moment, from when they are sent until the mates' have come."""
 
-    def __init__(self, method: Method, local: Subproblem, params: SolveParams) -> None:
+    def __init__(
+        self, method: Method, local: Subproblem, params: SolveParams, *, cancels: bool = False
+    ) -> None:
         self._local, self._flows, self._duals = local, method.flows, method.duals()
         self.blocks = [self._flows, self._duals.prices[local.row]]
         self.blocks += [self._duals.limit_prices] if params.limited else []
-        self.blocks += [allowances(local, self._flows)] if params.limited and params.traits else []
+        self.blocks += [floors(local, self._flows)] if cancels else []
 
     def joined(self, mates: Blocks) -> Snapshot:
         local, (prices, limit_prices, multipliers) = self._local, self._duals
         flows = np.clip((self._flows + mates[0]) / 2, local.lower, local.upper)
         if len(mates) > 2:
             limit_prices = limit_prices + local.paired * mates[2]
-        plan = Snapshot(flows, prices, mates[1], limit_prices, multipliers)
-        return replace(plan, cancellable=np.minimum(self.blocks[3], mates[3])) if len(mates) > 3 else plan
+        if len(mates) > 3:
+            flows = cancelled(local, flows, np.maximum(self.blocks[3], mates[3]))
+        return Snapshot(flows, prices, mates[1], limit_prices, multipliers)
 
 
 class Iteration(Stage):
@@ -64,7 +65,11 @@ class Iteration(Stage):
         self._method.receive(blocks)
 
     def snapshot(self) -> Blocks:
-        self._swap = SnapshotSwap(self._method, self._local, self.state.params)
+        # Under limits, flow both ways is cancelled before the test, which sees any limit that this breaks.
+        params = self.state.params
+        self._swap = SnapshotSwap(
+            self._method, self._local, params, cancels=bool(params.limited and params.traits)
+        )
         return self._swap.blocks
 
     def compare(self, mates: Blocks) -> None:
