@@ -286,7 +286,7 @@ class Agent:
             self._life.on_down(link, now, peer_lives=peer_lives, peer_left=link.reason == describe.LEFT)
 
     def on_named(self, link: Link, now: float) -> None:
-        self.store.imply_arcs(link.id)
+        self.store.arcs.imply(link.id)
         if link.stream:
             self._life.members_changed(f"{link.id} is linked", now)
 
@@ -388,6 +388,8 @@ class Agent:
         return store
 
     def _list_peers(self, now: float) -> None:
-        shared = {peer: self._directory[peer] for peer in self.store.partners() if peer in self._directory}
+        shared = {
+            peer: self._directory[peer] for peer in self.store.arcs.partners() if peer in self._directory
+        }
         self.link_manager.unlink(self.store.unlinked, now)
         self.link_manager.list_peers({**shared, **self.store.addresses, **self._listed_peers}, now)

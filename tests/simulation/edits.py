@@ -34,7 +34,7 @@ class EditHistory:
     def values_at(self, node, ends, term):
         """What a node has of an arc's term, in its own copy and in the last that it heard."""
         store, peer = self._network[node].store, ends[ends[0] == node]
-        copies = filter(None, (store.offer(peer), store._heard.get(peer)))
+        copies = filter(None, (store.offer(peer), store.arcs.heard.get(peer)))
         arcs = [arc for copy in copies for way in (copy.outgoing, copy.incoming) if way for arc in way.arcs]
         return {getattr(arc, term) for arc in arcs if (arc.tail, arc.head) == ends}
 

@@ -73,6 +73,8 @@ class ModelWorld(World):
     def _settings(self, size, max_rounds):
         entropy = self._chance.choice([0, 0, 0, 0.5]) if self.periods > 1 else 0
         model = {"method": "edge", "exact": False, "periods": self.periods, "entropy": entropy}
+        # These take more rounds than closed networks do, and a protocol fault shows at any tolerance.
+        model["tol"] = self._chance.choice([1e-6, 1e-4, 1e-3, 1e-3])
         return super()._settings(size, max_rounds).model_copy(update=model)
 
     def _first_supplies(self, count):

@@ -207,4 +207,9 @@ def test_it_catches_a_list_that_slides_when_its_node_moves_on(monkeypatch):
         return updated(node.model_copy(update={"start": keys.get("start", node.start)}), keys)
 
     monkeypatch.setattr(updates, "updated", sliding)
-    assert_caught(monkeypatch, "not of its periods", lambda story: story.world.periods > 1, kind=ModelStory)
+    assert_caught(
+        monkeypatch,
+        "not of its periods",
+        lambda story: story.world.periods > 1 and story.world.settings.tol >= 1e-3,
+        kind=ModelStory,
+    )

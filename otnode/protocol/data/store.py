@@ -5,18 +5,18 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from otnode.errors import InputError, ProblemError, did_you_mean
-from otnode.fields import Numbers, each
+from otnode.fields import Numbers, each, in_period
 from otnode.methods.messages import Count
 from otnode.methods.model.traits import why_unsuitable
 from otnode.problem import FORMAT, Arc, Format, Model, NodeId, NodeSpec, check_terms
-from otnode.protocol.data import arcs, limits, updates
-from otnode.protocol.data.arcs import ENDS
+from otnode.protocol.data import limits, updates
+from otnode.protocol.data.arc_store import ArcStore
+from otnode.protocol.data.arcs import ENDS, keyed, latest_version
 from otnode.protocol.data.changes import Change, Forget, SetArc, SetSupply, Unlink, Update
-from otnode.protocol.data.ledger import Ledger
 from otnode.protocol.data.reassignment import MAX_RECORDS, latest
 from otnode.protocol.history import overtaken
 from otnode.protocol.links.link import MAX_LINKS
-from otnode.protocol.messages import Address, Bundle, Bundles, PeerError, Record, refuse_leap
+from otnode.protocol.messages import Address, Bundles, PeerError, Record, refuse_leap
 from otnode.protocol.setup import Setup
 from otnode.result import Plan
 
@@ -56,12 +56,9 @@ class State(Model):
 class NodeStore:
     def __init__(self, setup: Setup, state: State | None, run: int) -> None:
         """`run` is the daemon's incarnation, which stamps its edits."""
-        self._setup, self._id, self._run = setup, setup.node.id, run
+        self._setup, self._id = setup, setup.node.id
         self._node = self._configured_node = updates.updated(setup.node, {})
-        self._configured = arcs.declared(self._id, setup.arcs, setup.node.start)
-        self._implied: dict[str, Bundles] = {}
-        self._edits: dict[str, Bundles] = {}
-        self._heard: dict[str, Bundles] = {}
+        self.arcs = ArcStore(self._id, setup.arcs, setup.node.start, run)
         self.addresses: dict[str, str] = {}
         """Of neighbours that an operator added."""
         self.unlinked = frozenset(state.unlinked if state else ())
@@ -77,7 +74,8 @@ class NodeStore:
     @property
     def node(self) -> NodeSpec:
         """Its lists count from its `start`, and its limits name arcs by their lasting ids."""
-        return limits.without_removed(self._node, self._ledgers()) if self._node.limits else self._node
+        node = self._node
+        return limits.without_removed(node, self.arcs.edited_ledgers()) if node.limits else node
 
     @property
     def supply(self) -> Numbers:
@@ -87,44 +85,23 @@ class NodeStore:
 
     def notices(self) -> list[str]:
         """What an operator should know has become of this node's edits and limits."""
-        lost = [
-            edit.words
-            for bundles in self._edits.values()
-            for way, end in ENDS.items()
-            if (bundle := getattr(bundles, way))
-            for edit in bundle.history.lost
-            if edit.end == end
-        ]
-        return [*lost, *(limits.notices(self._node, self._ledgers()) if self._node.limits else ())]
+        of_limits = limits.notices(self._node, self.arcs.edited_ledgers()) if self._node.limits else ()
+        return [*self.arcs.lost_edits(), *of_limits]
 
     def has_same_data(self, other: "NodeStore") -> bool:
-        def terms(store: NodeStore) -> list[object]:
-            return [arcs.keyed(store._known(peer)) for peer in sorted({*self._edits, *other._edits})]
-
-        return self._node == other._node and (self._edits == other._edits or terms(self) == terms(other))
+        return self._node == other._node and self.arcs.has_same_terms(other.arcs)
 
     def contradicts(self, plan: Plan) -> bool:
         """Whether a saved plan is for another supply, or for other terms of arcs that have been edited."""
-        edited = {k: arc for bundles in self._edits.values() for k, arc in arcs.keyed(bundles).items()}
-        ways = self._ledgers()
+        edited, ways = self.arcs.all_edited(), self.arcs.edited_ledgers()
         for flow in (flow for flow in plan.flows if (flow.tail, flow.head) in ways):
             arc = edited.get((flow.tail, flow.head, flow.index))
             if arc is None or arc.rolled(plan.start) != Arc.model_validate(flow.terms()):
                 return True
-        return plan.supply != each(self._node.moved_to(plan.start).supply)[0]
-
-    def partners(self) -> list[str]:
-        """The nodes with which this one has, or had, an arc of its own knowledge."""
-        return sorted((self._configured.keys() | self._edits.keys()) - {self._id})
+        return plan.supply != in_period(self.supply, plan.start)
 
     def offer(self, peer: str) -> Bundles:
-        sources = [
-            source[peer] for source in (self._edits, self._configured, self._implied) if peer in source
-        ]
-        return Bundles(**{way: next(filter(None, (getattr(s, way) for s in sources)), None) for way in ENDS})
-
-    def imply_arcs(self, peer: str) -> None:
-        self._implied[peer] = arcs.bare(self._id, peer)
+        return self.arcs.offer(peer)
 
     def hear(self, peer: str, theirs: Bundles, record: Record | None) -> None:
         """Take in a neighbour's own data."""
@@ -142,19 +119,12 @@ class NodeStore:
             self.records = latest(self.records.values(), MAX_RECORDS)
 
     def _hear_arcs(self, peer: str, theirs: Bundles) -> None:
-        """A neighbour's edits are kept here too, so that they outlive its restart."""
-        ours = self.offer(peer)
-        refuse_leap(arcs.latest_version(theirs), arcs.latest_version(ours))
-        if self._heard.get(peer) != theirs and not self._fit(arcs.keyed(theirs).values()):
+        refuse_leap(latest_version(theirs), latest_version(self.offer(peer)))
+        if self.arcs.heard.get(peer) != theirs and not self._fit(keyed(theirs).values()):
             raise PeerError("inconsistent", f"{peer} sent arcs that do not go with the settings")
-        self._heard.pop(peer, None)
-        self._heard[peer] = theirs
-        if len(self._heard) > MAX_LINKS:
-            del self._heard[next(iter(self._heard))]
-        known, room = self._known(peer), peer in self._edits or len(self._edits) < MAX_LINKS
-        for way in ENDS:
-            if room and (bundle := getattr(known, way)) and bundle.version > 0:
-                self._put(peer, way, bundle)
+        before = self.arcs.edits
+        self.arcs.hear(peer, theirs, MAX_LINKS)
+        self.unsaved |= self.arcs.edits is not before
 
     def hold(self, records: Iterable[Record]) -> None:
         merged = latest([*self.records.values(), *(record for record in records if record.id != self._id)])
@@ -175,11 +145,7 @@ class NodeStore:
     ) -> "NodeStore":
         """A copy with the change made. `present` are linked now; `known` can be reached or may call."""
         after = copy.copy(self)
-        after._edits, after.records, after.addresses = (
-            dict(self._edits),
-            dict(self.records),
-            dict(self.addresses),
-        )
+        after.records, after.addresses = dict(self.records), dict(self.addresses)
         if isinstance(change, SetSupply | Update):
             after._update(change.given(), known)
         elif isinstance(change, SetArc):
@@ -190,7 +156,7 @@ class NodeStore:
             after._forget(change, counter, present)
         settings = self._setup.settings
         if settings.integer or settings.exact or settings.method == "consensus":
-            edited = [arc for bundles in after._edits.values() for arc in arcs.keyed(bundles).values()]
+            edited = list(after.arcs.all_edited().values())
             if unsuitable := why_unsuitable(settings, [after.node], edited):
                 how = {"integer": "in whole units", "exact": "exactly", "consensus": "by consensus"}
                 raise InputError(f"this network plans {how[unsuitable[0]]}: {unsuitable[1]}")
@@ -206,9 +172,9 @@ class NodeStore:
             configured_supply=configured.supply,
             node=node if beyond_supply else None,
             configured_node=configured if beyond_supply else None,
-            edits=self._edits,
+            edits=dict(self.arcs.edits),
             configured_arcs={
-                peer: self._configured[peer] for peer in self._edits if peer in self._configured
+                peer: bundles for peer, bundles in self.arcs.configured.items() if peer in self.arcs.edits
             },
             addresses=self.addresses,
             unlinked=tuple(sorted(self.unlinked)),
@@ -216,19 +182,6 @@ class NodeStore:
             plan=plan,
             last_usable=None if last_usable is plan else last_usable,
         )
-
-    def _known(self, peer: str) -> Bundles:
-        """The arcs to a neighbour, with all that has been heard from it."""
-        ours, theirs = self.offer(peer), self._heard.get(peer, Bundles())
-        return Bundles(
-            outgoing=arcs.absorb(ours.outgoing, theirs.incoming, "tail"),
-            incoming=arcs.absorb(ours.incoming, theirs.outgoing, "head"),
-        )
-
-    def _ledgers(self) -> dict[tuple[str, str], Ledger]:
-        """Of the edited arcs. The others' ids are their indices."""
-        ways = (arcs.ledgers(self._id, peer, bundles) for peer, bundles in self._edits.items())
-        return {ends: ledger for each_way in ways for ends, ledger in each_way.items()}
 
     def _check(self, node: NodeSpec, own_arcs: Sequence[Arc] = ()) -> None:
         settings = self._setup.settings
@@ -249,19 +202,11 @@ class NodeStore:
 
     def _update(self, keys: Mapping[str, Any], known: Collection[str]) -> None:
         node = updates.updated(self._node, keys)
-        self._check(node, self._own_arcs() if keys.keys() - {"supply", "start"} else ())
+        self._check(node, self.arcs.all_offered() if keys.keys() - {"supply", "start"} else ())
         if "limits" in keys:
-            ways = (arcs.ledgers(self._id, peer, self._known(peer)) for peer in self._arc_peers())
-            ledgers = {ends: ledger for each_way in ways for ends, ledger in each_way.items()}
-            node = node.model_copy(update={"limits": limits.by_id(node, ledgers, {*known} - {*self._heard})})
+            numbered = limits.by_id(node, self.arcs.known_ledgers(), {*known} - {*self.arcs.heard})
+            node = node.model_copy(update={"limits": numbered})
         self._node = node
-
-    def _arc_peers(self) -> list[str]:
-        return sorted({*self._edits, *self._configured, *self._implied, *self._heard})
-
-    def _own_arcs(self) -> list[Arc]:
-        offers = (self.offer(peer) for peer in self._arc_peers())
-        return [arc for bundles in offers for arc in arcs.keyed(bundles).values()]
 
     def _edit(self, change: SetArc, present: Collection[str], known: Collection[str]) -> None:
         if self._id not in (change.tail, change.head):
@@ -269,20 +214,21 @@ class NodeStore:
                 f"the arc from {change.tail!r} to {change.head!r} does not touch node {self._id!r}; "
                 "ask one of its ends"
             )
-        peer, way = (change.head, "outgoing") if change.tail == self._id else (change.tail, "incoming")
+        peer = change.head if change.tail == self._id else change.tail
         if peer in self.unlinked:
             raise InputError(f"{peer!r} is unlinked from {self._id!r}; otnode unlink --undo takes it back")
         if change.address and peer != self._id:
             self.addresses[peer] = change.address
-        elif peer != self._id and peer not in known and peer not in self.partners():
+        elif peer != self._id and peer not in known and peer not in self.arcs.partners():
             hint = did_you_mean(peer, known) or "; give its address with --peer"
             raise InputError(f"{peer!r} is not a neighbour of {self._id!r}{hint}")
-        before, start = getattr(self._known(peer), way), self._node.start
-        self._put(peer, way, arcs.edit(before, change, start, ENDS[way], self._run, linked=peer in present))
-        self._check(self._node, self._own_arcs())
+        self.arcs, self.unsaved = self.arcs.edited(change, self._node.start, linked=peer in present), True
+        self._check(self._node, self.arcs.all_offered())
 
     def _unlink(self, change: Unlink, known: Collection[str]) -> None:
-        choices = self.unlinked if change.undo else {*known, *self.partners(), *self.unlinked} - {self._id}
+        choices = (
+            self.unlinked if change.undo else {*known, *self.arcs.partners(), *self.unlinked} - {self._id}
+        )
         if change.id not in choices:
             relation = "unlinked from" if change.undo else "a neighbour of"
             raise InputError(
@@ -306,11 +252,6 @@ class NodeStore:
         version = max(counter + 1, self.records[change.id].version[0]) + 1
         self.records[change.id] = Record(id=change.id, version=(version, 0), forgotten=True)
 
-    def _put(self, peer: str, way: str, bundle: Bundle) -> None:
-        before = self._edits.get(peer, Bundles())
-        if getattr(before, way) != bundle:
-            self._edits[peer], self.unsaved = before.model_copy(update={way: bundle}), True
-
     def _restore(self, state: State) -> None:
         self.addresses = dict(state.addresses)
         # The records may be from before the network became private.
@@ -324,16 +265,8 @@ class NodeStore:
         saved = state.node or unmoved.model_copy(update={"supply": state.supply})
         self._node, self.overruled = updates.restored(saved, then, now, self._check)
         for peer, edits in state.edits.items():
-            for way in ENDS:
-                if edited := getattr(edits, way):
-                    self._restore_arcs(peer, way, edited, state.configured_arcs.get(peer, Bundles()))
+            declared = state.configured_arcs.get(peer, Bundles())
+            for way, edited in ((way, getattr(edits, way)) for way in ENDS):
+                if edited and not self.arcs.restore(peer, way, edited, declared, fits=self._fit(edited.arcs)):
+                    self.overruled.append(f"the {way} arcs of the link to {peer}")
         self.unsaved = then != now or bool(self.overruled)
-
-    def _restore_arcs(self, peer: str, way: str, edited: Bundle, configured_then: Bundles) -> None:
-        then, now = getattr(configured_then, way), getattr(self._configured.get(peer, Bundles()), way)
-        if (then and then.arcs) != (now and now.arcs):
-            self._put(peer, way, arcs.reconfigured(edited, now, ENDS[way], self._run))
-        elif self._fit(edited.arcs):
-            self._put(peer, way, Ledger.of(edited).bundle())
-            return
-        self.overruled.append(f"the {way} arcs of the link to {peer}")
