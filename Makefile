@@ -4,12 +4,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-promises test-all lint simulate paper bench clean
+.PHONY: demo street test test-promises test-all lint simulate paper bench clean
 
 demo: $(VENV)/.has-monitor
 	@$(BIN)/otnode run
 	@echo
 	@echo "To watch it live and pull nodes out:  $(BIN)/otnode run --monitor"
+
+street: $(VENV)/.has-monitor
+	@$(BIN)/otnode demo
 
 test: $(VENV)/.has-test
 	$(PYTEST)

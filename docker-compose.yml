@@ -7,6 +7,7 @@
 #   docker compose kill node4                          a crash
 #   docker compose --profile join up -d node7          a newcomer
 #   docker compose --profile join down --volumes       the end, keys and state included
+#   docker compose up --build street                   a street of houses, at http://127.0.0.1:8081
 services:
   keys:
     image: otnode-example
@@ -301,6 +302,23 @@ services:
     volumes:
       - operator:/etc/otnode/operator:ro
       - peers:/etc/otnode/peers:ro
+    read_only: true
+    cap_drop: ["ALL"]
+    security_opt: ["no-new-privileges:true"]
+  street:
+    image: otnode-example
+    pull_policy: never
+    profiles: ["street"]
+    command: ["demo", "--http", "0.0.0.0:8081"]
+    environment:
+      OTNODE_MONITOR_TOKEN: null
+    ports:
+      - "127.0.0.1:8081:8081"
+    tmpfs: ["/tmp"]
+    stop_signal: SIGINT
+    depends_on:
+      keys:
+        condition: service_completed_successfully
     read_only: true
     cap_drop: ["ALL"]
     security_opt: ["no-new-privileges:true"]

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 import otnode
-from otnode.cli import checking, converting, daemon, deploy, monitor, operating, solving, tools
+from otnode.cli import checking, converting, daemon, demo, deploy, monitor, operating, solving, tools
 from otnode.cli.options import with_groups_spread
 
 
@@ -54,7 +54,7 @@ app = typer.Typer(
 )
 COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Solve a problem": [solving.run, solving.solve, checking.check, converting.convert, tools.generate],
-    "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen],
+    "Run a network": [daemon.node, monitor.monitor, deploy.deploy, tools.keygen, demo.demo],
     "Operate it": [
         operating.status,
         operating.watch,

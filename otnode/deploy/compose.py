@@ -19,11 +19,12 @@ KEY_FILE = f"{inside.STATE_DIR}/secret.key"
 COPIED_CONFIG = f"{inside.STATE_DIR}/node.toml"
 
 _HEADING = "# Written by otnode deploy. Put changes of your own in docker-compose.override.yml.\n"
-_LOCKED_DOWN = {
+LOCKED_DOWN = {
     "read_only": True,
     "cap_drop": Line(["ALL"]),
     "security_opt": Line(["no-new-privileges:true"]),
 }
+AFTER_KEYS = {"depends_on": {KEYS_SERVICE: {"condition": "service_completed_successfully"}}}
 Service = dict[str, Any]
 
 
@@ -62,8 +63,7 @@ def document(
         services[fleet.monitor.name] = _monitor(
             fleet.monitor, fleet.options.http_port, operator_key, peer_list
         )
-    after_keys = {"depends_on": {KEYS_SERVICE: {"condition": "service_completed_successfully"}}}
-    services = {name: service | after_keys for name, service in services.items()}
+    services = {name: service | AFTER_KEYS for name, service in services.items()}
     # It does not depend on the keys service, which `run` would start again before every command.
     services[OPERATOR] = {
         "profiles": Line(["tools"]),
@@ -72,8 +72,8 @@ def document(
     }
     keys = _keys([f"{folder}:/fleet:ro", *(f"{name}:/volumes/{name}" for name in services)])
     return {
-        "services": {KEYS_SERVICE: image | keys | _LOCKED_DOWN}
-        | {name: image | service | _LOCKED_DOWN for name, service in services.items()},
+        "services": {KEYS_SERVICE: image | keys | LOCKED_DOWN}
+        | {name: image | service | LOCKED_DOWN for name, service in services.items()},
         "volumes": {name: {} for name in services},
     }
 

@@ -23,6 +23,16 @@ NEWCOMER_ARCS = tuple(
     Arc.model_validate({"from": NEWCOMER.id, "to": neighbour, "cost": 0.5, "two_way": True})
     for neighbour in ("2", "3")
 )
+STREET_PORT = 8081
+STREET = {
+    "profiles": Line(["street"]),
+    "command": Line(["demo", "--http", f"0.0.0.0:{STREET_PORT}"]),
+    "environment": {"OTNODE_MONITOR_TOKEN": None},
+    "ports": [f"127.0.0.1:{STREET_PORT}:{STREET_PORT}"],
+    "tmpfs": Line(["/tmp"]),
+    "stop_signal": "SIGINT",
+}
+"""The street's daemons share a container. It waits for the keys service only so that the image is built."""
 
 _ORIGIN = "# Written by `python -m otnode.deploy.example`. For a problem of your own, use `otnode deploy`.\n"
 _USAGE = """\
@@ -34,6 +44,7 @@ _USAGE = """\
 #   docker compose kill node4                          a crash
 #   docker compose --profile join up -d node7          a newcomer
 #   docker compose --profile join down --volumes       the end, keys and state included
+#   docker compose up --build street                   a street of houses, at http://127.0.0.1:8081
 """
 
 
@@ -60,6 +71,7 @@ def files() -> dict[str, str]:
     )
     content["services"][compose.KEYS_SERVICE]["volumes"].append("peers:/volumes/peers")
     content["volumes"]["peers"] = {}
+    content["services"]["street"] = BUILT_IMAGE | STREET | compose.AFTER_KEYS | compose.LOCKED_DOWN
 
     addresses = toml_text({}, peers=[{"id": node.id, "address": str(node.address)} for node in nodes])
     texts = {"docker-compose.yml": _USAGE + yaml_text(content), f"{FOLDER}/addresses.toml": addresses}

@@ -36,7 +36,7 @@ class Stack:
 
     def start(self, name):
         """As under Docker, the address is new, and the name resolves only while the service runs."""
-        self._lab.plug(self.services[name]["hostname"])
+        self._lab.plug(self.services[name].get("hostname", name))
         self.running[name] = self._lab.start(name, self._command(name), **self._container(name))
 
     def stop(self, name, how=signal.SIGTERM):
@@ -68,10 +68,18 @@ class Stack:
         assert service["cap_drop"] == ["ALL"]
         return {
             "environment": {key: value for key, value in service.get("environment", {}).items() if value},
-            "mounts": [self._mount(*volume.split(":")) for volume in service["volumes"]],
+            "mounts": [self._mount(*volume.split(":")) for volume in service.get("volumes", ())]
+            + [(self._scratch(name), target, False) for target in service.get("tmpfs", ())],
             "user": service.get("user", IMAGE_USER),
             "capabilities": service.get("cap_add", ()),
         }
+
+    def _scratch(self, name):
+        """Stands in for a tmpfs."""
+        folder = self._lab.folder / f"tmpfs-{name}"
+        folder.mkdir(exist_ok=True)
+        folder.chmod(0o1777)
+        return folder
 
     def _mount(self, source, target, mode="rw"):
         return self._folder / source if source.startswith(".") else self.volumes[source], target, mode == "ro"

@@ -100,6 +100,18 @@ def test_the_example_plans_through_a_leave_a_crash_a_join_a_partition_and_packet
     assert int(re.search(r"packets (\d+)", lab.nft("list", "ruleset"))[1]) > 0
 
 
+@pytest.mark.slow
+def test_the_street_plans_and_serves_its_page_to_other_machines(stack):
+    def has_a_plan():
+        url = "http://street:8081/api/state"
+        state = json.loads(stack.execute("operator", "python", "-c", FETCH, url, "127.0.0.1:8081").stdout)
+        assert (state["usable"], state["periods"], len(state["nodes"])) == (True, 24, 9)
+
+    stack.up("street")
+    eventually(has_a_plan)
+    stack.stop("street", signal.Signals[stack.services["street"]["stop_signal"]])
+
+
 def test_a_clone_under_a_strict_umask_starts_and_a_scraper_may_use_the_services_name(stack):
     def fetch(path, host):
         return stack.execute("operator", "python", "-c", FETCH, f"http://monitor:8080{path}", host).stdout
@@ -119,7 +131,7 @@ def test_keys_are_made_once_and_a_revocation_outlives_the_next_start(stack):
 
     stack.up("keys", "node1")
     first, path = keys(), stack.volumes["peers"] / "peers.toml"
-    assert len({pair.public for pair in first.values()}) == len(stack.services) - 1
+    assert len({pair.public for pair in first.values()}) == len(stack.services.keys() - {"keys", "street"})
     revoke(path, "5")
     (stack.volumes["node2"] / "secret.key").unlink()
     stack.up("node1")

@@ -19,7 +19,7 @@ AWKWARD = chain(*AWKWARD_IDS)
 
 def compose_config(path):
     run(need("check-jsonschema"), "--builtin-schema", "vendor.compose-spec", path)
-    everything = os.environ | {"COMPOSE_PROFILES": "join,tools"}
+    everything = os.environ | {"COMPOSE_PROFILES": "join,street,tools"}
     done = run(need("docker-compose"), "--file", path, "config", env=everything)
     assert "variable is not set" not in done.stderr
     return yaml.safe_load(done.stdout)["services"]
@@ -28,9 +28,10 @@ def compose_config(path):
 def test_the_root_compose_file_is_valid_and_publishes_only_the_page_on_loopback():
     services = compose_config(REPOSITORY / "docker-compose.yml")
     assert {name for each in services.values() for name in each.get("depends_on", ())} == {"keys"}
-    assert [name for name in services if "ports" in services[name]] == ["monitor"]
+    assert [name for name in services if "ports" in services[name]] == ["monitor", "street"]
     source = yaml.safe_load((REPOSITORY / "docker-compose.yml").read_text())["services"]
     assert source["monitor"]["ports"] == ["127.0.0.1:8080:8080"]
+    assert source["street"]["ports"] == ["127.0.0.1:8081:8081"]
 
 
 def test_a_generated_compose_file_is_valid_and_ids_stay_text(tmp_path):

@@ -1,0 +1,1 @@
+"""The street of houses that `otnode demo` plays."""
