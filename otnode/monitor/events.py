@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -54,7 +54,8 @@ class Series:
 
 
 class EventLog:
-    def __init__(self) -> None:
+    def __init__(self, period_names: Mapping[int, str]) -> None:
+        self._period_names = period_names
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._serial, self._parts = 0, 1
         self._states: dict[str, State] = {}
@@ -79,10 +80,8 @@ class EventLog:
         self.events.append(Event(self._serial, time.time(), kind, _as_line(text)))
 
     def compare(self, before: NodeView, after: NodeView, now: float) -> None:
-        if before.own_start != after.own_start:
-            text = f"node {after.id} moved to period {after.own_start}"
-            self._write_or_sum("start", "change", text, after.id, _moves, now)
-        elif before.supply != after.supply:
+        # A node that moves to another period has that period's supply, and the next plan's line tells of it.
+        if before.supply != after.supply and before.own_start == after.own_start:
             change = f"from {amount(before.supply)} to {amount(after.supply)}"
             text = f"the supply of {after.id} changed {change}"
             self._write_or_sum("supply", "change", text, after.id, _changes("the supply of"), now)
@@ -122,6 +121,9 @@ class EventLog:
         words = [result.status, *[f"cost {amount(result.cost)}"] * result.usable]
         words += [f"{amount(result.unmet)} unmet"] * bool(plan.goes_short)
         words += ["demand cut"] * bool(plan.demand_cut)
+        if len(periods := plan.periods) > 1:
+            words += [f"from {self._period_names.get(periods.start, f'period {periods.start}')}"]
+        words += [f"{some_of(list(plan.behind))} behind"] * bool(plan.behind)
         members = sorted(plan.shares, key=natural)
         outcome = ", ".join(words) + ("" if whole else f" for the part with {some_of(members)}")
         kind: Kind = "plan" if result.status in SOLVED else "fault"
@@ -189,10 +191,6 @@ def _as_line(text: str) -> str:
 
 def _bugs(times: int, nodes: list[str]) -> str:
     return f"{times:,} more reports of bugs in otnode, from {some_of(nodes)}"
-
-
-def _moves(times: int, nodes: list[str]) -> str:
-    return f"{times:,} more moves to another period, by {some_of(nodes)}"
 
 
 def _flaps(times: int, links: list[str]) -> str:

@@ -20,7 +20,8 @@ class Observer:
         self.period_names = period_names or {}
         self.plans = PlanStore()
         self.nodes = Reports(on_drop=self._forget)
-        self.history, self.log, self.timeline, self.layout = History(), EventLog(), Timeline(), Layout()
+        self.log = EventLog(self.period_names)
+        self.history, self.timeline, self.layout = History(), Timeline(), Layout()
         self._pace = Pace()
         self._shown: ShownPlan | None = None
         self.reports, self.reviewed_at = 0, 0.0

@@ -57,6 +57,7 @@ def test_a_later_periods_shortage_and_a_node_that_is_behind_are_in_the_headline(
 def test_a_list_that_turns_with_the_start_is_not_logged_as_an_edit():
     log = seen(observed(*morning(), *morning(start=8)), 0)["events"]
     assert not [event for event in log if "changed" in event["text"]]
+    assert "from period 8, home behind" in log[-1]["text"]
 
 
 def test_the_metrics_have_the_first_periods_amounts():

@@ -32,8 +32,8 @@ export function drawFigures(snapshot) {
   setText(byId("cost-name"), snapshot.periods > 1 ? `Cost, ${amount(snapshot.periods)} periods` : "Cost");
   const versions = new Map();
   for (const { version } of snapshot.nodes) versions.set(version, (versions.get(version) ?? 0) + 1);
-  const tally = [...versions].map(([version, nodes]) => `${amount(nodes)} on ${shorten(version, 16)}`);
-  setText(byId("versions"), tally.length ? `Versions: ${tally.sort().join(", ")}` : "");
+  const tally = [...versions].map(([version, nodes]) => `${amount(nodes)} on otnode ${shorten(version, 16)}`);
+  setText(byId("versions"), tally.length ? `Nodes: ${tally.sort().join(", ")}` : "");
   setText(byId("node-count"), gone ? `${present} of ${present + gone}` : `${present}`);
   setText(byId("rounds"), present ? amount(snapshot.rounds) : "–");
   setText(byId("imbalance"), usable ? tiny(snapshot.imbalance) : "–");
