@@ -11,8 +11,9 @@ from pydantic import ConfigDict, Field, computed_field, model_validator
 
 from otnode.compact import trusted_maker
 from otnode.devices import Bid, Offer, Storage
+from otnode.errors import InputError
 from otnode.fields import first, unless
-from otnode.problem import FORMAT, Arc, Format, Model, Problem
+from otnode.problem import FORMAT, Arc, ArcKey, Format, Model, Problem
 from otnode.wording import amount
 
 Status = Literal["optimal", "provisional", "rounded", "unfinished", "infeasible", "unbounded", "unbalanced"]
@@ -242,6 +243,8 @@ class Plan(NodeResult):
     """By how many periods this node's own `start` is lower than the plan's."""
     price_ray: PriceRay | None = unless(None)
     flow_ray: FlowRay | None = unless(None)
+    bottleneck: tuple[ArcKey, ...] = unless(())
+    """Under `private`: the tail, head and index of each of these arcs whose capacity causes a shortage."""
 
     _default_usable = model_validator(mode="before")(_usable_by_status)
 
@@ -289,6 +292,10 @@ class Result(Model):
     """The problem's names for the periods."""
     behind: tuple[str, ...] = ()
     """The nodes whose own `start` is lower."""
+    members: int | None = unless(None)
+    """The size of a private network, if `nodes` and `flows` are only some of its shares."""
+    bottleneck: tuple[ArcKey, ...] = unless(())
+    """With `members`, in place of a proof: those of `flows` whose capacity causes a shortage."""
     nodes: tuple[NodeResult, ...]
     flows: tuple[Flow, ...]
     cut: Cut | None = None
@@ -343,6 +350,10 @@ class Result(Model):
 
     def to_problem(self) -> Problem:
         """The network that this result is for, with the assigned supplies and without nodes' own limits."""
+        if self.members:
+            raise InputError(
+                f"this result has only {len(self.nodes)} of a private network's {self.members} nodes"
+            )
         problem = Problem(
             nodes=[
                 {"id": node.id, "supply": node.assigned_by_period or node.assigned}

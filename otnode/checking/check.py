@@ -122,6 +122,10 @@ def _check_arguments(problem: Problem, balance: str | None, tol: float | None) -
 
 
 def _check_result(problem: Problem, result: Result) -> None:
+    if result.members:
+        raise InputError(
+            "the result is one node's share of a private network's plan, and cannot be checked alone"
+        )
     if bool(result.maximize) != problem.maximize:
         did = "with" if result.maximize else "without"
         raise InputError(f"the result was solved {did} --maximize, so check it {did} that too")

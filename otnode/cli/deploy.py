@@ -113,6 +113,7 @@ def _report(deployment: "Deployment", target: str, out: Path, as_json: bool) -> 
                 "address": str(n.address),
                 "config": str(out / n.folder / "node.toml"),
             }
+            | ({"operator_key": str(out / n.folder / OPERATOR_KEY)} if n.operator else {})
             for n in nodes
         ]
         paths = {"out": out, "operator_key": out / OPERATOR_KEY, "peers_file": deployment.peers_file}
@@ -125,6 +126,9 @@ def _report(deployment: "Deployment", target: str, out: Path, as_json: bool) -> 
         say(f"  {node.name:{width}}  {node.address}  (id {node.id})")
     if len(nodes) > MAX_NODES_SHOWN:
         say(f"  and {len(nodes) - MAX_NODES_SHOWN:,} more, listed in {deployment.peers_file}")
+    if nodes[0].operator:
+        say(f"Give each node's owner its {out / 'nodes' / 'NAME' / OPERATOR_KEY}, for that node alone.")
+        say(f"The fleet's key reads every node until you take it out of {deployment.peers_file}.")
     say(f"Keep {out / OPERATOR_KEY} to yourself: it steers every node. Next:")
     for step in deployment.next_steps:
         say(f"  {step}")

@@ -132,6 +132,8 @@ def _closing_lines(result: Result) -> list[str]:
     behind = f"  behind period {result.start}, and planned from earlier data: {some_of(result.behind)}"
     return [
         summary(result),
+        *[f"  private: the totals are of all {result.members} nodes, and the rest is this node's share"]
+        * bool(result.members),
         *(f"  node {reason}" for reason in result.waiting or ()),
         *[behind] * bool(result.behind),
         *(f"  warning: {warning}" for warning in result.warnings if warning != result.message),
@@ -213,6 +215,8 @@ def print_plan(plan: Plan, title: str = "plan") -> None:
     result_tables.print_amounts(plan, digits)
     if plan.periods > 1:
         result_tables.print_shortfalls(plan, digits)
+    if plan.bottleneck:
+        say(f"bottleneck: {some_of([arc_name(*key) for key in plan.bottleneck])}")
     if plan.late_by:
         say(f"this node's start is {count(plan.late_by, 'period')} behind the network's")
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from otnode import __version__
-from otnode.daemon.addresses import DialAddress, ListenAddress
+from otnode.daemon.addresses import DialAddress, Endpoint, ListenAddress
 from otnode.daemon.keys import PublicKey
 from otnode.devices import Bid, Offer, Storage
 from otnode.errors import ProblemError, first_fault
@@ -51,7 +51,7 @@ class PeerList(Model):
     format: Format = FORMAT
     peers: tuple[Annotated[Peer, BeforeValidator(_address_alone)], ...] = ()
     operators: Annotated[tuple[PublicKey, ...], BeforeValidator(one_or_more)] = ()
-    """The keys that may use `set`, `leave` and `forget`."""
+    """The keys that may use `set`, `leave` and `forget`, and under `private` `status` and `watch`."""
     monitor_key: PublicKey | None = None
 
     @model_validator(mode="after")
@@ -106,6 +106,15 @@ class NodeConfig(NodeSpec, PeerList):
                 )
         if self.id in self.takes_from:
             raise ProblemError(("takes_from",), "a node cannot take its supply from itself")
+        if self.solver.private and self.takes_from:
+            raise ProblemError(
+                ("takes_from",), "it would tell others this node's supply, which private forbids"
+            )
+        if self.solver.private and not (self.key_file or Endpoint.parse(self.listen).is_loopback):
+            cause = (
+                "without keys any neighbour could ask this node for its data, so private needs a 'key_file'"
+            )
+            raise ProblemError(("solver", "private"), cause)
         try:
             check_terms([self], self.arcs, self.solver.periods, self.solver.entropy, MOST_ARC_PERIODS)
         except ProblemError as error:

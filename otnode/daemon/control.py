@@ -16,6 +16,7 @@ from otnode.daemon.requests import (
     Local,
     NextPlan,
     Operation,
+    OwnShare,
     Ping,
     Question,
     Reply,
@@ -179,6 +180,15 @@ class Control:
                     PeerError("forbidden", "a node's key was used for an operator's command")
                 )
                 raise RunError("that needs an operator's key, and this key is a node's")
+            if (
+                not caller.is_operator
+                and self.agent.setup.settings.private
+                and not isinstance(operation, Ping)
+            ):
+                self.agent.outbox.drop(PeerError("forbidden", "a node's key was used to ask a private node"))
+                raise InputError(
+                    f"node {self.agent.id!r} is private, so that needs a key that it lists as an operator's"
+                )
             fields = await self._carry_out(caller, operation)
         except OtnodeError as error:
             self._reply(caller, request.serial, error=str(error), bad_input=isinstance(error, InputError))
@@ -196,6 +206,8 @@ class Control:
             return {"view": self._view(), "traffic": traffic}
         if isinstance(operation, Status):
             return {"shares": await self._status(caller, operation), "settings": agent.setup.settings}
+        if isinstance(operation, OwnShare):
+            return {"shares": [agent.own_share(operation.plan, self.shell.now())]}
         if isinstance(operation, NextPlan):
             return {"plan": await self.next_plan(operation.after, operation.patience_s)}
         if isinstance(operation, Apply):

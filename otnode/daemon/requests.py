@@ -30,6 +30,14 @@ class Status(Model):
     """The same in each request of one wait. The plan must hold every change from before the first."""
 
 
+class OwnShare(Model):
+    """For whoever operates every node of a private network, and puts the whole result together."""
+
+    op: Literal["share"] = "share"
+    plan: Words
+    """Its `epoch`. A node that lacks it gives its latest."""
+
+
 class NextPlan(Model):
     """The node's plan, as soon as it has one that is not of the epoch `after`."""
 
@@ -56,8 +64,8 @@ class TraceFrom(Model):
     start: Count = 0
 
 
-Question = Ping | Local | Status | NextPlan
-"""These change nothing, so they can be asked twice, and need no operator's key."""
+Question = Ping | Local | Status | OwnShare | NextPlan
+"""These change nothing, so they can be asked twice, and need no operator's key unless the node is private."""
 Operation = Annotated[Question | Apply | Leave | Fault | TraceFrom, Field(discriminator="op")]
 
 

@@ -28,6 +28,7 @@ def config_text(
         "advertise": str(member.address) if member.address != member.listen else None,
         "monitor": str(monitor) if monitor else None,
         "takes_from": list(takes_from),
+        "operators": member.operator and [member.operator],
     }
     return toml_text(
         {"format": FORMAT, "id": node.id, "supply": node.supply}

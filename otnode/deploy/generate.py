@@ -62,6 +62,9 @@ def deploy(
     problem: Problem, settings: Settings, target_name: str, out: Path, options: Options, force: bool = False
 ) -> Deployment:
     target, folder = TARGETS[target_name], Folder(out)
+    if settings.private and options.monitor is None and options.monitor_host is None:
+        # A node that reports shows its share, and that is for its owner to choose.
+        options = replace(options, monitor=False)
     members = place([node.id for node in problem.nodes], target, options, folder.earlier.addresses)
     key_files = {
         m.id: f"{m.folder}/node.key" if m.id != MONITOR_ID else MONITOR_KEY for m in members.values()
@@ -70,6 +73,8 @@ def deploy(
     members = {id_: replace(member, key=keys[id_]) for id_, member in members.items()}
     operator, addresses = folder.key(OPERATOR_KEY), {m.id: str(m.address) for m in members.values()}
     monitor = members.pop(MONITOR_ID, None)
+    for node, member in members.items() if settings.private else ():
+        members[node] = replace(member, operator=folder.key(f"{member.folder}/{OPERATOR_KEY}").public)
 
     wanted = PeerList(
         peers=tuple(Peer(id=node, address=addresses[node], key=keys[node].public) for node in members),

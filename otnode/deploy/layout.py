@@ -52,6 +52,8 @@ class Member:
     key: KeyPair | None = None
     """None where the keys are made on first start."""
     config: str = ""
+    operator: str | None = None
+    """Under `private`, the public key of this node's own operator."""
 
     @property
     def folder(self) -> str:

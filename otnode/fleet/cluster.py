@@ -16,7 +16,7 @@ from otnode.daemon.client import Client
 from otnode.daemon.config import load_config
 from otnode.daemon.faults import Fault
 from otnode.daemon.impairment import Conditions
-from otnode.daemon.requests import Status
+from otnode.daemon.requests import OwnShare, Status
 from otnode.daemon.service import allow_many_files
 from otnode.errors import InputError, RunError, did_you_mean
 from otnode.fleet.hosting import START_S, Hosting
@@ -29,6 +29,7 @@ from otnode.methods.settings import file_settings
 from otnode.methods.whole.parts import after_strict, check_usable
 from otnode.problem import Arc, Problem, one_way
 from otnode.protocol.data.changes import Amounts, checked
+from otnode.protocol.messages import Share
 from otnode.result import Result, TracePoint
 
 POLL_S = 0.02
@@ -292,8 +293,22 @@ class Cluster:
         self._hosting.check()
 
     def _result(self, parts: Sequence[Part]) -> Result:
-        shares = {part: self.client(min(part)).request(Status()).shares for part in parts}
+        shares = {part: self._shares(part) for part in parts}
         return self._topology.result(shares, self._hosting.configs, self._settings)
+
+    def _shares(self, part: Part) -> Sequence[Share]:
+        shares = self.client(min(part)).request(Status()).shares
+        if not self._settings.private:
+            return shares
+        # The wave has told which plan each node has, and whether it stands. Only that node has its numbers.
+        filled = []
+        for blank in (share for share in shares if share.plan.id in part):
+            (own,) = self.client(blank.plan.id).request(OwnShare(plan=blank.plan.epoch)).shares
+            plan = own.plan.model_copy(
+                update={"stale": blank.plan.stale or own.plan.epoch != blank.plan.epoch}
+            )
+            filled.append(blank.model_copy(update={"plan": plan, "totals": None}))
+        return filled
 
     def _unsettled_link(self) -> str:
         """Names a link that should have come or gone and has not, if there is one."""

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any, cast
 
 from otnode import goals
+from otnode.errors import InputError
 from otnode.fleet import descriptors
 from otnode.fleet.cluster import Cluster
 from otnode.fleet.processes import share_out
@@ -62,6 +63,9 @@ def running(
 
     `is_disturbed` if nodes may be stopped from outside, so that their silence must count as a crash.
     """
+    for step in scenario.steps if scenario and options.get("private") else ():
+        if step.to or step.takes_from:
+            raise InputError(f"the scenario's step ({step}) hands on a supply, which --private forbids")
     if refused := refusal(problem, options):
         if refused.status == "infeasible":
             best_effort = run_once(problem, options | {"balance": "most"}, processes, trace, on_progress)

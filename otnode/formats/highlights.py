@@ -79,9 +79,18 @@ def bottleneck(result: Result, digits: Digits) -> list[Flow]:
 
 def bottleneck_periods(result: Result, digits: Digits) -> dict[ArcEnds, list[int]]:
     """Those arcs, each with the periods in which it does, counting from the plan's first."""
+    if result.members:
+        named = (arc for arc in result.flows if (arc.tail, arc.head, arc.index) in result.bottleneck)
+        return {(arc.tail, arc.head, arc.index): _full_in(arc) for arc in named}
     if result.price_ray or schedule.is_open(result):
         return _weighed_by_the_ray(result) or {key: [0] for key in _in_the_cut(result)}
     return {key: [0] for key in _in_the_cut(result) | _between_spare_and_unmet(result, digits)}
+
+
+def _full_in(arc: Flow) -> list[int]:
+    series = schedule.arc_series(arc)
+    both = enumerate(zip(series.amounts, series.uppers, strict=True))
+    return [step for step, (flow, upper) in both if upper is not None and flow >= upper * (1 - RAY_NOISE)]
 
 
 def _in_the_cut(result: Result) -> set[ArcEnds]:
@@ -137,9 +146,15 @@ def upgrades(result: Result, digits: Digits) -> list[tuple[Flow, float]]:
     """The full arcs on which one more unit of capacity saves the most, each with that saving.
 
     There are none in a shortage, where prices weigh what is unmet as well as what it costs. Nor are
-    there with periods, as a reduced cost is only the first period's.
+    there with periods, as a reduced cost is only the first period's, or for only some of a
+    private network's nodes.
     """
-    if not result.usable or result.periods > 1 or any(digits.unmet(node) for node in result.nodes):
+    if (
+        result.members
+        or not result.usable
+        or result.periods > 1
+        or any(digits.unmet(node) for node in result.nodes)
+    ):
         return []
     full = [
         (arc, -(arc.reduced_cost or 0.0)) for arc in result.flows if arc.capacity and is_full(arc, digits)

@@ -78,3 +78,19 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Iterable[ArcKey] 
         flow_ray=flow_ray or None,
         warnings=warnings,
     )
+
+
+def assemble_some(
+    parts: Sequence[Plan], settings: Settings, members: int, order: Iterable[ArcKey] | None = None
+) -> Result:
+    """What some of a private network's plans come to. A piece of a proof proves nothing, and is left out."""
+    no_proof = dict.fromkeys(("cut_side", "cycle_from", "price_ray", "flow_ray"))
+    result = assemble([plan.model_copy(update=no_proof) for plan in parts], settings, order)
+    return result.model_copy(
+        update={
+            "message": result.message or explaining.describe_own_part(parts, result.status),
+            "imbalance": max(plan.imbalance for plan in parts),
+            "members": members,
+            "bottleneck": tuple(dict.fromkeys(key for plan in parts for key in plan.bottleneck)),
+        }
+    )

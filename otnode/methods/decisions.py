@@ -40,6 +40,8 @@ class Decision:
     """The kept plan passes `track`: publish it as provisional."""
     proof: Termination | None = None
     """Not everything can be shipped. Whatever plan the solve goes on to find is published with this."""
+    bottleneck: float | None = None
+    """Under `private`: the arcs that lead down across this price in the kept plan cause its shortage."""
     round: int | None = None
     """Under the loose barrier, the root's. A node that stops stepping loosely takes it for its own."""
 
@@ -117,6 +119,7 @@ class PackedDecision:
     face: BoundTest | None = None
     round: Count | None = None
     penalty: Penalty | None = None
+    bottleneck: Finite | None = None
 
     @classmethod
     def of(cls, decision: Decision) -> "PackedDecision":
@@ -130,7 +133,12 @@ class PackedDecision:
     def unpacked(self) -> Decision:
         keep = None if self.keep is None else Keep(self.keep, self.keep_on)
         found = Decision(
-            progress=self.progress, keep=keep, publish=bool(self.publish), proof=self.proof, round=self.round
+            progress=self.progress,
+            keep=keep,
+            publish=bool(self.publish),
+            proof=self.proof,
+            bottleneck=self.bottleneck,
+            round=self.round,
         )
         if self.termination:
             return found.then(Finish, self.termination, bool(self.revise))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otnode.methods.checks import cuts
+from otnode.methods.checks import bottleneck, cuts
 from otnode.methods.checks.counterflow import cancelled
 from otnode.methods.checks.grid import nearest
 from otnode.methods.checks.stopping import Snapshot
@@ -47,6 +47,7 @@ class Outcome:
     flow_ray: Floats | None = None
     start: int = 0
     open: bool = False
+    bottleneck: Mask | None = None
 
 
 def outcome_of(
@@ -93,7 +94,17 @@ def outcome_of(
         flow_ray=state.flow_ray if termination.status == "unbounded" else None,
         start=params.start,
         open=params.open,
+        bottleneck=_bottleneck(state, plan.snapshot) if plan and usable and state.settings.private else None,
     )
+
+
+def _bottleneck(state: NodeState, plan: Snapshot) -> Mask | None:
+    local = state.local
+    if state.bottleneck_level is not None:
+        return bottleneck.across_cut(local, plan, state.bottleneck_level)[local.stated]
+    if state.price_ray and state.params.shortage_price:
+        return bottleneck.weighed_by_ray(local, plan, state.price_ray)[local.stated]
+    return None
 
 
 def _on_grid(amounts: Floats, plan: KeptPlan) -> Floats:

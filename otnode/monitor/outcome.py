@@ -6,7 +6,7 @@ from functools import cached_property
 
 from otnode.formats import highlights
 from otnode.formats.digits import Digits
-from otnode.methods.answers import assemble
+from otnode.methods.answers import assemble, assemble_some
 from otnode.methods.messages import Progress
 from otnode.methods.settings import Settings
 from otnode.monitor import dispatch
@@ -32,12 +32,20 @@ class ShownPlan:
         """How many members' shares the monitor lacks."""
         return sum(max(part[0].plan.members - len(part), 0) for part in self.parts)
 
+    @property
+    def withheld(self) -> bool:
+        """Some members of a private network have chosen not to show their shares, which is no fault."""
+        return self._settings.private and self.unseen > 0
+
     @cached_property
     def result(self) -> Result:
         plans = [self.shares[node].plan for node in sorted(self.shares, key=natural)]
         keys = {(flow.tail, flow.head, flow.index) for plan in plans for flow in plan.flows}
         order = sorted(keys, key=lambda key: (natural(key[0]), natural(key[1]), key[2]))
-        result = assemble(plans, self._settings, order)
+        if self.withheld:
+            result = assemble_some(plans, self._settings, len(plans) + self.unseen, order)
+        else:
+            result = assemble(plans, self._settings, order)
         nodes = tuple(n.model_copy(update={"unmet": self.shares[n.id].plan.unmet}) for n in result.nodes)
         unmet = sum(map(dispatch.unmet_demand, plans))
         usable = all(plan.usable for plan in plans)
@@ -119,7 +127,8 @@ class Outcome:
             return "waiting"
         if self.plan is None or not (self.settled or self.following):
             return "solving"
-        return "incomplete" if self.plan.unseen or self.plan.mixed else self.plan.result.status
+        lacking = self.plan.unseen and not self.plan.withheld
+        return "incomplete" if lacking or self.plan.mixed else self.plan.result.status
 
     @property
     def stale(self) -> bool:

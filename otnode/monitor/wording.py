@@ -63,6 +63,8 @@ def sentence(outcome: Outcome) -> str:
 
 def _cost(plan: ShownPlan, following: bool) -> str:
     result = plan.result
+    if plan.withheld:
+        return f"the shares that are shown cost {amount(result.cost)}"
     # Between two nodes that do not report there may be an arc, which nobody else knows of.
     if plan.unseen > 1:
         return f"the arcs of those that report cost {amount(result.cost)}"
@@ -112,6 +114,8 @@ def _flapping(outcome: Outcome) -> str:
 def _unreported(plan: ShownPlan, presence: Presence) -> str:
     if not plan.unseen:
         return ""
+    if plan.withheld:
+        return f" The network is private, with {count(plan.unseen, 'share')} not shown here."
     known = presence.having("unreported")
     who = nodes_do(known, "is", "are") if len(known) == plan.unseen else "some members are"
     return f" {who[0].upper()}{who[1:]} in the plan, but not reporting here."

@@ -37,6 +37,7 @@ from otnode.protocol.messages import (
     Record,
     Relink,
     Round,
+    Share,
     refuse_leap,
 )
 from otnode.protocol.outbox import Outbox, Route
@@ -142,6 +143,10 @@ class Agent:
     def view(self, now: float) -> NodeView:
         return self._describer.view(now)
 
+    def own_share(self, label: str, now: float) -> Share:
+        """Of the plan with that `epoch`, or else of the latest."""
+        return self._describer.share(Ask(query=0, plan=label), (), now)
+
     def neighbours(self) -> list[str]:
         """Those whose links are up."""
         return [link.id for link in self.link_manager.up()]
@@ -215,6 +220,10 @@ class Agent:
         """Say goodbye. Returns the neighbours that were told; the shell runs on until `has_left`."""
         if self.id in heirs:
             raise InputError(f"node {self.id!r} cannot be its own heir")
+        if heirs and self.setup.settings.private:
+            raise InputError(
+                "in a private network nobody knows another's supply, so a node can name no heirs"
+            )
         told, publisher = self.link_manager.up(), self._life.publisher
         if not self._leaving:
             publisher.heirs, self._leave_by = tuple(dict.fromkeys(heirs)), now + LEAVE_S

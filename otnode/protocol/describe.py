@@ -82,10 +82,10 @@ class Describer:
             )
         plan = chosen.served(now, stale=stale or bool(silent))
         notes = self.waiting(now) or [f"got no answer from {some_of(silent)}"[:MAX_WORDS]] * bool(silent)
+        # An arc is in its tail's share, unless this is the only share that the asker gets.
+        flows = tuple(flow for flow in plan.flows if flow.tail == plan.id or self._setup.settings.private)
         return Share(
-            plan=plan.model_copy(
-                update={"flows": tuple(flow for flow in plan.flows if flow.tail == plan.id)}
-            ),
+            plan=plan.model_copy(update={"flows": flows}),
             waiting=tuple(notes[:NOTES_IN_A_SHARE]),
             place=chosen.place,
             **self._absences(plan),

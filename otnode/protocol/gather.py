@@ -2,6 +2,8 @@
 
 It does not use the epoch's tree, so it also works while there is none, and can say why. While plans
 stream out, nodes may give different ones, and a second wave asks them all for the same.
+
+Under `private` a share leaves its node blank, saying only which plan it is of, and totals echo back instead.
 """
 
 from collections import deque
@@ -9,15 +11,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from otnode.methods.answers import assemble
+from otnode.methods.answers import assemble, assemble_some
+from otnode.methods.messages import finite
+from otnode.methods.results.explaining import unmet_demand
+from otnode.methods.results.totals import clean_sum, cost_and_objective
 from otnode.methods.settings import Settings
 from otnode.protocol import wire
 from otnode.protocol.history import epoch_of
 from otnode.protocol.links.link import Link
 from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.links.stream import Stream
-from otnode.protocol.messages import Answer, Ask, Share
-from otnode.result import Result
+from otnode.protocol.messages import Answer, Ask, PlanTotals, Share
+from otnode.result import Plan, Result
 from otnode.wording import some_of
 
 MAX_OPEN = 64
@@ -28,6 +33,7 @@ SECOND_WAVE = 2**61
 """The bit that tells a query's second wave from its first."""
 MAX_ANSWER_BYTES = wire.MAX_FRAME_BYTES - 64
 TOO_LARGE = "has more to report than fits in one message; ask each node with --local"
+IN_A_BLANK_PLAN = ("id", "epoch", "members", "status", "usable", "stale", "start", "periods", "late_by")
 
 
 class Source(Protocol):
@@ -92,6 +98,8 @@ class Gather:
         wave = self.waves.pop(query)
         self._ended.append(query)
         shares = [self._source.share(wave.ask, [link.id for link in wave.awaited], now), *wave.shares]
+        if (settings := self._links.setup.settings).private:
+            shares = _with_totals(shares, settings, leaving=wave.asker is not None)
         if wave.asker is None:
             if label := _common_plan(wave.ask, shares):
                 self._flood(
@@ -105,6 +113,25 @@ class Gather:
             plan = shares[0].plan.model_copy(update={"flows": (), "stale": True})
             answer = Answer(query=query, shares=(Share(plan=plan, waiting=(TOO_LARGE,)),))
         wave.asker.send_control(answer, now)
+
+
+def _with_totals(shares: Sequence[Share], settings: Settings, *, leaving: bool) -> list[Share]:
+    """The first share is this node's own. It takes over the totals of those that came from neighbours."""
+    own, plan = shares[0], shares[0].plan
+    parts = [share.totals for share in shares if share.totals]
+    # Without a plan to act on, what is unmet is the node's whole demand.
+    if plan.usable:
+        costs = cost_and_objective([plan], [flow for flow in plan.flows if flow.tail == plan.id], settings)
+        parts.append(PlanTotals(*finite([*costs, sum(unmet_demand(plan))])))
+    totals = PlanTotals(*finite(clean_sum(column) for column in zip((0.0, 0.0, 0.0), *parts, strict=True)))
+    return [
+        own.model_copy(update={"totals": totals, "plan": _blank(plan) if leaving else plan}),
+        *(share.model_copy(update={"totals": None}) for share in shares[1:]),
+    ]
+
+
+def _blank(plan: Plan) -> Plan:
+    return Plan(supply=0, assigned=0, price=0, **{name: getattr(plan, name) for name in IN_A_BLANK_PLAN})
 
 
 def _common_plan(ask: Ask, shares: Sequence[Share]) -> str:
@@ -140,7 +167,9 @@ def network_result(shares: Sequence[Share], settings: Settings) -> Result:
     """The shares as one result. It is stale unless they make one whole plan, and none is stale."""
     parts = sorted((share.plan for share in shares), key=lambda plan: _natural(plan.id))
     whole = is_whole(shares)
-    result = assemble(parts, settings)
+    result = (
+        _own_result(shares, shares[0].totals, settings) if shares[0].totals else assemble(parts, settings)
+    )
     notes = [f"{share.plan.id} {note}" for share in shares for note in share.waiting]
     update: dict[str, object] = {
         "stale": result.stale or not whole,
@@ -152,6 +181,15 @@ def network_result(shares: Sequence[Share], settings: Settings) -> Result:
         message = "the network has no plan yet for its present members"
         update |= {"status": "unfinished", "message": message, "cut": None, "cycle": None, "usable": False}
     return result.model_copy(update=update)
+
+
+def _own_result(shares: Sequence[Share], totals: PlanTotals, settings: Settings) -> Result:
+    """The share of the node that was asked, with the status and the totals of its private network."""
+    plans = sorted((share.plan for share in shares), key=lambda plan: _natural(plan.id))
+    own = shares[0].plan
+    result = assemble_some([own], settings, len(plans)) if len(plans) > 1 else assemble([own], settings)
+    of_all = {"stale": any(plan.stale for plan in plans), "behind": tuple(p.id for p in plans if p.late_by)}
+    return result.model_copy(update=of_all | (totals._asdict() if own.usable else {}))
 
 
 def _absence(shares: Sequence[Share]) -> str:

@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 
 from tests.simulation.horizons import ModelStory
 from tests.simulation.story import Story, play
@@ -16,9 +17,9 @@ def kind_of(seed):
     return ModelStory if seed % 3 == 2 else Story
 
 
-def attempt(seed):
+def attempt(seed, private=False):
     try:
-        story = play(seed, kind=kind_of(seed))
+        story = play(seed, kind=kind_of(seed), private=private)
     except Exception as error:
         return seed, "".join(traceback.format_exception_only(error)).strip(), Counter()
     counts = Counter(f"{result.status} parts" for result in story.results)
@@ -34,19 +35,23 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed (0)")
     parser.add_argument("--jobs", type=int, default=1, help="processes to use (1)")
     parser.add_argument("--seed", type=int, help="replay this one and print its story")
+    parser.add_argument("--private", action="store_true", help="play them with private = true")
     options = parser.parse_args()
     if options.seed is not None:
-        for result in play(options.seed, print, kind=kind_of(options.seed)).results:
+        for result in play(options.seed, print, kind=kind_of(options.seed), private=options.private).results:
             print(f"{result.status} at {result.objective:.6g}: {' '.join(node.id for node in result.nodes)}")
         return 0
     seeds, failed, totals = range(options.first, options.first + options.seeds), 0, Counter()
     with ExitStack() as stack:
         each = stack.enter_context(multiprocessing.Pool(options.jobs)).imap if options.jobs > 1 else map
-        for done, (seed, error, counts) in enumerate(each(attempt, seeds), 1):
+        for done, (seed, error, counts) in enumerate(
+            each(partial(attempt, private=options.private), seeds), 1
+        ):
             totals += counts
             if error:
                 failed += 1
-                print(f"seed {seed} failed: {error}\n  python -m tests.simulation --seed {seed}", flush=True)
+                replay = f"python -m tests.simulation --seed {seed}{' --private' * options.private}"
+                print(f"seed {seed} failed: {error}\n  {replay}", flush=True)
             if done % 250 == 0:
                 print(f"{done} of {len(seeds)} seeds played", file=sys.stderr, flush=True)
     print(f"{len(seeds) - failed} seeds passed and {failed} failed")

@@ -80,12 +80,21 @@ class Inspector:
             self._questions.setdefault(("question", question), before) if question else before
         )
 
-    def answered(self, query, shares, result):
-        """A result that is called current is one whole plan, made after every change before the question."""
+    def answered(self, query, shares, result, settings):
+        """A result that is called current is one whole plan, made after every change before the question.
+
+        Returns the result. A private network's is first made whole, from what its nodes published.
+        """
         before = self._questions.pop(query, None)
         if result.stale or not self.honest:
-            return
+            return result
         members = self._settled[shares[0].plan.epoch]
+        if settings.private:
+            plans = [members[share.plan.id].plan for share in shares]
+            result = _whole_behind(result, shares, plans, settings)
+            shares = [
+                share.model_copy(update={"plan": plan}) for share, plan in zip(shares, plans, strict=True)
+            ]
         assert sorted(node.id for node in result.nodes) == sorted(members), "a current result lacks a member"
         for share in shares:
             made = members[share.plan.id]
@@ -95,6 +104,7 @@ class Inspector:
                 assert made.read_at >= last_change[0][0], (
                     f"a current result misses a change at {made.plan.id}"
                 )
+        return result
 
     def labels(self):
         return set(self._settled) | {""}
@@ -147,6 +157,19 @@ class Inspector:
             _check_balance(result, [made.plan for made in members.values()])
         assert_right(result, Problem(nodes=nodes, arcs=arcs), settings)
         self.plans_checked += 1
+
+
+def _whole_behind(own, shares, plans, settings):
+    """Guarantee 15: an answer has the asked node's share, and of the others only the right totals."""
+    whole, asked = assemble(plans, settings), plans[0]
+    assert [(node.id, node.supply, node.unmet) for node in own.nodes] == [
+        (asked.id, asked.supply, asked.unmet)
+    ]
+    assert not any(s.plan.flows or s.plan.supply or s.plan.assigned or s.plan.price for s in shares[1:])
+    assert (own.status, own.usable) == (whole.status, whole.usable)
+    for name in ("cost", "objective", "unmet") if whole.usable else ():
+        assert math.isclose(getattr(own, name), getattr(whole, name), rel_tol=1e-9, abs_tol=1e-9), name
+    return whole
 
 
 def _check_own_share(plan, assigned, settings):

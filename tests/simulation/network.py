@@ -214,8 +214,8 @@ class Network:
             outbox.frames.clear()
         while outbox.gathered:
             query, shares = outbox.gathered.pop()
-            self._answers[query] = result = network_result(shares, agent.setup.settings)
-            self.inspector.answered(query, shares, result)
+            result = network_result(shares, agent.setup.settings)
+            self._answers[query] = self.inspector.answered(query, shares, result, agent.setup.settings)
         self.inspector.stepped(agent, self.now)
         if agent.has_left(self.now):
             self.disks[process.address] = agent.state()

@@ -16,9 +16,9 @@ MOST_TO_FOLLOW = 12
 STREAM_PATIENCE_S = 600.0
 
 
-def play(seed, narrate=None, max_rounds=None, kind=None):
+def play(seed, narrate=None, max_rounds=None, kind=None, private=False):
     """Raises AssertionError if a guarantee is broken. Returns the finished story."""
-    story = (kind or Story)(seed, narrate, max_rounds)
+    story = (kind or Story)(seed, narrate, max_rounds, private)
     story.begin()
     story.strike()
     story.heal()
@@ -29,10 +29,10 @@ def play(seed, narrate=None, max_rounds=None, kind=None):
 class Story:
     kinds = World, Inspector, Truth
 
-    def __init__(self, seed, narrate, max_rounds):
+    def __init__(self, seed, narrate, max_rounds, private=False):
         self.chance = chance = random.Random(f"story {seed}")
         world, inspector, truth = self.kinds
-        self.world = world(chance, max_rounds)
+        self.world = world(chance, max_rounds, private)
         self.network = Network(seed, self._weather(), keys=chance.random() < 0.5, narrate=narrate)
         self.network.inspector, self.truth = inspector(), truth(self.network)
         self.results = []
@@ -152,7 +152,9 @@ class Story:
 
     def leave(self, node):
         others = [other for other in self.network.setups if other != node]
-        heirs = self.chance.sample(others, self.chance.choice([0, 0, 1, 2]))
+        heirs = self.chance.sample(
+            others, self.chance.choice([0, 0, 1, 2]) * (not self.world.settings.private)
+        )
         self.truth.leaving(node, heirs)
         self.network.leave(node, heirs)
 

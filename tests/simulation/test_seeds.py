@@ -25,6 +25,14 @@ def test_every_part_ends_at_the_optimum_whatever_went_wrong(first):
         assert not error, f"{error}\nreplay it with: python -m tests.simulation --seed {seed}"
 
 
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(first, marks=pytest.mark.slow) for first in range(5, 1000, 5))]
+)
+def test_so_does_every_part_of_a_private_network(first):
+    for seed, error, _ in (attempt(seed, private=True) for seed in range(first, first + 5)):
+        assert not error, f"{error}\nreplay it with: python -m tests.simulation --seed {seed} --private"
+
+
 def test_a_seed_replays_exactly_whatever_the_hash_seed():
     first, second = (
         subprocess.run(

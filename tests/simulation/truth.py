@@ -203,21 +203,26 @@ class Truth:
     def _absent(self, part):
         processes = {self._network.processes[node] for node in part}
         used = {r.id: r for r in self._network[part[0]].epoch.config.absent if r.id not in part}
+        private = self._network.setups[part[0]].settings.private
         for node, departure in self._departed.items():
             record = used.get(node)
             if departure.forgotten_by & processes:
                 assert record and record.forgotten, f"{node} was forgotten, and still counts"
             elif departure.witnesses & processes and not departure.maybe_forgotten:
                 assert record and not record.forgotten, f"the record of {node} is lost"
-                assert (record.supply, record.heirs) == (departure.supply, departure.heirs), (
-                    f"an old record of {node} counts: {record}"
-                )
+                assert (record.supply, record.heirs) == (
+                    0 if private else departure.supply,
+                    departure.heirs,
+                ), f"an old record of {node} counts: {record}"
                 assert record.left == departure.left, f"{record} is wrong about a goodbye"
                 neighbours = departure.listed | {process.address for process in departure.linked & processes}
-                assert neighbours <= set(record.neighbours), f"{record} lacks a neighbour"
+                assert private or neighbours <= set(record.neighbours), f"{record} lacks a neighbour"
                 self.records_determined += 1
         wills, rule = {}, self._network.setups[part[0]].settings.reassign
         for node, record in used.items():
+            if private:
+                assert not (record.supply or record.heirs or record.neighbours), f"{record} tells too much"
+                continue
             said = None if record.forgotten else (record.supply, record.heirs)
             assert said in self._once_declared[node], f"{record} was never true"
             assert set(record.neighbours) <= self.near[node], f"{record} names a stranger"

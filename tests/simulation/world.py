@@ -15,10 +15,14 @@ DEFAULT_TOL_SHARE = 0.25
 class World:
     most_nodes = 30
 
-    def __init__(self, chance, max_rounds=None):
+    def __init__(self, chance, max_rounds=None, private=False):
         self._chance = chance
         size = int(math.exp(chance.uniform(math.log(FEWEST_NODES), math.log(self.most_nodes + 1))))
         self.settings = self._settings(size, max_rounds)
+        if private:
+            self.settings = Settings(
+                **dict(self.settings) | {"method": "edge", "reassign": "none", "private": True}
+            )
         self.timeout_s = chance.choice([1.0, 2.0, 5.0])
         self._capped, self._one_sided = chance.choice([0, 0, 0.3]), chance.choice([0, 0, 0.5, 1])
         self._spare_ids = [f"n{number}" for number in chance.sample(range(100), 100)]
@@ -35,7 +39,7 @@ class World:
         """It alone knows of its links and arcs."""
         chance, node = self._chance, self._spare_ids.pop()
         peers = chance.sample(known, chance.randint(1, 2))
-        donors = chance.sample(known, chance.choice([0, 1, 2]))
+        donors = chance.sample(known, chance.choice([0, 1, 2]) * (not self.settings.private))
         arcs = [arc for peer in peers for arc in self._arcs(node, peer)]
         return self._setup(node, self.supply(), arcs, peers, tuple(donors))
 

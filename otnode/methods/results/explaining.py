@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from otnode.fields import each
-from otnode.result import Cut, Flow, FlowRay, NodeResult, Plan, PriceRay
+from otnode.result import Cut, Flow, FlowRay, NodeResult, Plan, PriceRay, Status
 from otnode.wording import amount, arc_name, some_of
 
 NOTICEABLE = 1e-4
@@ -103,6 +103,25 @@ def _bottlenecks(parts: Sequence[Plan], flows: Sequence[Flow], rays: Sequence[Pr
             yield f"the throughput of {ray.id}"
         if any(_where(limit, 0.0) for limit in ray.limits):
             yield f"the limits of {ray.id}"
+
+
+def describe_own_part(parts: Sequence[Plan], status: Status) -> str:
+    """What some nodes of a private network know of why it has no plan, or one that leaves demand unmet."""
+    if status == "unbounded":
+        return "it pays to move ever more; some arc, offer or bid needs a capacity or a max"
+    if arcs := list(dict.fromkeys(arc_name(*key) for plan in parts for key in plan.bottleneck)):
+        return f"the bottleneck includes {some_of(arcs)}"
+    if status != "infeasible":
+        return ""
+    if all(plan.usable for plan in parts):
+        return "not everything can be shipped"
+    named = [plan.id for plan in parts if plan.cut_side or (plan.price_ray and _is_weighed(plan.price_ray))]
+    return "no plan keeps every bound and limit" + f"; see {some_of(named)}" * bool(named)
+
+
+def _is_weighed(ray: PriceRay) -> bool:
+    """Whether a node counts in a ray whose largest weight, at some node, is about 1."""
+    return bool(_where([*ray.prices, *ray.storage, *ray.throughput, *sum(ray.limits, ())], NOTICEABLE))
 
 
 def describe_flow_ray(rays: Sequence[FlowRay]) -> str:

@@ -10,7 +10,7 @@ from otnode.compact import trusted_keyword_maker
 from otnode.fields import Numbers, each
 from otnode.methods.admm.limits import STUCK, stuck_nodes
 from otnode.methods.checks.stopping import Snapshot
-from otnode.methods.model.arrays import Floats
+from otnode.methods.model.arrays import Floats, Mask
 from otnode.methods.model.subproblem import Kind, Subproblem
 from otnode.methods.outcome import Outcome
 from otnode.problem import Arc, ArcKey
@@ -85,6 +85,7 @@ def plans(
             late_by=late_by,
             price_ray=node.price_ray(outcome.price_ray) if outcome.price_ray else None,
             flow_ray=None if outcome.flow_ray is None else node.flow_ray(outcome.flow_ray),
+            bottleneck=() if outcome.bottleneck is None else node.arcs_where(outcome.bottleneck),
             **node.supplies(outcome, assigned),
             **node.devices(outcome) if outcome.open else {},
         )
@@ -133,6 +134,12 @@ class _NodeColumns:
                 terms=node.storage,
             )
         return fields
+
+    def arcs_where(self, by_end: Mask) -> tuple[ArcKey, ...]:
+        """The node's arcs of which something holds in any period."""
+        local, ends = self._local, self._local.ends_of(self._place)
+        ever = by_end.reshape(local.periods, -1).sum(axis=0)
+        return tuple(key for key, holds in zip(local.keys[ends], ever[ends], strict=True) if holds)
 
     def price_ray(self, ray: Snapshot) -> PriceRay:
         local, node = self._local, self._node

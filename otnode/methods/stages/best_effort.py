@@ -53,6 +53,8 @@ class BestEffortJudge(ConvergenceJudge):
         status = decision.termination.status if isinstance(decision, Finish) else None
         provisional = decision.publish or status == "provisional"
         is_final = status == "optimal" or type(decision) in (Switch, Polish)
+        if state.settings.private and (provisional or is_final) and self._cut_holds_back:
+            decision = replace(decision, bottleneck=self._bottleneck.level)
         if not (self._needs_proof and (provisional or is_final)):
             return decision
         if proof := self._proof():
@@ -67,6 +69,12 @@ class BestEffortJudge(ConvergenceJudge):
     def _needs_proof(self) -> bool:
         """The solve began here only because the one before it was short."""
         return self.state.settings.balance != "most" and not self.state.proven
+
+    @property
+    def _cut_holds_back(self) -> bool:
+        """Whether the best cut leaves the sources more than a lack of demand would."""
+        round_off = self.state.absorbed + FINEST_ROOM * self.state.params.flow_scale
+        return self._bottleneck.shortfall > max(self._surplus, 0.0) + round_off
 
     @property
     def _surplus(self) -> float:

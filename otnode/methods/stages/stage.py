@@ -66,6 +66,7 @@ class NodeState:
     """The plan that the root last said to keep."""
     searched: Floats | None = None
     """The prices in which a cut was last looked for."""
+    bottleneck_level: float | None = None
     predecessors: list[str | None] | None = None
     """By node: the way back towards a negative cycle."""
     price_ray: Snapshot | None = None

@@ -109,6 +109,9 @@ def after_strict(settings: Settings, refusal: Result | None = None) -> Settings:
     """Settings for the parts. If they passed `strict`, any mismatch left is round-off."""
     if refusal:
         return settings.model_copy(update={"balance": "most"})
+    if settings.private and settings.integer:
+        # Whole supplies have no round-off, and could not be scaled.
+        return settings
     return settings.model_copy(update={"balance": "scale"}) if settings.balance == "strict" else settings
 
 
