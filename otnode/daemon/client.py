@@ -92,7 +92,7 @@ class Client:
             watcher._closed = True
 
     def status(self, *, wait: bool = False, timeout_s: float | None = None) -> Result:
-        """The network's result.
+        """The network's result. Under `private`, its status and totals with this node's share alone.
 
         With `wait`, the first that holds every change made before the call, or a stale one after `timeout_s`.
         """
@@ -102,7 +102,7 @@ class Client:
             patience_s = min(max(deadline - time.monotonic(), 0.0), 2.0) * wait
             reply = self.request(Status(patience_s=patience_s, question=question))
             assert reply.settings is not None
-            result = network_result(reply.shares, reply.settings)
+            result = network_result([*reply.shares, *reply.blank_shares], reply.settings)
             if not (wait and result.stale and time.monotonic() < deadline):
                 return result
             time.sleep(ASK_AGAIN_S)

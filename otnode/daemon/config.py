@@ -1,5 +1,6 @@
 """A node's config file, and the peer list that a fleet can share."""
 
+import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -137,6 +138,7 @@ class NodeConfig(NodeSpec, PeerList):
             metered=self.metered,
             advertise=self.advertise,
             version=__version__,
+            secret=secrets.token_bytes(),
         )
 
 

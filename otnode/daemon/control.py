@@ -205,7 +205,9 @@ class Control:
             traffic = Traffic(frames=transport.frames_sent, bytes=transport.bytes_sent)
             return {"view": self._view(), "traffic": traffic}
         if isinstance(operation, Status):
-            return {"shares": await self._status(caller, operation), "settings": agent.setup.settings}
+            shares, settings = await self._status(caller, operation), agent.setup.settings
+            shown = 1 if settings.private else len(shares)
+            return {"shares": shares[:shown], "blank_shares": shares[shown:], "settings": settings}
         if isinstance(operation, OwnShare):
             return {"shares": [agent.own_share(operation.plan, self.shell.now())]}
         if isinstance(operation, NextPlan):

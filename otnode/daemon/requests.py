@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from otnode.daemon.faults import Fault
+from otnode.fields import unless
 from otnode.methods.messages import Count, Words
 from otnode.methods.settings import Settings
 from otnode.problem import Model, NodeId
@@ -89,6 +90,8 @@ class Reply(Model):
     traffic: Traffic | None = None
     settings: Settings | None = None
     shares: tuple[Share, ...] = ()
+    blank_shares: tuple[Share, ...] = unless(())
+    """The other nodes', under `private`. An older client must not take them for plans that move nothing."""
     saved: bool = False
     """The change is in the node's state_dir."""
     told: tuple[NodeId, ...] = ()

@@ -297,17 +297,17 @@ class Cluster:
         return self._topology.result(shares, self._hosting.configs, self._settings)
 
     def _shares(self, part: Part) -> Sequence[Share]:
-        shares = self.client(min(part)).request(Status()).shares
+        reply = self.client(min(part)).request(Status())
         if not self._settings.private:
-            return shares
+            return reply.shares
         # The wave has told which plan each node has, and whether it stands. Only that node has its numbers.
-        filled = []
-        for blank in (share for share in shares if share.plan.id in part):
+        filled = [reply.shares[0].model_copy(update={"totals": None})]
+        for blank in (share for share in reply.blank_shares if share.plan.id in self.running):
             (own,) = self.client(blank.plan.id).request(OwnShare(plan=blank.plan.epoch)).shares
             plan = own.plan.model_copy(
                 update={"stale": blank.plan.stale or own.plan.epoch != blank.plan.epoch}
             )
-            filled.append(blank.model_copy(update={"plan": plan, "totals": None}))
+            filled.append(blank.model_copy(update={"plan": plan}))
         return filled
 
     def _unsettled_link(self) -> str:

@@ -2,9 +2,9 @@
 
 An aggregate is a frozen dataclass. It travels as its bare numbers, since a parent has one of the same shape.
 
-Under `private` a node rounds its own part before it merges or sends it, and the type also says how. An
-extreme is some one node's number, so it is rounded unless its type says otherwise. A total is exact unless it
-serves only as a size.
+Under `private` a node conceals its own part before it merges or sends it, and the type also says how. An
+extreme is some one node's number, and so is a leaf's total. So extremes, and totals that serve only as sizes,
+are rounded. Amounts that the root needs in full get masks, which cancel there.
 """
 
 import math
@@ -18,6 +18,9 @@ from otnode.methods.messages import Inconsistent, finite
 
 CHECK_BITS = 5
 """Significant bits of a rounded flow or price. With fewer, a search for a cut tries many levels in vain."""
+MASK_BITS = 44
+"""A masked amount is a whole number of steps, with this many bits at the size of the flows. That is finer
+than any tolerance, and leaves a double room to add up the masks exactly."""
 
 
 def to_bits(value: float, bits: int, direction: Callable[[float], int]) -> float:
@@ -39,19 +42,27 @@ class Merge(NamedTuple):
     least: float
     """No honest node sends less."""
     rounded: Callable[[float], float] = float
+    masked: Callable[[float], int] | None = None
+    """Which way it goes to a whole number of steps."""
 
 
-SUM, SIGNED_SUM = Merge(operator.add, 0.0), Merge(operator.add, -math.inf)
-Sum = Annotated[float, SUM]
-SignedSum = Annotated[float, SIGNED_SUM]
-SignedSums = Annotated[Sequence[float], SIGNED_SUM]
+Sum = Annotated[float, Merge(operator.add, 0.0)]
+SignedSum = Annotated[float, Merge(operator.add, -math.inf)]
 Max = Annotated[float, Merge(max, 0.0, _up)]
 SignedMax = Annotated[float, Merge(max, -math.inf, _up)]
 SignedMin = Annotated[float, Merge(min, -math.inf, _down)]
 
-# For a figure that would loosen a tolerance, or prove too much, if it were rounded up.
+# Each is rounded the way that loosens no tolerance and proves nothing more.
 MaxFromBelow = Annotated[float, Merge(max, 0.0, _down)]
 SumFromBelow = Annotated[float, Merge(operator.add, 0.0, _down)]
+SignedSumFromBelow = Annotated[float, Merge(operator.add, -math.inf, _down)]
+SumFromAbove = Annotated[float, Merge(operator.add, 0.0, _up)]
+
+# Totals of goods, in which one node's part may be just its supply.
+AMOUNT_FROM_BELOW = Merge(operator.add, -math.inf, masked=math.floor)
+AmountFromBelow = Annotated[float, AMOUNT_FROM_BELOW]
+AmountsFromBelow = Annotated[Sequence[float], AMOUNT_FROM_BELOW]
+AmountFromAbove = Annotated[float, Merge(operator.add, -math.inf, masked=math.ceil)]
 
 # Sizes of the data, for which a power of two serves.
 MaxSize = Annotated[float, Merge(max, 0.0, _power_above)]
@@ -76,11 +87,26 @@ class Aggregate:
         return self._rebuilt(iter(self.merged_numbers(subtrees)))
 
     def rounded(self) -> Self:
-        """One node's part, as it may leave that node under `private`."""
+        """One node's part, as it may leave that node under `private` if it has no amounts to mask."""
         values: list[float] = []
         rules: list[Merge] = []
         self._flatten(values, rules)
         return self._rebuilt(rule.rounded(value) for value, rule in zip(finite(values), rules, strict=True))
+
+    def concealed(self, draw_masks: Callable[[int], Iterable[float]], flow_scale: float) -> Self:
+        """Rounded, and with masks on its amounts. Every node must give the same `flow_scale`."""
+        values: list[float] = []
+        rules: list[Merge] = []
+        self.rounded()._flatten(values, rules)
+        step = max(math.ldexp(_power_above(flow_scale), -MASK_BITS), math.ulp(0.0))
+        amounts = [(place, rule.masked) for place, rule in enumerate(rules) if rule.masked]
+        for (place, to_steps), mask in zip(amounts, draw_masks(len(amounts)), strict=True):
+            # A number beyond this is a whole number of steps already, and to count them could overflow.
+            is_small = abs(values[place]) < 2**53 * step
+            values[place] = (
+                to_steps(values[place] / step) * step if is_small else values[place]
+            ) + mask * step
+        return self._rebuilt(iter(values))
 
     def merged_numbers(self, subtrees: Iterable[Sequence[float]]) -> list[float]:
         values: list[float] = []

@@ -3,16 +3,16 @@
 It does not use the epoch's tree, so it also works while there is none, and can say why. While plans
 stream out, nodes may give different ones, and a second wave asks them all for the same.
 
-Under `private` a share leaves its node blank, saying only which plan it is of, and totals echo back instead.
+Under `private` a share is blanked before it leaves its node, and masked totals echo back with it.
 """
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from otnode.methods.answers import assemble, assemble_some
-from otnode.methods.messages import finite
+from otnode.methods.messages import Inconsistent, finite
 from otnode.methods.results.explaining import unmet_demand
 from otnode.methods.results.totals import clean_sum, cost_and_objective
 from otnode.methods.settings import Settings
@@ -21,6 +21,7 @@ from otnode.protocol.history import epoch_of
 from otnode.protocol.links.link import Link
 from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.links.stream import Stream
+from otnode.protocol.masks import WIDTH, Masks, added, revealed
 from otnode.protocol.messages import Answer, Ask, PlanTotals, Share
 from otnode.result import Plan, Result
 from otnode.wording import some_of
@@ -33,6 +34,7 @@ SECOND_WAVE = 2**61
 """The bit that tells a query's second wave from its first."""
 MAX_ANSWER_BYTES = wire.MAX_FRAME_BYTES - 64
 TOO_LARGE = "has more to report than fits in one message; ask each node with --local"
+NO_TOTALS = "a link came or went while the totals were being added up"
 IN_A_BLANK_PLAN = ("id", "epoch", "members", "status", "usable", "stale", "start", "periods", "late_by")
 
 
@@ -48,6 +50,9 @@ class Wave:
     awaited: dict[Link, Stream]
     shares: list[Share]
     began_at: float
+    heard: list[Link]
+    """The links by which an ask or an answer has come."""
+    masked_totals: list[bytes] = field(default_factory=list)
 
 
 class Gather:
@@ -74,7 +79,9 @@ class Gather:
         if ask.question is not None:
             self._source.note_question(ask.question)
         others = {link: link.stream for link in self._links.up() if link is not asker and link.stream}
-        self.waves[ask.query] = Wave(ask, asker.stream if asker else None, others, [], now)
+        self.waves[ask.query] = Wave(
+            ask, asker.stream if asker else None, others, [], now, [asker] if asker else []
+        )
         if len(self.waves) > MAX_OPEN or not others:
             self._end(ask.query, now)
             return
@@ -85,6 +92,9 @@ class Gather:
         wave = self.waves.get(answer.query)
         if wave and wave.awaited.pop(link, None):
             wave.shares += answer.shares
+            wave.heard.append(link)
+            if answer.masked_totals and len(answer.masked_totals) == WIDTH * len(PlanTotals._fields):
+                wave.masked_totals.append(answer.masked_totals)
             if not wave.awaited:
                 self._end(answer.query, now)
 
@@ -98,8 +108,15 @@ class Gather:
         wave = self.waves.pop(query)
         self._ended.append(query)
         shares = [self._source.share(wave.ask, [link.id for link in wave.awaited], now), *wave.shares]
+        masked_totals = None
         if (settings := self._links.setup.settings).private:
-            shares = _with_totals(shares, settings, leaving=wave.asker is not None)
+            own = shares[0]
+            masked = Masks(wave.heard, f"status {query}").hide(_own_totals(own.plan, settings))
+            masked_totals, blank = (
+                added(masked, wave.masked_totals),
+                own.model_copy(update={"plan": _blank(own.plan)}),
+            )
+            shares[0] = blank if wave.asker else _with_totals(own, masked_totals)
         if wave.asker is None:
             if label := _common_plan(wave.ask, shares):
                 self._flood(
@@ -108,26 +125,31 @@ class Gather:
             else:
                 self._links.outbox.gathered.append((query ^ SECOND_WAVE if wave.ask.plan else query, shares))
             return
-        answer = Answer(query=query, shares=tuple(shares))
+        answer = Answer(query=query, shares=tuple(shares), masked_totals=masked_totals)
         if sum(map(_most_bytes, shares)) > MAX_ANSWER_BYTES and len(wire.pack(answer)) > MAX_ANSWER_BYTES:
             plan = shares[0].plan.model_copy(update={"flows": (), "stale": True})
             answer = Answer(query=query, shares=(Share(plan=plan, waiting=(TOO_LARGE,)),))
         wave.asker.send_control(answer, now)
 
 
-def _with_totals(shares: Sequence[Share], settings: Settings, *, leaving: bool) -> list[Share]:
-    """The first share is this node's own. It takes over the totals of those that came from neighbours."""
-    own, plan = shares[0], shares[0].plan
-    parts = [share.totals for share in shares if share.totals]
-    # Without a plan to act on, what is unmet is the node's whole demand.
-    if plan.usable:
-        costs = cost_and_objective([plan], [flow for flow in plan.flows if flow.tail == plan.id], settings)
-        parts.append(PlanTotals(*finite([*costs, sum(unmet_demand(plan))])))
-    totals = PlanTotals(*finite(clean_sum(column) for column in zip((0.0, 0.0, 0.0), *parts, strict=True)))
-    return [
-        own.model_copy(update={"totals": totals, "plan": _blank(plan) if leaving else plan}),
-        *(share.model_copy(update={"totals": None}) for share in shares[1:]),
-    ]
+def _own_totals(plan: Plan, settings: Settings) -> list[float]:
+    """An arc counts at its tail."""
+    if not plan.usable:
+        return [0.0] * len(PlanTotals._fields)
+    costs = cost_and_objective([plan], [flow for flow in plan.flows if flow.tail == plan.id], settings)
+    return finite([*costs, sum(unmet_demand(plan))])
+
+
+def _with_totals(own: Share, masked_totals: bytes) -> Share:
+    try:
+        return own.model_copy(
+            update={"totals": PlanTotals(*(clean_sum([x]) for x in revealed(masked_totals)))}
+        )
+    except Inconsistent:
+        void = {"status": "unfinished", "usable": False, "stale": True, "reason": NO_TOTALS}
+        return own.model_copy(
+            update={"totals": PlanTotals(0, 0, 0), "plan": own.plan.model_copy(update=void)}
+        )
 
 
 def _blank(plan: Plan) -> Plan:

@@ -183,7 +183,7 @@ class Share(Model):
     heir_of: tuple[NodeId, ...] = ()
     """The absent nodes of whose supply it has a part."""
     totals: PlanTotals | None = unless(None)
-    """Under `private`, in an answer's first share: the totals of all its shares, whose plans are blank."""
+    """Under `private`, in the share of the node that was asked: those of the whole network."""
 
     @model_validator(mode="after")
     def _can_be_passed_on(self) -> Self:
@@ -206,6 +206,8 @@ class Answer(Model):
     kind: Literal["answer"] = "answer"
     query: Count
     shares: tuple[Share, ...]
+    masked_totals: bytes | None = unless(None)
+    """Under `private` the shares' plans are blank, and this has their `PlanTotals`."""
 
 
 class Relink(Model):
@@ -213,6 +215,8 @@ class Relink(Model):
 
     kind: Literal["relink"] = "relink"
     epoch: EpochName | None
+    seed: bytes = unless(b"", max_length=64)
+    """Under `private`, the sender's half of the secret behind the link's masks."""
 
 
 class Read(Model):
@@ -241,6 +245,8 @@ class DataSummary:
     arcs: list[ArcBounds]
     model: list[Finite] | None = None
     """None if some node of the subtree is of a release that sends none."""
+    masked_totals: bytes | None = None
+    """Under `private`, in place of `totals`."""
 
 
 class Assignment(NamedTuple):

@@ -29,6 +29,9 @@ class Setup:
     features: frozenset[str] = FEATURES
     """What this daemon can do beyond its version of the protocol. A link has those that both ends name."""
 
+    secret: bytes = field(default=b"", repr=False, compare=False)
+    """Random, and known to nobody else. Under `private` it makes the node's masks unguessable."""
+
     @property
     def tick_s(self) -> float:
         return min(max(self.peer_timeout_s / 50, 0.02), 0.1)

@@ -62,7 +62,7 @@ class Planter:
         if rich:
             near = next(link.replace(node, "") for link in LINKS if node in link)
             weighed = {"from": node, "to": near, "weight": self.number("limit", [node], 1, 2)}
-            fields["limits"] = [{"terms": [weighed], "max": self.number("limit", [node], 30, 40)}]
+            fields["limits"] = [{"arcs": [weighed], "max": self.number("limit", [node], 30, 40)}]
             fields |= {"throughput": self.number("throughput", [node], 50, 60)} | self.devices(node, periods)
         return NodeSpec(**fields)
 
@@ -97,13 +97,16 @@ class Eavesdropper:
             self._texts.add((item, path, link))
 
     def sightings(self, planter):
-        """Each is what was seen, the nodes that may know it, the place in a frame, and the link."""
+        """A planted number anywhere but on its own arc's link: whose it is, where in a frame, and on which link.
+
+        Its logarithm counts too, as do its first five digits in a text or in a solve's parameters.
+        """
         seen, found = sorted(self._numbers), set()
         for value, (what, owners) in planter.owners.items():
             for form in (value, abs(math.log(value))):
                 near = seen[bisect_left(seen, form * (1 - SAME)) : bisect_left(seen, form * (1 + SAME))]
                 found |= {(what, owners, *where) for number in near for where in self._numbers[number]}
-            rounded = self._numbers.get(float(f"{value:.5g}"), ())
-            found |= {(what, owners, path, link) for path, link in rounded if "least_price" in path}
+            in_params = self._numbers.get(float(f"{value:.5g}"), ())
+            found |= {(what, owners, path, link) for path, link in in_params if "params" in path}
             found |= {(what, owners, *where) for text, *where in self._texts if f"{value:.12f}"[:6] in text}
         return {sighting for sighting in found if sighting[1] != sighting[3]}

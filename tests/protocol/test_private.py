@@ -1,10 +1,21 @@
 """Guarantee 15: under `private`, a node's data stays with it."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
+import otnode
+from otnode.errors import InputError
+from otnode.methods.answers import assemble
+from otnode.methods.messages import Inconsistent
+from otnode.methods.settings import Settings
+from otnode.problem import Problem
+from otnode.protocol import masks
 from otnode.protocol.data.changes import SetArc, node_change
+from tests import model_oracle
 from tests.protocol.planted import Eavesdropper, Planter
-from tests.protocol.support import depart, newcomer, setups
+from tests.protocol.support import LINE, RING, assert_plan, depart, newcomer, settled, setups, started
+from tests.random_models import random_model_problem
+from tests.random_problems import random_problem, short_network
 from tests.simulation.network import Network
 
 KINDS = {
@@ -18,7 +29,7 @@ def overheard(kind, *, private):
     """Play changes, a shortage and faults, asking for `status` after each."""
     (data, settings), planter, network = KINDS[kind], Planter(0), Network()
     network.tap = ear = Eavesdropper()
-    # The inspector's oracle takes only plain networks. These plans are held to another below.
+    # The inspector's oracle takes only plain networks.
     network.inspector.honest = False
     network.inspector.limited = True
     for setup in setups(planter.problem(**data), private=private, **settings).values():
@@ -36,12 +47,9 @@ def overheard(kind, *, private):
     )
     network.change("d", SetArc(tail="d", head="e", cost=planter.number("cost", "de", 1, 9)))
     status("g")
-    for tail in "dfe":
-        if tail != "f":
-            network.change(
-                "f", SetArc(tail=tail, head="f", capacity=planter.number("capacity", tail + "f", 0.2, 0.3))
-            )
-    network.change("f", SetArc(tail="g", head="f", capacity=planter.number("capacity", "gf", 0.2, 0.3)))
+    for tail in "deg":
+        narrow = planter.number("capacity", tail + "f", 0.2, 0.3)
+        network.change("f", SetArc(tail=tail, head="f", capacity=narrow))
     network.change("f", node_change(supply=planter.number("supply", "f", -20, -15)))
     assert status("a").unmet > 1
     network.crash("c")
@@ -54,3 +62,151 @@ def overheard(kind, *, private):
     depart(network, "g")
     status("h")
     return ear.sightings(planter)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_planted_number_is_in_a_frame_that_should_not_have_it(kind):
+    assert overheard(kind, private=True) == set()
+
+
+def test_without_private_they_are_seen_even_on_links_that_their_owners_do_not_touch():
+    far = {
+        (what.split()[0], path)
+        for what, owners, path, link in overheard("plain", private=False)
+        if not owners & link
+    }
+    assert {
+        ("supply", "census.members"),
+        ("cost", "census.data.survey"),
+        ("capacity", "shares.plan.flows.capacity"),
+    } <= far
+
+
+def whole_result(problem, **settings):
+    network = started(
+        problem, periods=problem.periods, entropy=problem.entropy, gamma=problem.gamma, **settings
+    )
+    network.inspector.honest, network.inspector.limited = False, True
+    network.settle()
+    agents = [process.agent for process in network.processes.values()]
+    return assemble([agent.plan for agent in agents], agents[0].setup.settings), network
+
+
+def test_plans_are_as_right_in_about_as_many_rounds():
+    problems = [random_problem(seed) for seed in range(4)]
+    problems += [Problem(**short_network(seed, most_nodes=7)) for seed in range(4)]
+    problems += [
+        random_model_problem(seed, ["efficiency", "devices", "periods", "storage"], most_nodes=4)
+        for seed in range(4)
+    ]
+    rounds = {False: 0, True: 0}
+    for problem in problems:
+        best = model_oracle.best(problem, "most")
+        for private in rounds:
+            result, _ = whole_result(problem, private=private, balance="most")
+            assert result.usable
+            assert result.objective == pytest.approx(best.objective, abs=1e-5 * max(best.size, 1))
+            assert result.unmet == pytest.approx(best.unmet, abs=1e-4)
+            rounds[private] += result.rounds
+    assert rounds[True] <= 1.1 * rounds[False]
+
+
+def narrow(**source):
+    """Of the 5 that d needs, only 2 get from b to c. The first arc is the cheap one of two, so it is full too."""
+    arcs = [("a", "b", 1, 1), ("a", "b", 2, 9), ("b", "c", 1, 2), ("c", "d", 1, 9), ("c", "b", 1, 9)]
+    return Problem(
+        nodes=[{"id": "a", **source}, {"id": "b"}, {"id": "c"}, {"id": "d", "supply": -5}],
+        arcs=[dict(zip(("from", "to", "cost", "capacity"), arc, strict=True)) for arc in arcs],
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "status"),
+    [
+        ({"supply": 5}, {}, "infeasible"),
+        ({"supply": 5}, {"barrier": "loose"}, "infeasible"),
+        ({"supply": 5}, {"integer": True, "balance": "strict"}, "infeasible"),
+        ({"supply": 5}, {"exact": True}, "infeasible"),
+        ({"supply": 7}, {"balance": "partial"}, "infeasible"),
+        ({"supply": 7}, {"balance": "most"}, "optimal"),
+        ({"offers": [{"cost": 0, "max": 8}]}, {}, "infeasible"),
+    ],
+)
+def test_a_node_learns_whether_it_goes_short_and_which_of_its_arcs_are_the_bottleneck(
+    source, settings, status
+):
+    _, network = whole_result(narrow(**source), private=True, **settings)
+    for node in "abcd":
+        result = network.status(node)
+        assert (result.status, result.usable, result.members) == (status, True, 4)
+        assert (result.cost, result.unmet) == pytest.approx((7, 3), abs=1e-4)
+        assert [each.id for each in result.nodes] == [node]
+        assert all(node in (arc.tail, arc.head) for arc in result.flows)
+        assert result.bottleneck == network[node].plan.bottleneck == (("b", "c", 0),) * (node in "bc")
+    assert network["d"].plan.unmet == pytest.approx(3, abs=1e-4)
+    assert network.status("b").message == "the bottleneck includes b → c"
+
+
+def test_a_lack_of_supply_has_no_bottleneck():
+    _, network = whole_result(narrow(supply=1.5), private=True, balance="most")
+    assert network.status("b").unmet == pytest.approx(3.5, abs=1e-4)
+    assert not any(network[node].plan.bottleneck for node in "abcd")
+
+
+def test_the_balance_rule_works_from_the_totals_when_a_node_is_lost():
+    network = settled(RING, private=True)
+    network.crash("b")
+    assert_plan(network, 20, a=4, c=0, d=-4)
+    assert network["a"].view(network.now).absent == ("b",)
+
+
+def test_records_from_before_the_network_was_private_are_not_passed_on():
+    network = settled(LINE)
+    network.crash("b")
+    network.settle()
+    network.run(1)
+    assert any(record.supply == 2 for record in network.disks["c"].records)
+    for node in "acde":
+        network.crash(node)
+    for node in "cde":
+        network.start(replace(network.setups[node], settings=Settings(private=True), start_timeout_s=1))
+    network.settle()
+    assert {(record.id, record.supply) for record in network["e"].epoch.config.absent} >= {("b", 0)}
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"method": "consensus"}, "private needs the edge method"),
+        ({"reassign": "named"}, 'private needs reassign = "none"'),
+        ({"integer": True, "balance": "scale"}, "the root needs every one of them"),
+    ],
+)
+def test_settings_that_cannot_be_private_are_refused(options, reason):
+    with pytest.raises(InputError, match=reason):
+        otnode.solve(RING, private=True, **options)
+
+
+def test_a_private_node_names_no_heirs():
+    network = settled(RING, private=True)
+    with pytest.raises(InputError, match="can name no heirs"):
+        network.leave("a", ["b"])
+    assert network["a"].current
+
+
+def test_masks_cost_no_digit_and_hide_a_part_until_all_are_added():
+    def of(node, others):
+        return masks.Masks(
+            [SimpleNamespace(our_seed=(node + o).encode(), their_seed=(o + node).encode()) for o in others],
+            "now",
+        )
+
+    ends = [of("a", "bc"), of("b", "ac"), of("c", "ab")]
+    a, b, c = (end.hide(own) for end, own in zip(ends, ([5e-324, 1e50], [0, -1e50], [0, 0.1]), strict=True))
+    assert masks.revealed(masks.added(a, [b, c])) == [5e-324, 0.1]
+    with pytest.raises(Inconsistent, match="do not cancel"):
+        masks.revealed(masks.added(a, [b]))
+    drawn = [end.for_check(3, 2) for end in ends]
+    assert all(map(all, drawn))
+    assert list(map(sum, zip(*drawn, strict=True))) == [0, 0]
+    assert ends[0].for_check(4, 2) != drawn[0]

@@ -15,13 +15,17 @@ import numpy as np
 from otnode.methods.aggregate import (
     NOTHING,
     Aggregate,
+    AmountFromAbove,
+    AmountFromBelow,
     Max,
     MaxFromBelow,
     Nothing,
     SignedMax,
     SignedMin,
     SignedSum,
+    SignedSumFromBelow,
     Sum,
+    SumFromAbove,
     SumFromBelow,
 )
 from otnode.methods.checks.survey import Scales
@@ -70,20 +74,20 @@ class OpenResiduals(Aggregate):
     """By supplies, offers and storage."""
     misplaced: Sum = 0.0
     """Σ room·|d|, with each d relative to the prices round it. So large values cannot hide small ones."""
-    unmet: Sum = 0.0
+    unmet: AmountFromAbove = 0.0
     """The demand that is left unserved."""
-    served: Sum = 0.0
+    served: AmountFromBelow = 0.0
     """The rest of it, apart, since either may be too small to show beside the other."""
 
 
 @dataclass(frozen=True)
 class Residuals(Aggregate):
-    imbalance: Sum
+    imbalance: SumFromAbove
     worst_imbalance: Max
     excess: SignedSum
     priced_excess: SignedSum
-    traffic: Sum
-    priced_traffic: SignedSum
+    traffic: SumFromBelow
+    priced_traffic: SignedSumFromBelow
     slackness: SignedSum
     cost: SignedSum
     size: Sum
@@ -91,7 +95,7 @@ class Residuals(Aggregate):
     largest_flow: MaxFromBelow
     highest_price: SignedMax
     lowest_price: SignedMin
-    unshipped: Sum
+    unshipped: AmountFromAbove
     """What the sources keep."""
     open: OpenResiduals | Nothing = NOTHING
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedSums, Sum, SumFromBelow
+from otnode.methods.aggregate import NOTHING, Aggregate, AmountsFromBelow, Nothing, Sum, SumFromBelow
 from otnode.methods.checks.grid import DecimalPlaces, SnappedResiduals
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import Residuals
@@ -27,11 +27,11 @@ class IterationCheck(Aggregate):
     """In a stage's first check."""
     snapped: SnappedResiduals | Nothing
     """If the last decision asked for it."""
-    shortfalls: SignedSums
+    shortfalls: AmountsFromBelow
     """By side and price level, if the last decision asked for a cut search."""
     motion: Aggregate
     """For the method's tuner."""
-    bottlenecks: SignedSums = ()
+    bottlenecks: AmountsFromBelow = ()
     """Under a shortage price: by price level, the shortfall if everything had to be shipped."""
     ray: PriceRayCheck | Nothing = NOTHING
     """Where cuts are not enough."""

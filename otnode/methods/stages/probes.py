@@ -12,7 +12,7 @@ import numpy as np
 
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
-from otnode.methods.aggregate import Aggregate, Max, Sum
+from otnode.methods.aggregate import Aggregate, AmountFromBelow, Max
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import FLOOR, OpenResiduals, Residuals, Snapshot, measure
 from otnode.methods.checks.survey import LAST_RESORT_RATIO
@@ -39,7 +39,7 @@ PAYS = 1e-8
 @dataclass(frozen=True)
 class ProbeCheck(Aggregate):
     residuals: Residuals
-    broken: Sum
+    broken: AmountFromBelow
     """By how much the rows and limits are broken, or the demand is unmet."""
     moved: Max
     ray: PriceRayCheck

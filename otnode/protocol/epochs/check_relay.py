@@ -1,10 +1,13 @@
 """A check's way up the tree, and its decision's way down."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import count
 
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.decisions import Decision, PackedDecision
 from otnode.protocol.epochs.tree import Tree
+from otnode.protocol.masks import Masks
 from otnode.protocol.messages import Piggyback
 
 Posts = list[tuple[str, Piggyback]]
@@ -18,10 +21,12 @@ class CheckRelay:
         tree: Tree,
         data_waiting: Callable[[], bool],
         decide: Callable[[Aggregate, bool, float], Decision],
-        *,
-        private: bool,
+        masks: Masks | None,
+        flow_scale: float,
     ) -> None:
-        self._tree, self._data_waiting, self._decide, self._private = tree, data_waiting, decide, private
+        """There are `masks` under `private`."""
+        self._tree, self._data_waiting, self._decide = tree, data_waiting, decide
+        self._masks, self._flow_scale, self._checks = masks, flow_scale, count()
         self.own: Aggregate | None = None
         """This node's part of the check in flight, until it is passed up."""
         self.decision: Decision | None = None
@@ -42,8 +47,8 @@ class CheckRelay:
             return []
         below = [self._below[child] for child in tree.children]
         self.own, self._below = None, {}
-        # The root rounds its part too, since its decisions repeat some of the figures.
-        own = own.rounded() if self._private else own
+        if self._masks:
+            own = own.concealed(partial(self._masks.for_check, next(self._checks)), self._flow_scale)
         subtrees = (child.aggregate or () for child in below)
         waiting = self._data_waiting() or any(child.data_waiting for child in below)
         if tree.parent is None:
@@ -52,4 +57,5 @@ class CheckRelay:
 
     def _pass_down(self, decision: PackedDecision) -> Posts:
         self.decision, piggyback = decision.unpacked(), Piggyback(decision=decision)
+        self._flow_scale = decision.flow_scale or self._flow_scale
         return [(child, piggyback) for child in self._tree.children]

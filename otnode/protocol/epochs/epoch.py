@@ -27,6 +27,7 @@ from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.epochs.warm_starts import WarmStarts
 from otnode.protocol.history import Publication, plan_label
 from otnode.protocol.links.link import Link
+from otnode.protocol.masks import Masks
 from otnode.protocol.messages import (
     Blocked,
     Census,
@@ -225,7 +226,9 @@ class Epoch:
             offers[link.id] = link.opened.bundles
             claims[link.id] = Claim(link.opened.rank, link.id, link.peer.session.incarnation, 0, False)
         self._first_reading = RevisionData(inputs.data, offers)
-        data = self._first_reading.summary(self._settings, self._host.warm_starts.latest, listed=False)
+        data = self._first_reading.summary(
+            self._settings, self._host.warm_starts.latest, Masks(links, self.label), listed=False
+        )
         needs = dict.fromkeys(sorted(inputs.data.needs), inputs.member.id)
         older = older_neighbours(inputs.features, links)
         census = Census([inputs.member], inputs.records, data.data, 0, inputs.features, needs, older)
@@ -345,6 +348,7 @@ class Epoch:
             self._host.warm_starts.best_for(config.topology, reading.identities),
             links,
             self.tree,
+            Masks(links, self.label),
             data_waiting=lambda: self.data_waiting,
             on_check=lambda number, progress: self.checks.append((number, progress)),
             on_round=self._trace if self._host.hooks.trace else None,

@@ -18,6 +18,7 @@ from otnode.protocol.history import PlanHistory, Publication
 from otnode.protocol.links.greetings import duplicate_id
 from otnode.protocol.links.link import MAX_HOLD_S, Link
 from otnode.protocol.links.manager import LinkManager
+from otnode.protocol.masks import seed_for
 from otnode.protocol.messages import EpochConfig, EpochName, Goodbye, Member, OpenEpoch, PeerError, Relink
 from otnode.protocol.plan_log import PlanLog
 from otnode.protocol.states import AGENT_TRANSITIONS, AgentEvent, AgentState, EpochState, Machine
@@ -124,7 +125,9 @@ class Lifecycle:
         if self._since == NEVER:
             self.publisher.supersede(self.counter)
             self.store.unsaved = True
-        link.send(Relink(epoch=self.epoch.name if self.epoch else None), now)
+        if self._setup.settings.private:
+            link.our_seed = seed_for(self._setup.secret, self._links.incarnation, link.id)
+        link.send(Relink(epoch=self.epoch.name if self.epoch else None, seed=link.our_seed), now)
         self.publisher.meet(link)
         self.publisher.send_news(self.store, self.counter, now)
         if self.epoch is None:
@@ -133,7 +136,7 @@ class Lifecycle:
             self._review_hold(now)
 
     def on_relink(self, link: Link, message: Relink, now: float) -> None:
-        epoch = self.epoch
+        epoch, link.their_seed = self.epoch, message.seed
         if epoch is None or link in epoch.links:
             return
         if message.epoch != epoch.name or epoch.state in (EpochState.VOID, EpochState.BLOCKED):

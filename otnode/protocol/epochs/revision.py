@@ -18,6 +18,7 @@ from otnode.protocol.epochs.revision_data import RevisionData
 from otnode.protocol.epochs.rounds import LooseRounds, Rounds, StrictRounds
 from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.links.link import Link
+from otnode.protocol.masks import Masks
 from otnode.protocol.messages import Assignment, RevisionConfig
 from otnode.result import Plan
 
@@ -30,6 +31,7 @@ class RevisionInput:
     warm_start: WarmStart | None
     links: Sequence[Link]
     tree: Tree
+    masks: Masks
     data_waiting: Callable[[], bool]
     """Whether this node has changes that the reading lacks."""
     on_check: Callable[[int, Progress], None]
@@ -49,7 +51,13 @@ class Revision:
         )
         self.arcs = given.reading.arcs_from(params.start)
         self.solver = Solver(local, params, given.settings, given.warm_start)
-        self._relay = CheckRelay(given.tree, given.data_waiting, self._decide, private=given.settings.private)
+        self._relay = CheckRelay(
+            given.tree,
+            given.data_waiting,
+            self._decide,
+            given.masks if given.settings.private else None,
+            params.flow_scale,
+        )
         self.rounds: Rounds | None = None
         """From `start` on."""
 

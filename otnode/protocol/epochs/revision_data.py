@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from otnode.fields import Numbers, rolled
 from otnode.methods.admm.registry import METHODS
-from otnode.methods.checks.balance import SupplyTotals
+from otnode.methods.checks.balance import NO_SUPPLIES, SupplyTotals
 from otnode.methods.checks.survey import ModelSurvey, Survey, WarmStartSizes, shared_bounds, survey
 from otnode.methods.model.building import build_subproblem
 from otnode.methods.model.subproblem import Subproblem
@@ -14,6 +14,7 @@ from otnode.methods.settings import Settings
 from otnode.problem import Arc, ArcKey, NodeSpec
 from otnode.protocol.data import arcs, limits
 from otnode.protocol.data.ledger import Ledger
+from otnode.protocol.masks import Masks, added, revealed
 from otnode.protocol.messages import Bundles, DataSummary
 
 HASH_RANGE = 2**61
@@ -65,13 +66,17 @@ class RevisionData:
             [node], self.arcs_from(start).items(), links, settings, [rolled(supply, start)]
         )
 
-    def summary(self, settings: Settings, warm: WarmStartSizes | None, *, listed: bool) -> "SubtreeData":
+    def summary(
+        self, settings: Settings, warm: WarmStartSizes | None, masks: Masks, *, listed: bool
+    ) -> "SubtreeData":
         node = self.own.node
         local, supplies = self.subproblem(self.supply, node.start, settings), {node.id: self.supply}
         sizes, model = survey(local, settings.gamma, warm), ModelSurvey.of(local, node.start)
+        totals = SupplyTotals.of({} if listed else supplies, settings.periods)
+        masked_totals = None
         if settings.private:
             sizes, model = sizes.rounded(), model.rounded()
-        totals = SupplyTotals.of({} if listed else supplies, settings.periods)
+            totals, masked_totals = NO_SUPPLIES, masks.hide(totals.numbers())
         digest = hashlib.blake2b(repr([node.id, *self.neighbours]).encode(), digest_size=8).digest()
         data = DataSummary(
             survey=sizes.numbers(),
@@ -80,6 +85,7 @@ class RevisionData:
             topology=int.from_bytes(digest) % HASH_RANGE,
             arcs=shared_bounds(local) if METHODS[settings.method].shares_arcs else [],
             model=model.numbers(),
+            masked_totals=masked_totals,
         )
         return SubtreeData(sizes, model, totals, data)
 
@@ -90,13 +96,19 @@ class SubtreeData:
 
     survey: Survey
     model: ModelSurvey | None
-    totals: SupplyTotals
+    plain_totals: SupplyTotals
     data: DataSummary
+
+    @property
+    def totals(self) -> SupplyTotals:
+        """Under `private`, only the root can read them."""
+        masked = self.data.masked_totals
+        return NO_SUPPLIES.merged([revealed(masked)]) if masked else self.plain_totals
 
     def merged(self, subtrees: Iterable[DataSummary]) -> "SubtreeData":
         others: Sequence[DataSummary] = list(subtrees)
         sizes = self.survey.merged(other.survey for other in others)
-        totals = self.totals.merged(other.totals for other in others)
+        totals = self.plain_totals.merged(other.totals for other in others)
         models = [other.model for other in others if other.model is not None]
         model = self.model.merged(models) if self.model and len(models) == len(others) else None
         parts = [self.data, *others]
@@ -107,5 +119,7 @@ class SubtreeData:
             topology=sum(part.topology for part in parts) % HASH_RANGE,
             arcs=[arc for part in parts for arc in part.arcs],
             model=model.numbers() if model else None,
+            masked_totals=self.data.masked_totals
+            and added(self.data.masked_totals, (other.masked_totals for other in others)),
         )
         return SubtreeData(sizes, model, totals, data)

@@ -9,7 +9,9 @@ from otnode.methods.admm.method import WarmStart
 from otnode.methods.settings import Settings
 from otnode.protocol.epochs.revision_data import NodeData, RevisionData
 from otnode.protocol.epochs.tree import Tree
+from otnode.protocol.history import plan_label
 from otnode.protocol.links.link import Link
+from otnode.protocol.masks import Masks
 from otnode.protocol.messages import (
     Bundles,
     EpochName,
@@ -76,7 +78,8 @@ class RevisionStart:
             if self._own is None or self.awaited(links, tree):
                 return None
             self._reading = RevisionData(self._own, {link.id: self._heard[link.id] for link in links})
-            own = self._reading.summary(self._settings, warm, listed=listed)
+            masks = Masks(links, plan_label(str(self._epoch), self.revision))
+            own = self._reading.summary(self._settings, warm, masks, listed=listed)
             subtree = own.merged(self._summaries.pop(child).data for child in tree.children)
             if tree.root:
                 config = tree.root.revise(subtree)

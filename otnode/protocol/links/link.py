@@ -67,6 +67,9 @@ class Link:
     flaps: int = 0
     served: bool = False
     """A plan has settled since the link came up."""
+    our_seed: bytes = b""
+    their_seed: bytes = b""
+    """Under `private`, the two halves of the secret from which both ends draw the link's masks."""
     opened: OpenEpoch | None = None
     rounds: deque[Round] = field(default_factory=deque)
     round_trip_s: float | None = None
