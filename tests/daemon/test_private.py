@@ -12,8 +12,7 @@ from otnode.protocol.gather import network_result
 from tests import oracle
 from tests.daemons import PATIENCE_S, eventually
 from tests.daemons import otnode as command
-from tests.protocol.support import RING
-from tests.protocol.test_private import narrow
+from tests.protocol.support import RING, narrow
 
 
 def test_each_deployed_node_answers_only_its_own_operator_and_with_its_own_share(by_hand, tmp_path):

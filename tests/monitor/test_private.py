@@ -3,7 +3,7 @@
 from otnode.daemon.requests import Report
 from otnode.monitor.observer import Observer
 from tests.monitor.support import seen
-from tests.protocol.test_private import narrow, whole_result
+from tests.protocol.support import narrow, whole_result
 
 
 def test_the_shares_that_are_given_are_shown_with_the_status_of_the_network():

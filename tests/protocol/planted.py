@@ -97,7 +97,7 @@ class Eavesdropper:
             self._texts.add((item, path, link))
 
     def sightings(self, planter):
-        """A planted number anywhere but on its own arc's link: whose it is, where in a frame, and on which link.
+        """Each planted number that is not on its own arc's link: whose it is, and where it was seen.
 
         Its logarithm counts too, as do its first five digits in a text or in a solve's parameters.
         """

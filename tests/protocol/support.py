@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from otnode.methods.answers import assemble
 from otnode.methods.settings import Settings
 from otnode.methods.whole.parts import neighbours
 from otnode.problem import Arc, NodeSpec, Problem
@@ -89,3 +90,22 @@ def notes(network, node):
 
 def said(network, node, kind):
     return [event.text for event in network.processes[node].events if event.kind == kind]
+
+
+def whole_result(problem, **settings):
+    network = started(
+        problem, periods=problem.periods, entropy=problem.entropy, gamma=problem.gamma, **settings
+    )
+    network.inspector.honest, network.inspector.limited = False, True
+    network.settle()
+    agents = [process.agent for process in network.processes.values()]
+    return assemble([agent.plan for agent in agents], agents[0].setup.settings), network
+
+
+def narrow(**source):
+    """Of the 5 that d needs, only 2 get from b to c. The cheaper arc from a to b is full too."""
+    arcs = [("a", "b", 1, 1), ("a", "b", 2, 9), ("b", "c", 1, 2), ("c", "d", 1, 9), ("c", "b", 1, 9)]
+    return Problem(
+        nodes=[{"id": "a", **source}, {"id": "b"}, {"id": "c"}, {"id": "d", "supply": -5}],
+        arcs=[dict(zip(("from", "to", "cost", "capacity"), arc, strict=True)) for arc in arcs],
+    )

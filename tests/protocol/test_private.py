@@ -3,9 +3,10 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import pytest
+
 import otnode
 from otnode.errors import InputError
-from otnode.methods.answers import assemble
 from otnode.methods.messages import Inconsistent
 from otnode.methods.settings import Settings
 from otnode.problem import Problem
@@ -13,7 +14,17 @@ from otnode.protocol import masks
 from otnode.protocol.data.changes import SetArc, node_change
 from tests import model_oracle
 from tests.protocol.planted import Eavesdropper, Planter
-from tests.protocol.support import LINE, RING, assert_plan, depart, newcomer, settled, setups, started
+from tests.protocol.support import (
+    LINE,
+    RING,
+    assert_plan,
+    depart,
+    narrow,
+    newcomer,
+    settled,
+    setups,
+    whole_result,
+)
 from tests.random_models import random_model_problem
 from tests.random_problems import random_problem, short_network
 from tests.simulation.network import Network
@@ -82,16 +93,6 @@ def test_without_private_they_are_seen_even_on_links_that_their_owners_do_not_to
     } <= far
 
 
-def whole_result(problem, **settings):
-    network = started(
-        problem, periods=problem.periods, entropy=problem.entropy, gamma=problem.gamma, **settings
-    )
-    network.inspector.honest, network.inspector.limited = False, True
-    network.settle()
-    agents = [process.agent for process in network.processes.values()]
-    return assemble([agent.plan for agent in agents], agents[0].setup.settings), network
-
-
 def test_plans_are_as_right_in_about_as_many_rounds():
     problems = [random_problem(seed) for seed in range(4)]
     problems += [Problem(**short_network(seed, most_nodes=7)) for seed in range(4)]
@@ -109,15 +110,6 @@ def test_plans_are_as_right_in_about_as_many_rounds():
             assert result.unmet == pytest.approx(best.unmet, abs=1e-4)
             rounds[private] += result.rounds
     assert rounds[True] <= 1.1 * rounds[False]
-
-
-def narrow(**source):
-    """Of the 5 that d needs, only 2 get from b to c. The first arc is the cheap one of two, so it is full too."""
-    arcs = [("a", "b", 1, 1), ("a", "b", 2, 9), ("b", "c", 1, 2), ("c", "d", 1, 9), ("c", "b", 1, 9)]
-    return Problem(
-        nodes=[{"id": "a", **source}, {"id": "b"}, {"id": "c"}, {"id": "d", "supply": -5}],
-        arcs=[dict(zip(("from", "to", "cost", "capacity"), arc, strict=True)) for arc in arcs],
-    )
 
 
 @pytest.mark.parametrize(
