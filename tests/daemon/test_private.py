@@ -15,6 +15,8 @@ from tests.daemons import otnode as command
 from tests.protocol.support import RING, narrow
 
 
+@pytest.mark.slow
+@pytest.mark.promise
 def test_each_deployed_node_answers_only_its_own_operator_and_with_its_own_share(by_hand, tmp_path):
     problem, out = tmp_path / "narrow.json", tmp_path / "fleet"
     problem.write_text(narrow(supply=5).model_dump_json())
@@ -42,7 +44,7 @@ def test_each_deployed_node_answers_only_its_own_operator_and_with_its_own_share
     # This is all that a client of an earlier release reads.
     assert not network_result([reply.shares[0].model_copy(update={"totals": None})], reply.settings).usable
 
-    with client("b", out / "nodes" / "a" / "node.key") as neighbour:
+    with client("b", out / "nodes" / nodes["a"]["name"] / "node.key") as neighbour:
         for ask in (neighbour.status, neighbour.local, lambda: next(neighbour.plans())):
             with pytest.raises(otnode.InputError, match="needs a key that it lists as an operator's"):
                 ask()
@@ -56,7 +58,7 @@ def test_each_deployed_node_answers_only_its_own_operator_and_with_its_own_share
     shown = command("status", "b", *keys, "--output", tmp_path / "share.json").stdout
     assert "the bottleneck includes b → c" in shown
     assert "the totals are of all 4 nodes" in shown
-    assert "cannot be checked alone" in command("check", problem, tmp_path / "share.json").stderr
+    assert "cannot be checked alone" in command("check", problem, "--plan", tmp_path / "share.json").stderr
 
 
 def test_a_cluster_asks_each_node_for_the_whole_result_behind_uneven_delays():
