@@ -89,7 +89,9 @@ def misstated(plan: PlannedNetwork, result: Result, prices: Prices) -> Iterator[
         for row, sent in part.outflows.items():
             if not row.in_store:
                 said = assigned[row] - (lacking[row] if assigned[row] > 0 else -lacking[row])
-                yield from _differs(f"what {row} moves", said, sent, 2 * part.allowed)
+                # Of a huge supply that is nearly all unmet, the difference has lost its digits.
+                unsure = 2 * part.allowed + math.ulp(assigned[row])
+                yield from _differs(f"what {row} moves", said, sent, unsure)
     yield from _misstated_arcs(plan, result, prices)
     for what, said, true in _first_periods(result):
         yield from _differs(what, said, true, allowed * abs(true))

@@ -184,7 +184,7 @@ def _ways_with_room(result: Result, digits: Digits) -> Ways:
 def _add_ways_outside(ways: Ways, result: Result, digits: Digits) -> None:
     """A unit can also leave the network at one node and enter at another, by their devices."""
     for node in result.nodes:
-        curvatures = [each.terms.quadratic for each in (*node.offers, *node.bids)]
+        curvatures = [*(o.terms.quadratic for o in node.offers), *(b.terms.quadratic for b in node.bids)]
         for series, curvature in zip(schedule.device_series(node), curvatures, strict=False):
             tail, head, amount = series.tail or OUTSIDE, series.head or OUTSIDE, digits.amount(series, 0)
             slope = series.costs[0] + curvature * amount + (node.price if series.head else -node.price)

@@ -264,3 +264,13 @@ def test_the_proofs_load_none_of_the_solver():
     modules = ", ".join(f"otnode.checking.{name}" for name in ("optimality", "cuts", "rays", "dispatch"))
     script = f"import sys, {modules}; print(*sys.modules)"
     assert "otnode.methods" not in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+@pytest.mark.parametrize("efficiency", [1, 0.5])
+def test_a_huge_supply_that_is_nearly_all_kept_neither_fails_a_plan_nor_excuses_one(efficiency):
+    def sensor(capacity=None):
+        arcs = [{"from": "a", "to": "b", "cost": 1, "efficiency": efficiency, "capacity": capacity}]
+        return Problem(nodes=[{"id": "a", "supply": 3.4e38}, {"id": "b", "supply": -3}], arcs=arcs)
+
+    assert_proved(sensor(), solve(sensor(), balance="most"))
+    assert "served" in kinds(judged(sensor(), solve(sensor(capacity=2), balance="most")))
