@@ -184,6 +184,14 @@ def test_it_catches_a_head_that_says_nothing_of_an_edit_that_is_overruled(monkey
     assert_caught(monkeypatch, "lost in silence")
 
 
+class RollingStory(ModelStory):
+    """Its only event is that a settled network moves on, which random faults would seldom leave time for."""
+
+    def strike(self):
+        self._wait_for_plans()
+        self.move_most_on(None)
+
+
 def test_it_catches_a_plan_that_holds_half_of_an_update(monkeypatch):
     apply = Agent.apply
 
@@ -195,11 +203,9 @@ def test_it_catches_a_plan_that_holds_half_of_an_update(monkeypatch):
             agent._life.advance(now)
 
     monkeypatch.setattr(Agent, "apply", key_by_key)
-    assert_caught(monkeypatch, "not of one whole update", kind=ModelStory)
+    assert_caught(monkeypatch, "not of one whole update", kind=RollingStory)
 
 
-@pytest.mark.slow
-@pytest.mark.promise
 def test_it_catches_a_list_that_slides_when_its_node_moves_on(monkeypatch):
     updated = updates.updated
 
@@ -210,6 +216,6 @@ def test_it_catches_a_list_that_slides_when_its_node_moves_on(monkeypatch):
     assert_caught(
         monkeypatch,
         "not of its periods",
-        lambda story: story.world.periods > 1 and story.world.settings.tol >= 1e-3,
-        kind=ModelStory,
+        lambda story: story.world.periods > 1,
+        kind=RollingStory,
     )
