@@ -28,9 +28,9 @@ class ModelWorld(World):
 
     most_nodes = 8
 
-    def __init__(self, chance, max_rounds=None):
+    def __init__(self, chance, *options):
         self.periods, self.start = chance.choice([1, 1, 2, 3, 4]), chance.choice([0, 1001])
-        super().__init__(chance, max_rounds)
+        super().__init__(chance, *options)
 
     def supply(self):
         return self._series(super().supply)
