@@ -17,6 +17,7 @@ from tests.daemons import clean_environment
 from tests.deploy.support import free_run
 from tests.tools import need
 
+DOCS = Path(__file__).parents[1] / "docs"
 FENCE = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
 VARYING = (
@@ -28,6 +29,12 @@ VARYING = (
     r"─+",
 )
 """Counts of rounds, times, errors within the tolerance, prices (which are not unique) and table rules."""
+
+
+def sections(page):
+    """The text under each of a page's main headings."""
+    parts = re.split(r"^## (.*)", (DOCS / page).read_text(), flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 
 def steady(line):

@@ -8,21 +8,11 @@ import pytest
 
 import otnode
 from benchmarks.rigs.processes import ROOT
-from tests.manual import run_page
+from tests.manual import run_page, sections
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICK = ("nodes", "workbooks", "no-plan")
-LONG = (
-    "tutorial",
-    "modelling",
-    "live-data",
-    "slow-links",
-    "commands",
-    "results",
-    "fault-tests",
-    "python",
-    "security",
-)
+QUICK = ("nodes", "results")
+LONG = ("tutorial", "modelling", "python", "security")
 RUNNABLE = [
     "README.md",
     *(f"docs/{name}.md" for name in QUICK),
@@ -34,6 +24,13 @@ RUNNABLE = [
 def test_the_examples_on_a_page_run(page, tmp_path, addresses):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     run_page((ROOT / page).read_text(), tmp_path, addresses)
+
+
+def test_readings_and_slow_links_run(tmp_path, addresses):
+    """The page's last section needs a broker, so `test_mqtt.py` runs it."""
+    page = sections("live-data.md")
+    del page["MQTT"]
+    assert '"round_trip_s": ' in run_page("".join(page.values()), tmp_path, addresses)
 
 
 def test_the_robot_acts_on_each_plan():

@@ -11,13 +11,11 @@ from pathlib import Path
 import pytest
 
 import otnode
-from benchmarks.rigs.processes import ROOT
 from tests.daemons import PATIENCE_S, clean_environment, eventually
-from tests.manual import FENCE, run_page
+from tests.manual import DOCS, FENCE, run_page, sections
 from tests.tools import need
 
-DOCS = ROOT / "docs"
-PAGE = (DOCS / "mqtt.md").read_text()
+PAGE = sections("live-data.md")["MQTT"]
 FILES = {name: body for _, name, body in FENCE.findall(PAGE) if name}
 PLAN = {"id": "well", "usable": True, "age_s": 1, "flows": [{"from": "well", "to": "tank", "flow": 2}]}
 

@@ -59,7 +59,7 @@ def test_the_example_of_a_users_controller_passes(tmp_path):
 @pytest.mark.slow
 @pytest.mark.promise
 def test_the_manuals_test_passes(tmp_path):
-    for _, name, body in FENCE.findall((EXAMPLE.parents[1] / "docs" / "fault-tests.md").read_text()):
+    for _, name, body in FENCE.findall((EXAMPLE.parents[1] / "docs" / "python.md").read_text()):
         if name:
             (tmp_path / name).write_text(body)
     done = users_pytest(tmp_path, "test_water.py")

@@ -24,7 +24,7 @@ from tests import oracle
 REPOSITORY = Path(__file__).parents[2]
 DEPENDENCIES = Path(pydantic.__file__).parents[1]
 PATIENCE_S = 120
-# What docs/raspberry-pi.md gives pip. Bookworm has glibc 2.36.
+# What docs/deploy.md gives pip. Bookworm has glibc 2.36.
 PI_PLATFORMS = ("manylinux_2_28_aarch64", "manylinux2014_aarch64")
 AWKWARD_IDS = [
     *("no", "y", "null", "1e3", "0o7", "007", "7", "12:30", "monitor", "keys", "node7", "Pump", "pump"),

@@ -1,4 +1,4 @@
-"""The upgrade from version 1 as docs/deploy.md gives it, from folders that version 1 itself wrote."""
+"""The upgrade from version 1 as docs/upgrading.md gives it, from folders that version 1 itself wrote."""
 
 import json
 import subprocess
