@@ -31,6 +31,7 @@ class Options(TypedDict, total=False):
     track: float | None
     barrier: Barrier | None
     reassign: ReassignRule | None
+    plan_every_s: float | None
     private: bool | None
 
 

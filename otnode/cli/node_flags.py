@@ -59,6 +59,7 @@ FLAGS = (
     _choice("reassign", "neighbours|leave|named|none", "Solver", "Who gets an absent node's supply."),
     Flag("track", float, "SHARE", "Solver", "While data keeps moving, publish plans within this tolerance."),
     _choice("barrier", "strict|loose", "Solver", "Whether a node waits for a slow neighbour."),
+    Flag("plan_every_s", float, "SECONDS", "Solver", "The least time between plans for changed data."),
     Flag("private", bool, None, "Solver", "Keep this node's data here. Every node must say so."),
     _choice("log_format", "text|json", "Logs", "Default: text."),
     _choice("log_level", "debug|info|warning|error", "Logs", "Default: info."),

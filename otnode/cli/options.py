@@ -118,6 +118,9 @@ class FleetSolverFlags(SolverFlags):
             metavar="RULE",
         ),
     ] = None
+    plan_every_s: Annotated[
+        float | None, daemons("The least time between plans for changed data. Default: 0.", metavar="SECONDS")
+    ] = None
     private: Annotated[bool, daemons("Keep each node's data at that node.", "--private")] = False
 
 

@@ -16,6 +16,7 @@ from otnode.daemon.reporter import MONITOR, Reporter
 from otnode.daemon.roster import Roster, WatchedList
 from otnode.daemon.saver import Saver
 from otnode.daemon.sockets import Authenticator, Context, new_context
+from otnode.daemon.solving import SolveRunner
 from otnode.daemon.state_file import StateFile
 from otnode.daemon.transport import Transport
 from otnode.errors import InputError, OtnodeError
@@ -83,7 +84,7 @@ class Shell:
             until_saver_has_it.pop_all()
             self._resources = resources.pop_all()
         self._reporter = Reporter(self.agent, self.transport, config.monitor) if config.monitor else None
-        self._log = EventLog(config.id)
+        self._log, self._solves = EventLog(config.id), SolveRunner(self.agent, self.flush)
         self.unlinked_at = dict.fromkeys(state.unlinked if state else (), self.now())
         """When each unlinked neighbour was dropped, or this run began."""
         self.closed = False
@@ -124,6 +125,7 @@ class Shell:
             for route, data in outbox.frames:
                 self.transport.send(route, data)
             outbox.frames.clear()
+        self._solves.review()
         if outbox.events or outbox.gathered or agent.plan is not self._stirred_for:
             self._stirred_for = agent.plan
             for event in outbox.events:
@@ -139,6 +141,7 @@ class Shell:
             return
         self.closed, self._wake_at = True, -math.inf
         self._timer.cancel()
+        self._solves.close()
         self.saver.close(save=save)
         if save and self._reporter:
             self._reporter.tick(self.now())

@@ -1,6 +1,6 @@
 """The choices that every node of a network must share."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -44,6 +44,8 @@ class Settings(Model):
     """While the data keeps moving, publish each plan that passes this looser tolerance."""
     barrier: Barrier = "strict"
     """Under `loose`, a node does not wait for a slow neighbour."""
+    plan_every_s: Annotated[NonNegative, Field(le=10**7)] = unless(0.0)
+    """The least time from the start of one revision to the next."""
     private: bool = unless(False)
     """A node's data stays with it. `reassign` is then "none"."""
 

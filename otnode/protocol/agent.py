@@ -7,7 +7,7 @@ the public methods here. This file routes; `epochs/lifecycle.py` decides.
 
 import math
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from otnode.errors import InputError, RunError
 from otnode.methods.messages import Progress
@@ -18,6 +18,7 @@ from otnode.protocol.data.changes import Change, SetArc, SetSupply, Unlink, Upda
 from otnode.protocol.data.reassignment import heirs_in_words
 from otnode.protocol.data.store import NodeStore, State
 from otnode.protocol.epochs.epoch import Epoch
+from otnode.protocol.epochs.job import Job, Solved
 from otnode.protocol.epochs.lifecycle import Lifecycle
 from otnode.protocol.gather import Gather
 from otnode.protocol.history import PlanHistory
@@ -91,6 +92,11 @@ class Agent:
     def epoch(self) -> Epoch | None:
         """None before the first epoch, and from the loss of a tree link until the next."""
         return self._life.epoch
+
+    @property
+    def job(self) -> Job | None:
+        """A solve for the shell to run and `finish`. It is to be stopped once this is another, or None."""
+        return self.epoch.job if self.epoch else None
 
     @property
     def plan(self) -> Plan | None:
@@ -192,6 +198,14 @@ class Agent:
             self.gather.tick(now)
             if not self._leaving:
                 self._life.tick(now, overslept_s)
+        except Exception:
+            self._recover(now)
+
+    def finish(self, job: Job, answer: Callable[[], Solved], now: float) -> None:
+        """`answer` returns what the job did, or raises what it raised."""
+        try:
+            if job is self.job:
+                self._life.advance(now, answer)
         except Exception:
             self._recover(now)
 

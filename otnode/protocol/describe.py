@@ -93,10 +93,11 @@ class Describer:
 
     def _absences(self, plan: Plan) -> dict[str, Any]:
         epoch = self._life.epoch
-        if not (epoch and epoch.config and epoch.revision and epoch_of(plan.epoch) == epoch_of(epoch.label)):
+        revision = epoch.revision_in_hand if epoch else None
+        if not (epoch and epoch.config and revision and epoch_of(plan.epoch) == epoch_of(epoch.label)):
             return {}
         absent = [record.id for record in epoch.config.absent if not record.forgotten]
-        inherited = epoch.revision.assignment.inherited
+        inherited = revision.assignment.inherited
         return {
             "absent": [node for node in absent if node in self._links.links][:ABSENT_IN_A_SHARE],
             "heir_of": [node for node in absent if inherited.get(node)][:ABSENT_IN_A_SHARE],
@@ -218,7 +219,7 @@ class Describer:
 
 
 def _epoch_fields(epoch: Epoch) -> dict[str, Any]:
-    paused_at, config, revision = epoch.paused_at, epoch.config, epoch.revision
+    paused_at, config, revision = epoch.paused_at, epoch.config, epoch.revision_in_hand
     fields: dict[str, Any] = {
         "epoch": epoch.label,
         "counter": epoch.counter,
@@ -231,16 +232,16 @@ def _epoch_fields(epoch: Epoch) -> dict[str, Any]:
         fields["members"] = config.first.params.members
         fields["absent"] = tuple(record.id for record in config.absent if not record.forgotten)
     if revision:
-        state, start = revision.solver.state, revision.config.params.start
+        start = revision.first_period
         inherited = {node: in_period(amount, start) for node, amount in revision.assignment.inherited.items()}
         unscaled = in_period(revision.reading.supply, start) + sum(inherited.values())
         fields |= {
-            "progress": state.progress,
+            "progress": revision.progress,
             "inherited": inherited,
-            "scaled_by": revision.config.scale[unscaled < 0],
+            "scaled_by": revision.scale[unscaled < 0],
         }
-        if state.latest and not revision.over:
-            flows = flows_on_arcs(state.local, revision.arcs, np.array(finite(state.latest.flows.tolist())))
+        if (iterating := epoch.revision) and not iterating.over and (state := iterating.solver.state).latest:
+            flows = flows_on_arcs(state.local, iterating.arcs, np.array(finite(state.latest.flows.tolist())))
             fields |= {
                 "flows": tuple(flows.values()),
                 "assigned": in_period(revision.assignment.supply, start),

@@ -6,10 +6,12 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from otnode.fields import Numbers, unless
+from otnode.devices import Bid, Offer, Storage
+from otnode.fields import NonNegative, Numbers, Period, unless
+from otnode.methods.central.shares import OutcomeShare, Verdict
 from otnode.methods.decisions import PackedDecision
 from otnode.methods.messages import ArcBounds, Count, Finite, SolveParams, Words
-from otnode.problem import Arc, Model, NodeId, Number
+from otnode.problem import Arc, Limit, Model, NodeId, Number
 from otnode.result import Plan
 
 Address = Annotated[str, Field(max_length=300)]
@@ -289,7 +291,69 @@ class Blocked(Model):
     reason: Words
 
 
-RevisionMessage = Read | Summary | Revise
+@dataclass(frozen=True)
+class Facts:
+    """Under `central`, a node's data, or those of its keys that have changed. Lists count from period 0."""
+
+    supply: Numbers | None = None
+    start: Period | None = None
+    throughput: tuple[NonNegative, ...] | None = None
+    """One or none, as is `storage`."""
+    limits: tuple[Limit, ...] | None = None
+    offers: tuple[Offer, ...] | None = None
+    bids: tuple[Bid, ...] | None = None
+    storage: tuple[Storage, ...] | None = None
+    arcs: dict[NodeId, tuple[Arc, ...]] | None = None
+    """Those that leave it, by head. A change has only the heads whose arcs have changed."""
+
+
+class Gathered(NamedTuple):
+    """The size of a subtree's data, and what the root has yet to hear of it."""
+
+    arcs: Count
+    amounts: Count
+    facts: dict[NodeId, Facts] | None
+    """None if there was too much to gather, at any time in this epoch."""
+
+
+class Changes(Model):
+    """Under `central`, takes the place of a `Summary`."""
+
+    kind: Literal["changes"] = "changes"
+    epoch: EpochName
+    revision: Count
+    gathered: Gathered
+
+
+class Ruling(NamedTuple):
+    """What the root found for the whole network. The factors are those of `Balance`."""
+
+    verdict: Verdict
+    start: Period
+    scale: tuple[Finite, Finite]
+    trim: tuple[Finite, Finite]
+
+
+@dataclass(frozen=True)
+class NodeShare(OutcomeShare):
+    """With the node's `Assignment`."""
+
+    assigned: Finite | tuple[Finite, ...] | None = None
+    inherited: dict[NodeId, Finite | tuple[Finite, ...]] | None = None
+
+
+class Shares(Model):
+    """Under `central`, the root's answer to the census or to the changes."""
+
+    kind: Literal["shares"] = "shares"
+    epoch: EpochName
+    revision: Count
+    ruling: Ruling
+    shares: dict[NodeId, NodeShare] | None
+    """What has changed for the subtree that it is sent to. None if the root has refused to solve."""
+
+
+RevisionMessage = Read | Summary | Revise | Changes | Shares
 ControlMessage = Annotated[
     News | OpenEpoch | Relink | RevisionMessage | Blocked | Goodbye | Ask | Answer,
     Field(discriminator="kind"),
@@ -331,6 +395,8 @@ class Census:
     """Each feature that the subtree's data needs, with a node that has such data."""
     older: dict[NodeId, list[Words]] = field(default_factory=dict)
     """Some members that lack features of their neighbours', with those that they lack."""
+    gathered: Gathered | None = None
+    """Under `central`."""
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from dataclasses import replace
 from otnode.methods.settings import Settings
 from otnode.protocol.data.reassignment import latest
 from otnode.protocol.epochs.blocking import needs_of, older_of, why_blocked
+from otnode.protocol.epochs.gathering import together
 from otnode.protocol.epochs.revision_data import SubtreeData
 from otnode.protocol.epochs.root import Root
 from otnode.protocol.epochs.tree import Tree
@@ -122,4 +123,5 @@ def _merge(own: Census, subtrees: Sequence[Census], data: SubtreeData) -> Census
         features=[feature for feature in own.features if all(feature in part.features for part in parts)],
         needs=needs_of(parts),
         older=older_of(parts),
+        gathered=own.gathered and together([part.gathered for part in parts if part.gathered]),
     )

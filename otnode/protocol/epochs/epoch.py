@@ -18,8 +18,9 @@ from otnode.protocol.epochs.barrier import StrictBarrier, enqueue
 from otnode.protocol.epochs.blocking import older_neighbours
 from otnode.protocol.epochs.election import Election
 from otnode.protocol.epochs.hooks import HarnessHooks
+from otnode.protocol.epochs.job import Job, Solved
 from otnode.protocol.epochs.loose_barrier import post
-from otnode.protocol.epochs.revision import Revision, RevisionInput
+from otnode.protocol.epochs.revision import Revision, RevisionInput, RevisionView
 from otnode.protocol.epochs.revision_data import NodeData, RevisionData
 from otnode.protocol.epochs.revision_start import RevisionStart
 from otnode.protocol.epochs.rounds import Rounds
@@ -100,7 +101,10 @@ class Epoch:
         self.config: EpochConfig | None = None
         self.tree: Tree | None = None
         self.revision: Revision | None = None
-        """While solving or settled."""
+        """While solving or settled, if the nodes iterate."""
+        self.job: Job | None = None
+        """A solve that the shell is to run, for as long as it stands here."""
+        self._now = self.began_at
         self.checks: deque[tuple[int, Progress]] = deque(maxlen=KEPT_CHECKS)
         """The latest, by round, for a monitor's curve."""
         self.revision_start = RevisionStart(name, settings)
@@ -116,6 +120,11 @@ class Epoch:
         return self._machine.state
 
     @property
+    def revision_in_hand(self) -> RevisionView | None:
+        """While solving or settled."""
+        return self.revision
+
+    @property
     def counter(self) -> int:
         return self.name.counter + self.revision_start.revision
 
@@ -127,8 +136,8 @@ class Epoch:
     @property
     def round(self) -> int:
         """Counted from the change that began this revision."""
-        if self.revision:
-            return self.revision.solver.round
+        if revision := self.revision_in_hand:
+            return revision.round
         return 0 if self.state is EpochState.READING else self._barrier.round
 
     @property
@@ -142,6 +151,11 @@ class Epoch:
     def data_waiting(self) -> bool:
         return self._host.changes > self.data.changes
 
+    @property
+    def revision_due_at(self) -> float:
+        """When this node's own changes may begin a revision. It joins another node's at once."""
+        return self.data.read_at + self._settings.plan_every_s if self.data_waiting else math.inf
+
     def awaited(self) -> list[Link]:
         if self.state is EpochState.OPENING:
             return [link for link in self.links if link.opened is None or link.opened.epoch != self.name]
@@ -154,6 +168,8 @@ class Epoch:
     @property
     def wake_at(self) -> float:
         """When `advance` will have something to do even if nothing arrives."""
+        if self._settings.plan_every_s and self.state is EpochState.SETTLED:
+            return self.revision_due_at
         rounds = self._rounds if self.barrier == "loose" else None
         return rounds.wake_at if rounds and self.paused_at is None else math.inf
 
@@ -169,6 +185,7 @@ class Epoch:
 
     def advance(self, now: float) -> None:
         """Go as far as the neighbours allow."""
+        self._now = now
         for _ in range(STEPS_AT_ONCE):
             if not self._steps[self._machine.state](now):
                 return
@@ -187,6 +204,10 @@ class Epoch:
         self.revision_start.hear(link.id, message)
         if isinstance(message, Read) and message.urgent and message.revision > self.revision_start.revision:
             self._interrupted = True
+
+    def finish(self, solved: Solved) -> None:
+        """Take the answer to `job`."""
+        raise NotImplementedError
 
     def block(self, reason: str, now: float) -> None:
         if self.state in (EpochState.OPENING, EpochState.ELECTING):
@@ -232,12 +253,21 @@ class Epoch:
         needs = dict.fromkeys(sorted(inputs.data.needs), inputs.member.id)
         older = older_neighbours(inputs.features, links)
         census = Census([inputs.member], inputs.records, data.data, 0, inputs.features, needs, older)
-        self._election = Election(census, data, inputs.rank, claims, self._settings)
+        self._election = Election(
+            self._counted_with(census, self._first_reading), data, inputs.rank, claims, self._settings
+        )
         self._machine.fire(EpochEvent.ALL_OPENED)
         if self._elects_loosely:
             post(self._barrier.links, self._election.announce(), now)
         self._count({}, now)
         return True
+
+    def _counted_with(self, census: Census, reading: RevisionData) -> Census:
+        """This node's part of the census, with whatever the method adds."""
+        return census
+
+    def _elected(self, tree: Tree, now: float) -> None:
+        """The tree is known. Under the strict barrier the election has some rounds still to go."""
 
     @property
     def _elects_loosely(self) -> bool:
@@ -275,6 +305,7 @@ class Epoch:
             config, tree = result
             if self.config is None and not config.doubles:
                 self._host.counted(self, config)
+                self._elected(tree, now)
             self.config, params = config, config.first.params
             if config.doubles and self.round > DUPLICATE_HEIGHTS * params.height:
                 self._machine.fire(EpochEvent.DUPLICATE_FOUND)
@@ -320,8 +351,11 @@ class Epoch:
             return self._begin_reading(EpochEvent.LINKS_CHANGED, now)
         return self._change_known() and self._begin_reading(EpochEvent.DATA_CHANGED, now)
 
+    def _revision_is_due(self) -> bool:
+        return self._now >= self.revision_due_at
+
     def _change_known(self) -> bool:
-        return self.data_waiting or any(
+        return self._revision_is_due() or any(
             r.revision > self.revision_start.revision for r in self.revision_start.reads.values()
         )
 
@@ -349,7 +383,7 @@ class Epoch:
             links,
             self.tree,
             Masks(links, self.label),
-            data_waiting=lambda: self.data_waiting,
+            data_waiting=self._revision_is_due,
             on_check=lambda number, progress: self.checks.append((number, progress)),
             on_round=self._trace if self._host.hooks.trace else None,
             on_fall_back=self._fall_back,

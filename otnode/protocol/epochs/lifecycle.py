@@ -1,15 +1,17 @@
 """When a node begins an epoch, joins one or abandons it, and what it does with each plan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from otnode.methods.messages import Inconsistent
 from otnode.protocol.data import arcs
 from otnode.protocol.data.publisher import RecordPublisher
 from otnode.protocol.data.store import NodeStore
 from otnode.protocol.epochs.barrier import OutOfStep
+from otnode.protocol.epochs.central import CentralEpoch
 from otnode.protocol.epochs.election import rank_of
 from otnode.protocol.epochs.epoch import Epoch, EpochInput
 from otnode.protocol.epochs.hooks import HarnessHooks
+from otnode.protocol.epochs.job import Solved
 from otnode.protocol.epochs.pacing import BATCH_S, MAX_PATIENCE_S, RECONNECT_GRACE_S, Pacer
 from otnode.protocol.epochs.revision_data import NodeData
 from otnode.protocol.epochs.warm_starts import WarmStarts
@@ -85,11 +87,13 @@ class Lifecycle:
         else:
             self.advance(now)
 
-    def advance(self, now: float) -> None:
+    def advance(self, now: float, solved: Callable[[], Solved] | None = None) -> None:
         epoch = self.epoch
         if epoch is None:
             return
         try:
+            if solved:
+                epoch.finish(solved())
             epoch.advance(now)
         except OutOfStep as error:
             self.break_off(error.link, error, now)
@@ -271,7 +275,8 @@ class Lifecycle:
         records = [held for held in store.records.values() if held.id not in data.offers]
         rank = rank_of(len(links), self._eccentricity)
         inputs = EpochInput(data, member, records, sorted(setup.features), rank)
-        self.epoch, self._last_epoch = Epoch(name, inputs, links, setup.settings, self), name
+        kind = CentralEpoch if setup.settings.method == "central" else Epoch
+        self.epoch, self._last_epoch = kind(name, inputs, links, setup.settings, self), name
         self._machine.fire(AgentEvent.EPOCH_BEGINS)
         # The counter is saved so that the next run's records supersede this one's.
         store.unsaved = True

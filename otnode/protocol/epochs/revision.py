@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from otnode.fields import rolled
 from otnode.methods.admm.method import WarmStart
@@ -23,6 +24,23 @@ from otnode.protocol.messages import Assignment, RevisionConfig
 from otnode.result import Plan
 
 
+class RevisionView(Protocol):
+    """What can be told of a revision under any method."""
+
+    @property
+    def reading(self) -> RevisionData: ...
+    @property
+    def assignment(self) -> Assignment: ...
+    @property
+    def round(self) -> int: ...
+    @property
+    def first_period(self) -> int: ...
+    @property
+    def scale(self) -> tuple[float, float]: ...
+    @property
+    def progress(self) -> Progress | None: ...
+
+
 @dataclass(frozen=True)
 class RevisionInput:
     reading: RevisionData
@@ -42,7 +60,7 @@ class RevisionInput:
 class Revision:
     def __init__(self, given: RevisionInput) -> None:
         self.reading, self.config, self._given = given.reading, given.config, given
-        self.links = given.links
+        self.links, self.scale, self.first_period = given.links, given.config.scale, given.config.params.start
         node, params = given.reading.own.node, given.config.params
         unlisted = Assignment(trimmed(given.reading.supply, given.config.scale), {})
         self.assignment = given.config.assignments.get(node.id, unlisted)
@@ -60,6 +78,14 @@ class Revision:
         )
         self.rounds: Rounds | None = None
         """From `start` on."""
+
+    @property
+    def round(self) -> int:
+        return self.solver.round
+
+    @property
+    def progress(self) -> Progress | None:
+        return self.solver.state.progress
 
     @property
     def over(self) -> bool:

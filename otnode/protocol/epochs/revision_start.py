@@ -44,7 +44,7 @@ class RevisionStart:
             self._heard[neighbour] = message.bundles or self._heard.get(neighbour, Bundles())
         elif isinstance(message, Summary):
             self._summaries[neighbour] = message
-        else:
+        elif isinstance(message, Revise):
             self._answer = neighbour, message
 
     def forget(self, neighbour: str) -> None:
@@ -64,6 +64,11 @@ class RevisionStart:
             link.rounds.clear()
             link.send(Read(epoch=self._epoch, revision=self.revision, urgent=urgent, bundles=news), now)
 
+    def reading(self, links: Sequence[Link]) -> RevisionData:
+        """Once every neighbour has begun this revision."""
+        assert self._own
+        return RevisionData(self._own, {link.id: self._heard[link.id] for link in links})
+
     def awaited(self, links: Sequence[Link], tree: Tree) -> list[Link]:
         if self._reading:
             return [link for link in links if link.id == tree.parent]
@@ -77,7 +82,7 @@ class RevisionStart:
         if self._reading is None:
             if self._own is None or self.awaited(links, tree):
                 return None
-            self._reading = RevisionData(self._own, {link.id: self._heard[link.id] for link in links})
+            self._reading = self.reading(links)
             masks = Masks(links, plan_label(str(self._epoch), self.revision))
             own = self._reading.summary(self._settings, warm, masks, listed=listed)
             subtree = own.merged(self._summaries.pop(child).data for child in tree.children)

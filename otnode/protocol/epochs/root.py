@@ -1,7 +1,9 @@
 """What only the root of an epoch does: assign supplies, begin each revision, and decide its checks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from otnode.fields import Numbers
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.checks.balance import NO_SUPPLIES, SupplyTotals, balance
 from otnode.methods.coordinator import Coordinator, TreeShape
@@ -9,7 +11,7 @@ from otnode.methods.decisions import Continue, Decision, Finish, GiveWay
 from otnode.methods.settings import Settings
 from otnode.protocol.data.reassignment import absent_records, reassign
 from otnode.protocol.epochs.revision_data import SubtreeData
-from otnode.protocol.messages import Census, EpochConfig, RevisionConfig
+from otnode.protocol.messages import Assignment, Census, EpochConfig, RevisionConfig
 
 GLITCH = 100.0
 """Supplies or costs that move by this factor at once are more likely a fault than a reading."""
@@ -27,18 +29,27 @@ class Root:
         """The sizes of the last plan's data, until some revision has given way."""
         shares = reassign(self._members, self._absent, settings.reassign)
         known, others = ([], data.totals) if settings.private else (self._members, NO_SUPPLIES)
-        self._listed = [m.id for m in known if settings.integer or m.takes_from or shares[m.id].inherited]
-        tree = TreeShape.after_election(len(shares), census.height)
+        lists_all = settings.integer or settings.method == "central"
+        self._listed = [m.id for m in known if lists_all or m.takes_from or shares[m.id].inherited]
+        self.gathered = census.gathered
+        tree = self.shape(first=True)
         first = self._begin(data, [member.id for member in known], others, tree)
         doubles = [member.incarnation for member in by_age if seniors[member.id] is not member]
         self.config = EpochConfig(first, census.features, self._absent, doubles)
 
     def revise(self, data: SubtreeData) -> RevisionConfig:
         """Only the listed nodes have sent their own supplies. The rest are in the totals."""
-        supplies = data.data.listed
-        self._members = [m._replace(supply=supplies[m.id]) if m.id in supplies else m for m in self._members]
-        tree = TreeShape.after_reading(len(self._members), self._height)
-        return self._begin(data, self._listed, data.totals, tree)
+        self._hear(data.data.listed)
+        return self._begin(data, self._listed, data.totals, self.shape(first=False))
+
+    def reassigned(self, supplies: Mapping[str, Numbers]) -> dict[str, Assignment]:
+        """Every member's supply before the balance rule, now that some declare these."""
+        self._hear(supplies)
+        return reassign(self._members, self._absent, self._settings.reassign)
+
+    def shape(self, *, first: bool) -> TreeShape:
+        shape = TreeShape.after_election if first else TreeShape.after_reading
+        return shape(len(self._members), self._height)
 
     def decide(self, check: Aggregate, elapsed_s: float, data_waiting: bool, number: int) -> Decision:
         """`number` is the root's own round."""
@@ -61,6 +72,9 @@ class Root:
             self._given_up += 1
             return decision.then(GiveWay)
         return decision
+
+    def _hear(self, supplies: Mapping[str, Numbers]) -> None:
+        self._members = [m._replace(supply=supplies[m.id]) if m.id in supplies else m for m in self._members]
 
     def _is_glitch(self) -> bool:
         sizes = zip(self._planned_for or (), self._sizes, strict=False)
