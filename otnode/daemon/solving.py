@@ -1,4 +1,4 @@
-"""Runs a root's solves in a thread, so that heartbeats go on. HiGHS lets go of Python's lock while it works."""
+"""Runs a root's solves in a thread, so that heartbeats go on. HiGHS works without Python's lock."""
 
 import asyncio
 import threading
@@ -12,7 +12,7 @@ from otnode.protocol.epochs.job import Job, Solved
 
 
 class SolveRunner:
-    """One solve at a time. One that is overtaken stops at the solver's next step, and then the next begins."""
+    """One solve at a time. One that is overtaken stops at the solver's next step."""
 
     def __init__(self, agent: Agent, flush: Callable[[], None]) -> None:
         self._agent, self._flush, self._loop = agent, flush, asyncio.get_running_loop()

@@ -225,7 +225,8 @@ class Agent:
         if not life.store.has_same_data(before):
             life.history.overtake(life.changes)
         self._log_notices()
-        life.publisher.owe(self.link_manager.up())
+        owe = life.publisher.owe_record if isinstance(change, SetSupply | Update) else life.publisher.owe
+        owe(self.link_manager.up())
         life.publisher.send_news(self.store, self.counter, now)
         # The revision waits for a tick, which is due now, so that changes made together are read together.
         self._next_tick = min(self._next_tick, now)
@@ -355,7 +356,7 @@ class Agent:
             self._life.advance(now)
 
     def _hear_data(self, link: Link, message: News | OpenEpoch, now: float) -> None:
-        self._check_owner(link, message.record.id, message.bundles)
+        self._check_owner(link, message.record.id, message.bundles or Bundles())
         counter = message.epoch.counter if isinstance(message, OpenEpoch) else 0
         refuse_leap(max(counter, message.record.version[0]), self.counter)
         self._hear(link, message.bundles, message.record, now)
@@ -363,11 +364,11 @@ class Agent:
         if isinstance(message, OpenEpoch) and not self._leaving:
             self._life.on_open(link, message, now)
 
-    def _hear(self, link: Link, theirs: Bundles, record: Record | None, now: float) -> None:
+    def _hear(self, link: Link, theirs: Bundles | None, record: Record | None, now: float) -> None:
         life, before = self._life, self.store.offer(link.id)
         self.store.hear(link.id, theirs, record)
         after = self.store.offer(link.id)
-        if after == before:
+        if theirs is None or after == before:
             return
         self._log_notices()
         if arcs.keyed(after) != arcs.keyed(before):

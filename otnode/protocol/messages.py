@@ -145,7 +145,8 @@ class News(Model):
 
     kind: Literal["news"] = "news"
     record: Record
-    bundles: Bundles
+    bundles: Bundles | None = None
+    """Left out if only the record has changed, and the settings are such as no older release has."""
 
 
 class OpenEpoch(Model):

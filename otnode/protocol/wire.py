@@ -21,7 +21,7 @@ import msgpack
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from otnode.methods.messages import Count
-from otnode.protocol.messages import ControlMessage, Piggyback
+from otnode.protocol.messages import Changes, ControlMessage, Piggyback, Shares
 from otnode.protocol.messages import PeerError as PeerError
 
 LINK_VERSIONS = (2,)
@@ -72,6 +72,9 @@ _ITEMS = {kind: len(get_args(layout) or layout._fields) for kind, layout in _LIN
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return {key: item for key, item in vars(value).items() if item is not None}
+    # Their dataclasses hold mostly None, which `model_dump` would spell out.
+    if isinstance(value, Changes | Shares):
+        return dict(value)
     return value.model_dump() if isinstance(value, BaseModel) else value.item()
 
 

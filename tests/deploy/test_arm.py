@@ -19,6 +19,7 @@ from tests.deploy.support import chain, free_run, otnode, run, settled_plan, wri
 pytestmark = [pytest.mark.slow, pytest.mark.promise, pytest.mark.timeout(1800)]
 COMPILED = [
     "aiohttp._http_parser",
+    "highspy._core",
     "msgpack._cmsgpack",
     "numpy.linalg._umath_linalg",
     "pydantic_core._pydantic_core",
@@ -90,6 +91,7 @@ def test_on_arm_the_wheels_import_solve_agrees_and_a_mixed_pair_settles(wheel, t
     arm = arm_python(tmp_path, wheel)
     check_the_wheels_import(arm)
     check_solve_agrees(arm, tmp_path / "problem.json", grid(), "edge")
+    check_solve_agrees(arm, tmp_path / "problem.json", grid(), "central")
     # A node's own limit is what brings quadprog in.
     check_solve_agrees(arm, tmp_path / "problem.json", grid(throughput=1), "consensus")
     check_a_mixed_pair_settles(arm, tmp_path / "fleet")

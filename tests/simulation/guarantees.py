@@ -51,7 +51,8 @@ class Inspector:
 
     def stepped(self, agent, now):
         if agent.phase == "settled" and agent.epoch.data_waiting:
-            assert agent.deadline <= now, f"a change at {agent.id} waits for a timer"
+            due_at = agent.epoch.data.read_at + agent.setup.settings.plan_every_s
+            assert agent.deadline <= max(now, due_at), f"a change at {agent.id} waits for a timer"
         for link in agent.link_manager.links.values():
             if stream := link.stream:
                 assert sum(not r.piggyback or not r.loose for r in link.rounds) <= MOST_VALUES_WAITING, (
@@ -114,7 +115,7 @@ class Inspector:
         return set(self._settled[label])
 
     def _on_plan(self, agent, plan):
-        members, revision = self._settled[plan.epoch], agent.epoch.revision
+        members, revision = self._settled[plan.epoch], agent.epoch.revision_in_hand
         assert plan.id not in members, f"{plan.id} published {plan.epoch} twice"
         assert self.limited or plan.status != "unfinished", f"{plan.id} gave up: {plan.reason}"
         assert plan.status != "provisional" or agent.setup.settings.track

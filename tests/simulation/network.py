@@ -45,6 +45,8 @@ class Process:
     wake_at: float = math.inf
     save_at: float = 0.0
     events: list = field(default_factory=list)
+    job: object = None
+    """The last solve that it began as a root."""
 
 
 class Network:
@@ -54,6 +56,8 @@ class Network:
         self.cuts = set()
         self.delays = {}
         """By sender and receiver: what that link adds to the weather's delay."""
+        self.solve_s = lambda: 0.0
+        """How long a root's next solve takes."""
         self.inspector = Inspector()
         self.tap = self._failure = None
         """Called with the sender's address, the receiver's and each frame. It may return another, or LOST."""
@@ -216,12 +220,25 @@ class Network:
             query, shares = outbox.gathered.pop()
             result = network_result(shares, agent.setup.settings)
             self._answers[query] = self.inspector.answered(query, shares, result, agent.setup.settings)
+        if agent.job and agent.job is not process.job:
+            process.job = agent.job
+            self._finish_in(self.solve_s(), process, agent.job)
         self.inspector.stepped(agent, self.now)
         if agent.has_left(self.now):
             self.disks[process.address] = agent.state()
             self._stop(process)
         elif agent.deadline < process.wake_at:
             self._wake(process, max(agent.deadline, self.now))
+
+    def _finish_in(self, seconds, process, job):
+        def finish():
+            if process.running and process.paused:
+                self._finish_in(POLL_S, process, job)
+            elif process.running:
+                process.agent.finish(job, lambda: job.run(lambda: seconds, lambda: False), self.now)
+                self.flush(process)
+
+        heapq.heappush(self._queue, (self.now + seconds, next(self._order), finish, None))
 
     def _told(self, process, level, kind, text):
         event = Event(level, kind, text)

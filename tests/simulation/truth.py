@@ -191,7 +191,7 @@ class Truth:
         wanted = balanced(inherited(wills, absent), settings)
         for node in result.nodes:
             assert node.supply == self.supplies[node.id], f"{node.id} plans with an old supply"
-            assigned = network[node.id].epoch.revision.assignment.supply
+            assigned = network[node.id].epoch.revision_in_hand.assignment.supply
             assert math.isclose(assigned, wanted[node.id], abs_tol=1e-9), (
                 f"{node.id} is assigned {assigned}, not {wanted[node.id]}"
             )

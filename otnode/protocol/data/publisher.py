@@ -1,5 +1,6 @@
 """Keeps the neighbours' copies of this node's record up to date, so that they can stand in for it."""
 
+import math
 from collections.abc import Iterable
 
 from otnode.protocol.data.store import NodeStore
@@ -18,7 +19,9 @@ class RecordPublisher:
         """Set once the node is leaving."""
         self.version = (0, 0)
         self._met: set[str] = set()
-        self._owed: dict[Link, None] = {}
+        self._owed: dict[Link, bool] = {}
+        """Whether each is owed the arcs, and not only the record."""
+        self._record_due_at = -math.inf
 
     def meet(self, link: Link) -> None:
         self._met = (self._met & self._manager.links.keys()) | {link.id}
@@ -29,7 +32,13 @@ class RecordPublisher:
         self.version = (max(counter + 1, self.version[0]), self.version[1])
 
     def owe(self, links: Iterable[Link]) -> None:
-        self._owed.update(dict.fromkeys(links))
+        self._owed.update(dict.fromkeys(links, True))
+
+    def owe_record(self, links: Iterable[Link]) -> None:
+        """An older release needs the arcs with it. None of those has either of these settings."""
+        settings = self._manager.setup.settings
+        with_arcs = not (settings.plan_every_s or settings.method == "central")
+        self._owed = dict.fromkeys(links, with_arcs) | self._owed
 
     def record(self, store: NodeStore, counter: int) -> Record:
         setup, links = self._manager.setup, self._manager.links.values()
@@ -46,9 +55,14 @@ class RecordPublisher:
         return record.without_data() if setup.settings.private else record
 
     def send_news(self, store: NodeStore, counter: int, now: float) -> None:
-        for link in list(self._owed):
+        """A record alone goes out no more often than plans are made."""
+        is_due = now >= self._record_due_at
+        for link, with_arcs in list(self._owed.items()):
             if link.stream is None:
                 del self._owed[link]
-            elif len(link.stream.unacknowledged) < NEWS_BACKLOG:
+            elif (with_arcs or is_due) and len(link.stream.unacknowledged) < NEWS_BACKLOG:
                 del self._owed[link]
-                link.send(News(record=self.record(store, counter), bundles=store.offer(link.id)), now)
+                bundles = store.offer(link.id) if with_arcs else None
+                link.send(News(record=self.record(store, counter), bundles=bundles), now)
+                if not with_arcs:
+                    self._record_due_at = now + self._manager.setup.settings.plan_every_s

@@ -103,11 +103,12 @@ class NodeStore:
     def offer(self, peer: str) -> Bundles:
         return self.arcs.offer(peer)
 
-    def hear(self, peer: str, theirs: Bundles, record: Record | None) -> None:
+    def hear(self, peer: str, theirs: Bundles | None, record: Record | None) -> None:
         """Take in a neighbour's own data."""
         if record and not self._fits_periods(record):
             raise PeerError("inconsistent", f"{peer} sent a supply for another number of periods")
-        self._hear_arcs(peer, theirs)
+        if theirs is not None:
+            self._hear_arcs(peer, theirs)
         if record is None:
             return
         before = self.records.get(peer)
