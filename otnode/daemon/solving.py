@@ -31,11 +31,8 @@ class SolveRunner:
     def _run(self, job: Job) -> None:
         began_at, answer = time.monotonic(), Future[Solved]()
 
-        def is_overtaken() -> bool:
-            return self._wanted is not job or not threading.main_thread().is_alive()
-
         try:
-            answer.set_result(job.run(lambda: time.monotonic() - began_at, is_overtaken))
+            answer.set_result(job.run(lambda: time.monotonic() - began_at, lambda: self._wanted is not job))
         except Exception as error:
             answer.set_exception(error)
         # The node may have stopped meanwhile, and its loop with it.

@@ -46,7 +46,9 @@ async def test_a_long_solve_takes_no_link_down_and_stops_when_it_is_overtaken(mo
     own = {"solver": {"method": "central"}, "peer_timeout_s": 2, "listen": "tcp://127.0.0.1:0"}
     arcs = [{"from": "a", "to": "b", "cost": 2}]
     async with otnode.Node(id="a", supply=3, **own) as a:
-        async with otnode.Node(id="b", supply=-3, arcs=arcs, peers={"a": a.address}, **own) as b:
+        async with otnode.Node(
+            id="b", supply=-3, arcs=arcs, peers=[{"id": "a", "address": a.address}], **own
+        ) as b:
             first = await settled(b, "ab")
             is_slow.set()
             await b.set_supply(-2)

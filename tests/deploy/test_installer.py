@@ -206,5 +206,7 @@ def test_the_dependencies_have_aarch64_wheels(wheel, tmp_path, python):
         unavailable("the package index cannot be reached")
     assert done.returncode == 0, done.stderr
     compiled = [path.name for path in tmp_path.iterdir() if not path.name.endswith("-none-any.whl")]
-    assert {"highspy", "numpy", "pyzmq", "quadprog", "pydantic_core"} <= {name.split("-")[0] for name in compiled}
+    assert {"highspy", "numpy", "pyzmq", "quadprog", "pydantic_core"} <= {
+        name.split("-")[0] for name in compiled
+    }
     assert all(name.endswith("_aarch64.whl") for name in compiled)

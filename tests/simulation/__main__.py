@@ -10,6 +10,7 @@ from functools import partial
 
 from tests.simulation.horizons import ModelStory
 from tests.simulation.story import Story, play
+from tests.simulation.variants import varied
 
 
 def kind_of(seed):
@@ -17,9 +18,13 @@ def kind_of(seed):
     return ModelStory if seed % 3 == 2 else Story
 
 
-def attempt(seed, private=False):
+def story_of(seed, narrate=None, *, private=False, **variant):
+    return play(seed, narrate, kind=varied(kind_of(seed), **variant), private=private)
+
+
+def attempt(seed, **variant):
     try:
-        story = play(seed, kind=kind_of(seed), private=private)
+        story = story_of(seed, **variant)
     except Exception as error:
         return seed, "".join(traceback.format_exception_only(error)).strip(), Counter()
     counts = Counter(f"{result.status} parts" for result in story.results)
@@ -36,21 +41,24 @@ def main():
     parser.add_argument("--jobs", type=int, default=1, help="processes to use (1)")
     parser.add_argument("--seed", type=int, help="replay this one and print its story")
     parser.add_argument("--private", action="store_true", help="play them with private = true")
+    parser.add_argument("--central", action="store_true", help='play them with method = "central"')
+    parser.add_argument("--paced", action="store_true", help="play them with plan_every_s")
     options = parser.parse_args()
+    variant = {name: True for name in ("private", "central", "paced") if getattr(options, name)}
     if options.seed is not None:
-        for result in play(options.seed, print, kind=kind_of(options.seed), private=options.private).results:
+        for result in story_of(options.seed, print, **variant).results:
             print(f"{result.status} at {result.objective:.6g}: {' '.join(node.id for node in result.nodes)}")
         return 0
     seeds, failed, totals = range(options.first, options.first + options.seeds), 0, Counter()
     with ExitStack() as stack:
         each = stack.enter_context(multiprocessing.Pool(options.jobs)).imap if options.jobs > 1 else map
-        for done, (seed, error, counts) in enumerate(
-            each(partial(attempt, private=options.private), seeds), 1
-        ):
+        for done, (seed, error, counts) in enumerate(each(partial(attempt, **variant), seeds), 1):
             totals += counts
             if error:
                 failed += 1
-                replay = f"python -m tests.simulation --seed {seed}{' --private' * options.private}"
+                replay = (
+                    f"python -m tests.simulation --seed {seed}{''.join(f' --{name}' for name in variant)}"
+                )
                 print(f"seed {seed} failed: {error}\n  {replay}", flush=True)
             if done % 250 == 0:
                 print(f"{done} of {len(seeds)} seeds played", file=sys.stderr, flush=True)

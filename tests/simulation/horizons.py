@@ -212,7 +212,9 @@ class ModelTruth(Truth):
         for period in range(settings.periods):
             wanted = inherited(*(_in_period(each, result.start + period) for each in (wills, absent)))
             for node in result.nodes:
-                supply = in_period(network[node.id].epoch.revision_in_hand.assignment.supply, result.start + period)
+                supply = in_period(
+                    network[node.id].epoch.revision_in_hand.assignment.supply, result.start + period
+                )
                 assert math.isclose(supply, wanted[node.id], abs_tol=1e-9), (
                     f"in period {period}, {node.id} is assigned {supply}, not {wanted[node.id]}"
                 )

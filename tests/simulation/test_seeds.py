@@ -33,6 +33,14 @@ def test_so_does_every_part_of_a_private_network(first):
         assert not error, f"{error}\nreplay it with: python -m tests.simulation --seed {seed} --private"
 
 
+@pytest.mark.parametrize(
+    ("variant", "seed"), [*(("central", seed) for seed in range(9)), ("paced", 1), ("paced", 2)]
+)
+def test_so_it_does_under_central_and_with_plan_every_s(variant, seed):
+    _, error, _ = attempt(seed, **{variant: True})
+    assert not error, f"{error}\nreplay it with: python -m tests.simulation --seed {seed} --{variant}"
+
+
 def test_a_seed_replays_exactly_whatever_the_hash_seed():
     first, second = (
         subprocess.run(
