@@ -14,11 +14,15 @@ from benchmarks.rigs.processes import ROOT, cores
 
 BENCHMARKS = {
     "rounds": "Rounds",
+    "models": "Rounds on the reference models",
+    "release": "`solve` against the last release",
+    "rolling": "Rolling a day",
     "following": "Following moving data",
     "loose": "The loose barrier",
     "exact": "Exact plans and shortages",
     "disropt": "Solving time against DISROPT",
     "cpu": "Processor time per node and round",
+    "periods": "The cost of periods and storage",
     "payload": "Bytes per message",
     "footprint": "A daemon's memory and idle time",
     "latency": "Time to a plan over slow links",

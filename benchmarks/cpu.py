@@ -1,20 +1,20 @@
-"""Processor time per node and round on a ring of 20 processes, against a bare ZeroMQ ring."""
+"""Processor time per node and round on a ring of 20 processes, against the last release and bare ZeroMQ."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from subprocess import PIPE
+from typing import Any
 
 import otnode
 from benchmarks.measuring import print_table, ratios, spread, wait_until
 from benchmarks.rigs.processes import python
-from benchmarks.rigs.released import run_in, version_1
+from benchmarks.rigs.side_by_side import side_by_side
 from benchmarks.rigs.usage import cpu_s
 from otnode.daemon.faults import Fault
 from otnode.fleet.processes import Ports
 
 NODES = 20
-WARM_UP, ROUNDS, REPEATS = 100, 1000, 5
-IN_VERSION_1 = "from benchmarks.cpu import main; main()"
+WARM_UP, ROUNDS, REPEATS = 100, 300, 5
 
 
 @contextmanager
@@ -56,26 +56,30 @@ def run_to(cluster: otnode.Cluster, last_round: int) -> float:
     return cpu_s(pids) - before
 
 
-def measure() -> list[str]:
-    problem, bare_us, daemon_us = otnode.generate("ring", NODES), [], []
-    # No plan meets this tolerance, so the rounds go on, with their checks, for as long as they are needed.
-    cluster = otnode.Cluster(problem, gamma=2.0, tol=1e-300, max_rounds=10**9, pause_at=WARM_UP)
-    with cluster, bare_ring() as run_bare:
+def endless(problem: otnode.Problem, **settings: Any) -> otnode.Cluster:
+    """No plan meets this tolerance, so the rounds go on, with their checks, for as long as they are needed."""
+    return otnode.Cluster(problem, tol=1e-300, max_rounds=10**9, pause_at=WARM_UP, **settings)
+
+
+def daemon_turns() -> Iterator[float]:
+    with endless(otnode.generate("ring", NODES), gamma=2.0) as cluster:
         run_to(cluster, WARM_UP)
-        run_bare(WARM_UP)
         for repeat in range(1, REPEATS + 1):
-            bare_us.append(1e6 * run_bare(ROUNDS) / ROUNDS / NODES)
-            daemon_us.append(1e6 * run_to(cluster, WARM_UP + repeat * ROUNDS) / ROUNDS / NODES)
-    return [spread(bare_us, " µs"), spread(daemon_us, " µs"), spread(ratios(daemon_us, bare_us), "×")]
+            yield 1e6 * run_to(cluster, WARM_UP + repeat * ROUNDS) / ROUNDS / NODES
 
 
 def main() -> None:
-    with version_1() as folder:
-        *_, before = (line for line in run_in(folder, IN_VERSION_1).splitlines() if line.startswith("|"))
+    with bare_ring() as run_bare:
+        run_bare(WARM_UP)
+        turns = [
+            (*pair, 1e6 * run_bare(ROUNDS) / ROUNDS / NODES)
+            for pair in side_by_side("benchmarks.cpu", daemon_turns)
+        ]
+    today, released, bare = zip(*turns, strict=True)
     print(f"{REPEATS} turns of {ROUNDS:,} rounds each; user and system time of all threads.\n")
     print_table(
-        ["", "Bare `add_reader` ring", "otnode, `edge`, solve phase", "Ratio"],
-        [["Today", *measure()], ["Version 1", *before.strip("| ").split(" | ")]],
+        ["A node's round", "Over a bare ring's", "Over the last release's"],
+        [[spread(today, " µs"), spread(ratios(today, bare), "×"), spread(ratios(today, released), "×")]],
     )
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import otnode
 from benchmarks.measuring import figure, print_table
-from benchmarks.rigs.released import rounds_in_version_1
 
 SIDE = 10
 SEEDS, LEAVERS = range(3), 3
@@ -19,7 +18,6 @@ class Leave(NamedTuple):
     node: str
     warm_rounds: int
     cold_rounds: int
-    cold_rounds_in_version_1: int
 
 
 def leaves(seed: int) -> Iterator[Leave]:
@@ -35,18 +33,16 @@ def leaves(seed: int) -> Iterator[Leave]:
                 warm.cost, cold.cost, rel_tol=1e-5
             ):
                 raise RuntimeError(f"seed {seed}, without node {node}: the warm and cold plans disagree")
-            yield Leave(seed, node, warm.rounds, cold.rounds, *rounds_in_version_1([warm.to_problem()]))
+            yield Leave(seed, node, warm.rounds, cold.rounds)
 
 
 def main() -> None:
     measured = [leave for seed in SEEDS for leave in leaves(seed)]
-    warm, cold, before = (
-        statistics.geometric_mean(column) for column in list(zip(*measured, strict=True))[2:]
-    )
+    warm, cold = (statistics.geometric_mean(column) for column in list(zip(*measured, strict=True))[2:])
     print(f"Geometric means over {len(measured)} leaves, on real daemons.\n")
     print_table(
-        ["Rounds to re-plan", "From cold", "Ratio", "From cold in version 1", "Ratio"],
-        [[figure(value) for value in (warm, cold, warm / cold, before, warm / before)]],
+        ["Rounds to re-plan", "From cold", "Ratio"],
+        [[figure(value) for value in (warm, cold, warm / cold)]],
     )
 
 

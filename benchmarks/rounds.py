@@ -4,9 +4,7 @@ from statistics import geometric_mean
 from typing import Any
 
 from benchmarks.measuring import figure, print_table, ratios
-from benchmarks.networks import NO_DATA, random_set, reference_set
-from benchmarks.networks import SHAPES as RANDOM_SHAPES
-from benchmarks.rigs.released import rounds_in_version_1
+from benchmarks.networks import NO_DATA, reference_set
 from otnode import generate, solve
 from otnode.examples import Shape
 from otnode.problem import Problem
@@ -29,38 +27,12 @@ def on_the_reference_set() -> None:
         print(NO_DATA)
         return
     names, problems, entries = zip(*reference_set(), strict=True)
-    rounds, before = list(map(rounds_to_solve, problems)), rounds_in_version_1(problems)
+    rounds = list(map(rounds_to_solve, problems))
     sizes, diameters = ([entry[key] for entry in entries] for key in ("nodes", "diameter"))
-    shares, per_hop = ratios(rounds, before), ratios(rounds, diameters)
-    columns = (names, sizes, diameters, rounds, before, map(figure, shares), map(figure, per_hop))
-    means = [
-        "Geometric mean",
-        "",
-        "",
-        "",
-        "",
-        figure(geometric_mean(shares)),
-        figure(geometric_mean(per_hop)),
-    ]
-    header = ["Network", "Nodes", "Diameter", "Rounds", "Version 1", "Ratio", "Rounds per hop"]
-    print_table(header, [*zip(*columns, strict=True), means])
-
-
-def on_random_networks() -> None:
-    print("### Random networks of 10 to 200 nodes, five of each shape: rounds over version 1's\n")
-    shapes, problems = zip(*random_set(), strict=True)
-    shares = ratios(map(rounds_to_solve, problems), rounds_in_version_1(problems))
-    groups = {
-        each: [x for x, shape in zip(shares, shapes, strict=True) if shape == each] for each in RANDOM_SHAPES
-    }
-    groups["all"] = shares
-    print_table(
-        ["", *groups],
-        [
-            [name, *(figure(statistic(group)) for group in groups.values())]
-            for name, statistic in (("Geometric mean", geometric_mean), ("At worst", max))
-        ],
-    )
+    per_hop = ratios(rounds, diameters)
+    rows = zip(names, sizes, diameters, rounds, map(figure, per_hop), strict=True)
+    print_table(["Network", "Nodes", "Diameter", "Rounds", "Rounds per hop"], rows)
+    print(f"The geometric mean is {figure(geometric_mean(per_hop))} rounds per hop.\n")
 
 
 def against_consensus() -> None:
@@ -88,7 +60,6 @@ def against_diameter() -> None:
 
 def main() -> None:
     on_the_reference_set()
-    on_random_networks()
     against_consensus()
     against_diameter()
 
