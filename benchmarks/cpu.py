@@ -57,7 +57,7 @@ def run_to(cluster: otnode.Cluster, last_round: int) -> float:
 
 
 def endless(problem: otnode.Problem, **settings: Any) -> otnode.Cluster:
-    """No plan meets this tolerance, so the rounds go on, with their checks, for as long as they are needed."""
+    """No plan meets this tolerance, so the rounds and their checks go on for as long as they are needed."""
     return otnode.Cluster(problem, tol=1e-300, max_rounds=10**9, pause_at=WARM_UP, **settings)
 
 
