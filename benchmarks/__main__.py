@@ -17,6 +17,7 @@ BENCHMARKS = {
     "models": "Rounds on the reference models",
     "release": "`solve` against the last release",
     "rolling": "Rolling a day",
+    "central": "The central method",
     "following": "Following moving data",
     "loose": "The loose barrier",
     "exact": "Exact plans and shortages",

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from subprocess import Popen
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -46,6 +46,16 @@ class Daemons:
             raise RuntimeError(f"the daemons did not reach the optimum in one epoch: {result.message}")
         return FirstPlan(linked_at - self._launched_at, settled_at - linked_at, result)
 
+    def replanning_s(self, node: str, supply: float) -> float:
+        """From asking for the change until the last node has its next plan."""
+        before = {log: len(self._times(log, "settled")) for log in self.processes}
+        with Client(self._addresses[node]) as client:
+            client.status(wait=True, timeout_s=60)
+            asked_at = time.time()
+            client.set_supply(supply)
+        wait_until(lambda: all(self._times(log, "settled")[n:] for log, n in before.items()), "a plan", 0.5)
+        return max(self._times(log, "settled")[n] for log, n in before.items()) - asked_at
+
     def _times(self, log: Path, event: str) -> list[float]:
         text = log.read_text()
         if self.processes[log].poll() is not None:
@@ -56,14 +66,18 @@ class Daemons:
 
 
 @contextmanager
-def daemons(problem: Problem, via: Callable[[str], str] = lambda address: address) -> Iterator[Daemons]:
+def daemons(
+    problem: Problem, via: Callable[[str], str] = lambda address: address, **solver: Any
+) -> Iterator[Daemons]:
     """Given where a node listens, `via` says where its neighbours should dial."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="otnode-")))
         ports = stack.enter_context(closing(Ports()))
         addresses = {node.id: ports.take() for node in problem.nodes}
         dialled = {node: via(address) for node, address in addresses.items()}
-        configs = local_configs(problem, Settings(gamma=problem.gamma), dialled, start_timeout_s=300)
+        configs = local_configs(
+            problem, Settings(gamma=problem.gamma, **solver), dialled, start_timeout_s=300
+        )
         ports.hand_over()
         fleet = Daemons(folder, addresses)
         for number, (node, config) in enumerate(configs.items()):
