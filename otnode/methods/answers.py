@@ -1,6 +1,7 @@
 """From nodes' plans to the result for their network."""
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
 from otnode.compact import trusted_maker
 from otnode.methods.results import explaining
@@ -22,7 +23,7 @@ WORST_FIRST: tuple[Status, ...] = (
     "optimal",
 )
 NO_PLAN: tuple[Status, ...] = ("unbalanced", "infeasible", "unbounded")
-_trusted_node = trusted_maker(NodeResult)
+_trusted_node, _node_fields = trusted_maker(NodeResult), attrgetter(*NodeResult.model_fields)
 
 
 def assemble(parts: Sequence[Plan], settings: Settings, order: Iterable[ArcKey] | None = None) -> Result:
@@ -70,7 +71,7 @@ def assemble(parts: Sequence[Plan], settings: Settings, order: Iterable[ArcKey] 
         stale=any(plan.stale for plan in parts),
         usable=usable,
         unmet=clean_sum([unmet for plan in parts for unmet in explaining.unmet_demand(plan)]),
-        nodes=tuple(_trusted_node(*(getattr(p, name) for name in NodeResult.model_fields)) for p in parts),
+        nodes=tuple(_trusted_node(*_node_fields(p)) for p in parts),
         flows=tuple(flows),
         cut=cut,
         cycle=cycle or None,

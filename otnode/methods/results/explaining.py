@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
+from typing import Any
 
 from otnode.fields import each
 from otnode.result import Cut, Flow, FlowRay, NodeResult, Plan, PriceRay, Status
@@ -159,16 +160,15 @@ def _burning(parts: Sequence[Plan], flows: Sequence[Flow]) -> Iterator[str]:
     if not (lossy or stores):
         return
     carried: dict[tuple[str, str], list[float]] = {}
-    for flow in flows:
+    for flow in (flow for flow in flows if flow.flow or flow.schedule):
         before = carried.get((flow.tail, flow.head), [0.0] * len(flow.schedule or [0]))
-        above_lower = zip(
-            flow.schedule or [flow.flow], each(flow.terms()["lower"]) * len(before), strict=False
-        )
+        lower: Any = (flow.list_terms or {}).get("lower") or (flow.lower,) * len(before)
+        above_lower = zip(flow.schedule or [flow.flow], lower, strict=False)
         carried[flow.tail, flow.head] = [
             max(b, x - max(low, 0)) for b, (x, low) in zip(before, above_lower, strict=True)
         ]
     amounts = [*carried.values(), *(each for _, kept in stores for each in (kept.charge, kept.discharge))]
-    least = NOTICEABLE * max(map(max, amounts))
+    least = NOTICEABLE * max(map(max, amounts), default=0.0)
     for tail, head in sorted({(min(f.tail, f.head), max(f.tail, f.head)) for f in lossy}):
         if _where(list(map(min, carried.get((tail, head), ()), carried.get((head, tail), ()))), least):
             yield f"{tail} ⇄ {head}"

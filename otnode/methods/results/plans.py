@@ -118,10 +118,12 @@ class _NodeColumns:
         return now | {"price": outcome.prices.item(self._place)} | (later if local.periods > 1 else {})
 
     def devices(self, outcome: Outcome) -> dict[str, Any]:
-        node, marginal = self._node, self._column(0.0 - outcome.prices, self._place)
+        node, marginal = self._node, tuple(0.0 - y for y in self._column(outcome.prices, self._place))
         fields: dict[str, Any] = {"marginal_cost": marginal[0], "marginal_costs": marginal}
         for name, kind, model in (("offers", Kind.OFFER, OfferResult), ("bids", Kind.BID, BidResult)):
-            got = zip(getattr(node, name), self._amounts(outcome.flows, kind), strict=True)
+            if not (own := getattr(node, name)):
+                continue
+            got = zip(own, self._amounts(outcome.flows, kind), strict=True)
             fields[name] = tuple(
                 model(name=terms.name, amount=x[0], schedule=x, terms=terms) for terms, x in got
             )
@@ -154,8 +156,8 @@ class _NodeColumns:
         *limits, throughput = map(tuple, weights.tolist())
         return PriceRay(
             id=node.id,
-            prices=self._column(ray.prices + 0.0, self._place),
-            storage=self._column(ray.prices + 0.0, self._storage_row) if node.storage else (),
+            prices=tuple(y + 0.0 for y in self._column(ray.prices, self._place)),
+            storage=tuple(y + 0.0 for y in self._column(ray.prices, self._storage_row)) if node.storage else (),
             throughput=() if node.throughput is None else throughput,
             limits=tuple(limits),
         )
