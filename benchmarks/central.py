@@ -114,15 +114,17 @@ def in_one_process() -> None:
         with warnings.catch_warnings(action="ignore"):
             problem = otnode.read(path)
         supplies, ours, script, run = {node.id: node.supply for node in problem.nodes}, [], [], []
+        _, presolve = min((by_highs(problem, supplies, choice)[1], choice) for choice in ("on", "off"))
         for _ in range(REPEATS):
             began = time.process_time()
-            run.append(by_highs(problem, supplies)[1])
+            run.append(by_highs(problem, supplies, presolve)[1])
             script.append(time.process_time() - began)
             rounds_to_solve(problem, method="central")
             ours.append(time.process_time() - began - script[-1])
         times = (spread(each, " s") for each in (ours, script, run))
         rows.append([path.stem, *times, spread(ratios(ours, script))])
-    print("Processor time, reading aside. The script builds the matrix, runs HiGHS and takes the flows.\n")
+    print("Processor time, reading aside. The script builds the matrix, runs HiGHS and takes the flows.")
+    print("It has presolve on or off, whichever is faster.\n")
     print_table(["Problem", "`solve`", "Script", "Of which HiGHS", "`solve` over script"], rows)
 
 

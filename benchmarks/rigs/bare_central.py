@@ -15,7 +15,9 @@ from benchmarks.rigs.delay import LOOPBACK
 from otnode import Problem
 
 
-def by_highs(problem: Problem, supplies: Mapping[str, float]) -> tuple[list[float], float]:
+def by_highs(
+    problem: Problem, supplies: Mapping[str, float], presolve: str = "on"
+) -> tuple[list[float], float]:
     """The flows of a linear problem of one period, and the processor time of HiGHS's own run."""
     row = {node.id: place for place, node in enumerate(problem.nodes)}
     columns = [
@@ -35,6 +37,7 @@ def by_highs(problem: Problem, supplies: Mapping[str, float]) -> tuple[list[floa
     model.a_matrix_.value_ = [value for column in entries for value in column.values()]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
+    highs.setOptionValue("presolve", presolve)
     highs.passModel(model)
     began = time.process_time()
     highs.run()

@@ -124,7 +124,13 @@ def _at_kinks(cost: Cost, flows: Floats) -> Floats:
 def _row_bounds(local: Subproblem, tight: Mapping[int, Mask]) -> tuple[Floats, Floats]:
     least = (np.where(tight.get(row, False), each.bounds, -math.inf) for row, each in local.limits.items())
     most = (limit.bounds for limit in local.limits.values())
-    return np.concatenate([local.supply, *least]), np.concatenate([local.supply, *most])
+    at_least, at_most = np.concatenate([local.supply, *least]), np.concatenate([local.supply, *most])
+    if local.periods == 1 and local.on_arc.all() and not (local.coefficient + local.mate_coefficient).any():
+        # One balance follows from the others. HiGHS would drop any, and a hub's that is left can make its
+        # presolve take a hundred times as long as the solve.
+        hub = np.diff(local.starts).argmax()
+        at_least[hub], at_most[hub] = -math.inf, math.inf
+    return at_least, at_most
 
 
 def _entries(local: Subproblem, amount_of: Indices, of_column: Indices) -> tuple[Indices, Indices, Floats]:

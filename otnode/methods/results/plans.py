@@ -157,7 +157,9 @@ class _NodeColumns:
         return PriceRay(
             id=node.id,
             prices=tuple(y + 0.0 for y in self._column(ray.prices, self._place)),
-            storage=tuple(y + 0.0 for y in self._column(ray.prices, self._storage_row)) if node.storage else (),
+            storage=tuple(y + 0.0 for y in self._column(ray.prices, self._storage_row))
+            if node.storage
+            else (),
             throughput=() if node.throughput is None else throughput,
             limits=tuple(limits),
         )

@@ -125,10 +125,7 @@ def test_edge_never_imports_highs():
 def test_a_model_or_a_hard_case_has_its_known_answer(name):
     expected, flags = SHARED[name], SHARED[name].get("flags", [])
     balance = "most" if "most" in flags else "strict"
-    problem = otnode.read(DATA / f"{name}.json")
-    result = otnode.solve(problem, method="central", balance=balance, integer="--integer" in flags)
-    if name.startswith("models"):
-        assert otnode.check(problem, result, compare=False).verdict == "proved"
+    result = proved(otnode.read(DATA / f"{name}.json"), balance, integer="--integer" in flags)
     assert result.status == expected["status"]
     for figure in {"objective", "cost", "unmet"} & expected.keys():
         assert getattr(result, figure) == pytest.approx(expected[figure], rel=1e-5, abs=1e-9)
