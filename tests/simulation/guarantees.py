@@ -170,7 +170,8 @@ def _whole_behind(own, shares, plans, settings):
     assert (own.status, own.usable) == (whole.status, whole.usable)
     for name in ("cost", "objective", "unmet") if whole.usable else ():
         assert math.isclose(getattr(own, name), getattr(whole, name), rel_tol=1e-9, abs_tol=1e-9), name
-    return whole
+    # A plan may have been stale as it was published, and still answer the question.
+    return whole.model_copy(update={"stale": own.stale})
 
 
 def _check_own_share(plan, assigned, settings):

@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from otnode.methods.aggregate import CHECK_BITS, to_bits
+from otnode.methods.messages import finite
 from otnode.methods.model.arrays import Floats, Indices
 from otnode.methods.model.subproblem import Kind, Subproblem
 
@@ -16,8 +18,11 @@ SAME_COST = 1e-14
 """Relative. 0.1 + 0.2 one way and −0.3 the other cost nothing."""
 
 
-def floors(local: Subproblem, flows: Floats) -> Floats:
-    """By end, how far these flows may be cancelled without breaking a limit of the end's own node."""
+def floors(local: Subproblem, flows: Floats, *, rounded: bool = False) -> Floats:
+    """By end, how far these flows may be cancelled without breaking a limit of the end's own node.
+
+    Unless it is `rounded`, the other end could work out the limit's bound from it.
+    """
     allowed = np.full(len(flows), NO_LIMIT)
     for row, limit in local.limits.items():
         ends = local.ends_of(row)
@@ -25,6 +30,8 @@ def floors(local: Subproblem, flows: Floats) -> Floats:
         link = local.link[local.ends_of(row % local.rows_a_period)]
         links = [linked & (link == each) for each in np.unique(link[linked])]
         room = np.maximum(limit.bounds - limit.rows @ flows[ends], 0.0)
+        if rounded:
+            room = np.array([to_bits(spare, CHECK_BITS, math.floor) for spare in finite(room)])
         for weights, spare in zip(limit.rows, room.tolist(), strict=True):
             least = [
                 [weights[on & side].min(initial=math.inf) for side in (is_tail, ~is_tail)] for on in links

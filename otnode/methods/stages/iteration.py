@@ -26,12 +26,18 @@ class SnapshotSwap:
     """A method's flows and prices at one moment, from when they are sent until the mates' have come."""
 
     def __init__(
-        self, method: Method, local: Subproblem, params: SolveParams, *, cancels: bool = False
+        self,
+        method: Method,
+        local: Subproblem,
+        params: SolveParams,
+        *,
+        cancels: bool = False,
+        private: bool = False,
     ) -> None:
         self._local, self._flows, self._duals = local, method.flows, method.duals()
         self.blocks = [self._flows, self._duals.prices[local.row]]
         self.blocks += [self._duals.limit_prices] if params.limited else []
-        self.blocks += [floors(local, self._flows)] if cancels else []
+        self.blocks += [floors(local, self._flows, rounded=private)] if cancels else []
 
     def joined(self, mates: Blocks) -> Snapshot:
         local, (prices, limit_prices, multipliers) = self._local, self._duals
@@ -68,7 +74,11 @@ class Iteration(Stage):
         # Under limits, flow both ways is cancelled before the test, which sees any limit that this breaks.
         params = self.state.params
         self._swap = SnapshotSwap(
-            self._method, self._local, params, cancels=bool(params.limited and params.traits)
+            self._method,
+            self._local,
+            params,
+            cancels=bool(params.limited and params.traits),
+            private=self.state.settings.private,
         )
         return self._swap.blocks
 
