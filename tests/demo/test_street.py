@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from pathlib import Path
@@ -62,8 +63,18 @@ def test_every_plan_of_the_day_is_the_cheapest_and_the_batteries_pay():
     assert sum(hour.paid for hour in hours) < 0.9 * sum(hour.paid_with_idle_batteries() for hour in hours)
 
 
+def test_the_command_shows_its_first_hour_and_ends_quietly_at_ctrl_c(tmp_path):
+    with Command(tmp_path, "demo", "--hour", 600, "--processes", 1, "--http", "127.0.0.1:0") as demo:
+        site = demo.site()
+        eventually(lambda: "00:00" in demo.stdout)
+        assert site.order(action="crash", node="3").status == 200
+        assert site.settled(["grid", *"1245678"])["labels"][:2] == ["00:00", "01:00"]
+        demo.process.send_signal(signal.SIGINT)
+        assert demo.process.wait() == -signal.SIGINT
+    assert "Traceback" not in demo.stderr
+
+
 @pytest.mark.slow
-@pytest.mark.promise
 def test_the_command_plays_the_day_on_its_page_and_says_what_was_paid(tmp_path):
     with Command(tmp_path, "demo", "--hour", 0, "--processes", 2, "--http", "127.0.0.1:0") as demo:
         site = demo.site()
@@ -72,7 +83,7 @@ def test_the_command_plays_the_day_on_its_page_and_says_what_was_paid(tmp_path):
         demo.says("stays up")
         state = site.state()
         assert (state["labels"][:2], len(state["nodes"])) == (["23:00", "00:00"], 9)
-        demo.process.send_signal(2)
+        demo.process.send_signal(signal.SIGINT)
         assert demo.process.wait() == 0
     assert bills(demo.stdout) == pytest.approx(bills((ROOT / "README.md").read_text()), rel=0.02)
     assert "house 4 drops out" in demo.stdout

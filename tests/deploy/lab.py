@@ -109,12 +109,9 @@ class Lab:
         shared = [(path, path, True) for path in sorted(system | python) if path.exists()]
         devices = [(Path("/dev", name), f"/dev/{name}", False) for name in ("null", "urandom")]
         steps = ["umask 022", f"mount -t tmpfs -o mode=755 tmpfs {quote(root)}", f"cd {quote(root)}"]
-        for source, target, read_only in (
-            *shared,
-            *devices,
-            (self.folder / "names", "/names", True),
-            *mounts,
-        ):
+        everything = [*shared, *devices, (self.folder / "names", "/names", True), *mounts]
+        # Outer ones first, or a mount on /tmp would hide an image that was built there.
+        for source, target, read_only in sorted(everything, key=lambda mount: len(Path(mount[1]).parts)):
             assert source.exists(), f"{source} is mounted but does not exist"
             point = Path(target).relative_to("/")
             steps.append(f"mkdir -p {quote(point if source.is_dir() else point.parent)}")
