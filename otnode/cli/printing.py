@@ -130,10 +130,10 @@ def print_result(result: Result, as_json: bool, extra: dict[str, Any] | None = N
 
 def _closing_lines(result: Result) -> list[str]:
     behind = f"  behind period {result.start}, and planned from earlier data: {some_of(result.behind)}"
+    private = f"  private: the totals are of all {result.members} nodes, and the rest is this node's share"
     return [
         summary(result),
-        *[f"  private: the totals are of all {result.members} nodes, and the rest is this node's share"]
-        * bool(result.members),
+        *[private] * bool(result.members and result.usable),
         *(f"  node {reason}" for reason in result.waiting or ()),
         *[behind] * bool(result.behind),
         *(f"  warning: {warning}" for warning in result.warnings if warning != result.message),
