@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: demo street test test-promises test-all lint simulate paper bench clean
+.PHONY: demo street test test-quick test-promises test-all lint simulate paper bench clean
 
 demo: $(VENV)/.has-monitor
 	@$(BIN)/otnode run
@@ -16,6 +16,9 @@ street: $(VENV)/.has-monitor
 
 test: $(VENV)/.has-test
 	$(PYTEST)
+
+test-quick: $(VENV)/.has-test
+	$(PYTEST) --in-process --ignore tests/simulation
 
 test-promises: $(VENV)/.has-test
 	$(PYTEST) -m promise

@@ -1,3 +1,5 @@
+import subprocess
+
 import pytest
 
 from tests.daemons import Addresses, ByHand
@@ -15,3 +17,20 @@ def addresses():
     free = Addresses()
     yield free
     free.ports.close()
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--in-process", action="store_true", help="skip each test as soon as it starts a process"
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_processes_if_asked(request):
+    def skip(*arguments, **options):
+        pytest.skip("it starts a process")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("--in-process"):
+            patch.setattr(subprocess.Popen, "_execute_child", skip)
+        yield
