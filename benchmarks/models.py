@@ -11,7 +11,7 @@ from otnode.methods.messages import Progress
 from tests.shared_data import EXPECTED_OF_MODELS, MODELS
 
 TOO_LARGE = "calvin_year"
-BOUNDED_ROUNDS = 8000
+BOUNDED_ROUNDS = 4000
 
 
 def rounds() -> None:
