@@ -186,6 +186,8 @@ class Coordinator:
         self.idle_rounds += self.params.period
         if error <= IMPROVEMENT * self._least_error:
             self._least_error, self.idle_rounds = error or math.inf, 0
+        if self.params.open:
+            self._state.tuner.stuck_for = self.idle_rounds - self.stuck_rounds
 
     def _reset(self, reset: Reset) -> None:
         state = self._state

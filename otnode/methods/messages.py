@@ -77,6 +77,8 @@ class Restart:
     dual_moved: Positive = 1.0
     forget: bool = False
     """Keep the flows, but find the prices again from zero."""
+    stop_sweeps: bool | None = None
+    """The checks have stopped improving, so treat a storage's arcs as any other from now on."""
 
 
 class Grid(NamedTuple):

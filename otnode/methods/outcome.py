@@ -60,6 +60,8 @@ def outcome_of(
         plan, termination = None, OVERFLOWED
     usable = plan is not None and termination.status in SOLVED
     in_cut = cuts.members(local, termination, state.searched)
+    if proof and termination.status == "unfinished" and not proof.termination.side:
+        proof = proof._replace(termination=Termination("infeasible", termination.reason))
     if proof:
         termination, in_cut = proof
     if not usable and termination.status != "unfinished":

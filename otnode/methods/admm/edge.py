@@ -11,7 +11,8 @@ An arc that the two prices hold at a bound may have any dual in a range. Left at
 brakes every later move of either price, so nodes also send their prices and keep it at the middle.
 For the same reason a node whose arcs are all at bounds lets its price drift to the middle of its own range.
 
-The arcs of a storage need no message, so a node sweeps over them several times a round.
+The arcs of a storage need no message, so a node sweeps over them several times a round. Nothing proves
+that sweeps converge, so the root stops them in a solve that is stuck.
 """
 
 from collections.abc import Iterator, Mapping
@@ -49,8 +50,6 @@ SWEEPS = 8
 """With one, news moves a period a round, and a day ahead takes twice the rounds. More gain little."""
 SWEEP_STEP = 0.9
 """Of the way from v to T. A whole step would never damp the waves within a storage."""
-SWEEPING_ROUNDS, SWEEPING_ROUNDS_PER_HOP = 5_000, 500
-"""Nothing proves that sweeps converge either, so a longer solve treats a storage's arcs as any other."""
 
 
 @dataclass(frozen=True)
@@ -84,9 +83,7 @@ class Edge(Method):
         # A limit's price moves the range of a dual, and the other end does not know by how much.
         self._sends_prices = not params.limited and bool(local.links)
         self._centring_left = (CENTRING_ROUNDS + CENTRING_ROUNDS_PER_HOP * params.height) * self._sends_prices
-        self._sweeping_left = (SWEEPING_ROUNDS + SWEEPING_ROUNDS_PER_HOP * params.height) * bool(
-            local.storages
-        )
+        self._sweeps = bool(local.storages)
         self._swept_rows = np.bincount(local.row[local.inner[0]], minlength=len(local.supply)) > 0
         self._counted: Mask | slice = local.on_link | ~local.paired if local.storages else slice(None)
         """The ends whose motion sets the common penalty."""
@@ -115,8 +112,7 @@ class Edge(Method):
             self._update(self._agree(*blocks), [], self._local.on_link)
 
     def _take_local_step(self) -> Floats:
-        if self._sweeping_left and self._agreed:
-            self._sweeping_left -= 1
+        if self._sweeps and self._agreed:
             self._sweep()
         drift = DRIFT if self._centring_left and self._agreed else 0.0
         self.flows = self._step.solve(self._r * self._v, drift, self._widest_range)
@@ -143,13 +139,15 @@ class Edge(Method):
             return
         self._centring_left -= 1
         local, flows = self._local, self.flows
+        at_lower, at_upper = flows <= local.lower, flows >= local.upper
+        if not np.count_nonzero(at_bound := (at_lower | at_upper) & fresh):
+            return
         here = local.coefficient * self._step.t[local.row]
-        there = local.mate_coefficient * prices_by_link[0].T.take(local.link, axis=1).ravel()
+        there = local.mate_coefficient * prices_by_link[0].take(local.place_by_link)
         reduced = local.cost.slope(flows) + (here - there)
-        held = fresh & np.where(reduced > 0, flows <= local.lower, (reduced < 0) & (flows >= local.upper))
+        held = at_bound & np.where(reduced > 0, at_lower, at_upper & (reduced < 0))
         centred = flows + (here + there) / (self._r + self._r)
-        np.putmask(self._v, held, centred)
-        np.putmask(self._anchor, held, centred)
+        self._v[held] = self._anchor[held] = centred[held]
 
     def duals(self) -> Duals:
         step = self._step
@@ -194,6 +192,7 @@ class Edge(Method):
 
     def end_check(self, restart: Restart | None) -> None:
         super().end_check(restart)
+        self._sweeps &= not (restart and restart.stop_sweeps)
         del self._motion
 
     def warm_start(self) -> EdgeWarmStart:

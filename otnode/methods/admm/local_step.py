@@ -27,6 +27,8 @@ MOST_TRIES = 100
 """Halving a bracket this often exhausts a double. The stopping test would see what is left."""
 PLAIN_TRIES = 5
 """A row that takes more is creeping over many small arcs, so its steps double and its bracket halves."""
+LEAST_SLOPE = 1e-200
+"""Dividing by this cannot overflow."""
 FEW_ENDS, FEW_LEFT = 1500, 0.3
 """Beyond this many ends, it pays to go on with the unsolved rows alone once they are below this share."""
 
@@ -39,6 +41,7 @@ class Root(NamedTuple):
     excess: Floats
     slope: Floats
     """By row, how fast the excess falls with t."""
+    tolerance: Floats
     unsolved: Mask
 
 
@@ -61,29 +64,41 @@ class Rows:
         return self.cost.prox(self.weight)
 
     @cached_property
+    def _is_quadratic(self) -> bool:
+        return self.cost is self.cost.quadratic
+
+    @cached_property
     def _first_weight(self) -> Floats:
         return self.weight[self.first]
 
     def roots(self, pull: Floats, t: Floats) -> Root:
         """It starts from where the last roots would move to, or from `t` in a row that had no slope."""
+        tolerance = None
         if self._last:
             last_pull, last = self._last
-            moved = np.add.reduceat(last.gain * (pull - last_pull), self.first) + last.excess
-            t = np.where(last.slope, last.t + moved / np.where(last.slope, last.slope, 1.0), t)
-        self._last = pull, self._search(pull, t)
+            moved, tolerance = np.add.reduceat(last.gain * (pull - last_pull), self.first), last.tolerance
+            # Under entropy a slope can be so small that round-off in the excess would throw t far away.
+            moved = moved + last.excess if self._is_quadratic else moved
+            if np.count_nonzero(last.slope) == len(t):
+                t = last.t + moved / last.slope
+            else:
+                t = np.where(last.slope, last.t + moved / np.where(last.slope, last.slope, 1.0), t)
+        self._last = pull, self._search(pull, t, tolerance)
         return self._last[1]
 
-    def _search(self, pull: Floats, t: Floats) -> Root:
-        first, k = self.first, self.k
+    def _search(self, pull: Floats, t: Floats, tolerance: Floats | None = None) -> Root:
+        """The last step's `tolerance` serves for the first try, which is most often the only one."""
+        first, k, start = self.first, self.k, t
         low = high = last_step = None
-        noise = np.abs(t) / self._first_weight
         for tries in range(MOST_TRIES):
             free, rate = self.prox(pull - k * t[self.row])
             flows = np.minimum(np.maximum(free, self.lower), self.upper)
             gain, carried = k * rate * ((free > self.lower) & (free < self.upper)), k * flows
             excess, slope = np.add.reduceat(carried, first) - self.supply, np.add.reduceat(k * gain, first)
-            size = np.add.reduceat(np.abs(carried), first) + np.abs(t) * slope + noise
-            found = Root(t, flows, gain, excess, slope, unsolved := np.abs(excess) > ROUND_OFF * size)
+            if tries or tolerance is None:
+                size = np.add.reduceat(np.abs(carried), first) + np.abs(start) / self._first_weight
+                tolerance = ROUND_OFF * (size + np.abs(t) * slope)
+            found = Root(t, flows, gain, excess, slope, tolerance, unsolved := np.abs(excess) > tolerance)
             if not (left := np.count_nonzero(unsolved)):
                 break
             if len(k) > FEW_ENDS and left < FEW_LEFT * len(t):
@@ -106,8 +121,8 @@ class Rows:
     def _step(self, pull: Floats, at: Root) -> Floats:
         """Newton's step, but only as far as where one end alone has made up the excess or met its bound."""
         sloped, unsolved = at.slope > 0, at.unsolved
-        step = np.where(unsolved & sloped, at.excess, 0.0) / np.where(sloped, at.slope, 1.0)
-        doubtful = unsolved & ~sloped if self.cost is self.cost.quadratic else unsolved
+        step = np.where(unsolved & sloped, at.excess, 0.0) / np.maximum(at.slope, LEAST_SLOPE)
+        doubtful = unsolved & ~sloped if self._is_quadratic else unsolved
         if not np.count_nonzero(doubtful):
             return step
         excess, k = at.excess[self.row], np.where(self.k, self.k, math.inf)
@@ -118,7 +133,7 @@ class Rows:
         # Beside a huge cost, round-off can swallow the whole range of an arc that is needed.
         reach = np.where(nearest < math.inf, np.maximum(nearest, np.spacing(np.abs(at.t))), 0.0)
         capped = np.copysign(np.where(sloped, np.minimum(np.abs(step), reach), reach), at.excess)
-        return np.where(doubtful & (reach > 0), capped, step)
+        return np.where(doubtful, capped, step)
 
     def only(self, chosen: Mask) -> tuple["Rows", Indices, Indices]:
         """These rows alone, with the places of those rows and of their ends."""
@@ -129,8 +144,11 @@ class Rows:
 
     def _finished_apart(self, pull: Floats, found: Root) -> Root:
         apart, rows, ends = self.only(found.unsolved)
-        solved, found = apart._search(pull[ends], found.t[rows]), found._replace(t=found.t.copy())
-        for whole, part, places in zip(found, solved, (rows, ends, ends, rows, rows, rows), strict=True):
+        solved, found = (
+            apart._search(pull[ends], found.t[rows]),
+            found._replace(t=found.t.copy(), tolerance=found.tolerance.copy()),
+        )
+        for whole, part, places in zip(found, solved, (rows, ends, ends, *[rows] * 4), strict=True):
             whole[places] = part
         return found
 
@@ -138,7 +156,7 @@ class Rows:
         """The least and the greatest t that give these flows, for rows in which no end moves with t."""
         cost, net = self.cost, pull - self.weight * flows
         last = cost.slope(flows, rising=False)
-        rising = last if cost is cost.quadratic else cost.slope(flows)
+        rising = last if self._is_quadratic else cost.slope(flows)
         falls = np.where(flows > self.lower, net - last, math.inf) / self._divisor
         rises = np.where(flows < self.upper, net - rising, -math.inf) / self._divisor
         least, most = np.minimum(falls, rises), np.maximum(falls, rises)

@@ -43,6 +43,8 @@ class Tuner:
         self.first_iteration = iterations + 1
         self.penalty = penalty
         self.ends = max(ends, 1.0)
+        self.stuck_for = 0.0
+        """Rounds without progress, beyond those of a usual plateau."""
 
     def restart(self, motion: Any, iteration: int, due: int) -> Restart | None:
         """Given the network's `Method.motion` at `iteration`, how to restart at `due`, if any."""

@@ -19,6 +19,8 @@ SPACING = 0.05
 """Of the iterations so far. Restarts grow rarer, which leaves ever longer to converge at fixed penalties."""
 LEAST_SPACING = 1.5
 """In rounds. One round after a restart is too few to measure anything."""
+STUCK_SPACING = 0.5
+"""Of the rounds for which a solve is stuck. Loops with losses can swing slowly, and restarts feed that."""
 GAIN = 0.2
 """The power of the ratio of mean squares by which a penalty moves. Balancing them at once, ½, overshoots."""
 MAX_CHANGE = 5.0
@@ -86,7 +88,9 @@ class EdgeTuner(Tuner):
 
     def restart(self, motion: EdgeMotion, iteration: int, due: int) -> Restart | None:
         since = due - max(self._restarted_at, self.first_iteration - 1)
-        if iteration == self.first_iteration or since <= SPACING * due + LEAST_SPACING:
+        if iteration == self.first_iteration or since <= max(
+            SPACING * due + LEAST_SPACING, STUCK_SPACING * self.stuck_for
+        ):
             return None
         self._restarted_at = due
         disagreement, speed = self._mean(motion.disagreement), self._mean(motion.flow_speed)
@@ -97,6 +101,7 @@ class EdgeTuner(Tuner):
             residual=five_digits(disagreement + speed),
             flow_moved=five_digits(self._mean(motion.flow_moved)),
             dual_moved=five_digits(self._mean(motion.dual_moved)),
+            stop_sweeps=self.stuck_for > 0 or None,
         )
 
     def _mean(self, total: float) -> float:

@@ -176,7 +176,17 @@ class Subproblem:
 
     def by_link(self, by_row: Floats) -> Floats:
         """A block that gives each link its node's value in every period."""
-        return self.by_period(by_row).T[self.link_owner]
+        return by_row[self._link_rows]
+
+    @cached_property
+    def _link_rows(self) -> NDArray[np.int32]:
+        return self.link_owner[:, None] + self.rows_a_period * np.arange(self.periods, dtype=np.int32)
+
+    @cached_property
+    def place_by_link(self) -> NDArray[np.int32]:
+        """Where each end finds its link's value for its period, in such a block."""
+        periods = np.arange(self.periods, dtype=np.int32)[:, None]
+        return self.link if self.periods == 1 else (self.periods * self.link + periods).ravel()
 
     def by_row(self, by_end: Floats) -> Floats:
         return np.bincount(self.row, by_end, len(self.supply)).astype(float, copy=False)

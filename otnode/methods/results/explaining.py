@@ -68,13 +68,14 @@ def describe_shortage(parts: Sequence[Plan], flows: Sequence[Flow], rays: Sequen
             named = [f"{p.id}{_periods(places[p.id], p)}" for p in parts if places[p.id]]
             advice = "; a source that may send less is an offer with a max" * (side > 0)
             return f"{amount(sum(map(sum, left.values())))} {trouble}: at {some_of(named)}{held_back}{advice}"
+    unfinished = f"; the search for a plan that ships less ended: {parts[0].reason}" * bool(parts[0].reason)
     weights = {ray.id: [*ray.prices, *ray.storage, *ray.throughput, *sum(ray.limits, ())] for ray in rays}
     least = NOTICEABLE * max(max(map(abs, values)) for values in weights.values())
     places = {
         node: [at % parts[0].periods for at in _where(values, least)] for node, values in weights.items()
     }
     named = [f"{plan.id}{_periods(places[plan.id], plan)}" for plan in parts if places.get(plan.id)]
-    return f"no plan keeps every bound and limit, whatever demand goes unmet: see {some_of(named)}{held_back}"
+    return f"no plan keeps every bound and limit: see {some_of(named)}{held_back}{unfinished}"
 
 
 def _bottlenecks(parts: Sequence[Plan], flows: Sequence[Flow], rays: Sequence[PriceRay]) -> Iterator[str]:

@@ -32,6 +32,8 @@ FINEST = 1e-12
 """Of the flows' scale: what round-off leaves of any sum."""
 EXACT_RAY = 1e-10
 """The most by which a ray of flows, whose largest amount is 1, may fail to balance or to be the cheapest."""
+PATIENT_ROUNDS, PATIENT_CHECKS = 1_000, 200
+"""Rounds, and checks on top. A probe that takes longer is taken to be stuck."""
 PAYS = 1e-8
 """Of its costs without their signs: what a ray of flows must save."""
 
@@ -58,6 +60,7 @@ class ProbeJudge(Judge[ProbeCheck]):
         self._tuner = EdgeTuner(state.probe_penalty, 2 * state.scales.arcs)
 
     def decide(self, check: ProbeCheck, age: int) -> Decision:
+        self._tuner.stuck_for = age - PATIENT_ROUNDS - PATIENT_CHECKS * self.state.params.period
         period, scale = self.state.params.period, self._scale(check)
         return self._verdict(check) or Continue(
             flow_scale=scale, restart=self._tuner.restart(check.motion, age, age + period)
