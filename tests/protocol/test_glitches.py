@@ -1,4 +1,4 @@
-"""A wild reading that is soon put right costs little more than a cold start."""
+"""A bad reading that is put right leaves no trace: the plan is right, and comes about as soon as ever."""
 
 import pytest
 
@@ -27,3 +27,19 @@ def test_good_data_has_its_plan_within_twice_a_cold_start(balance):
         network.run_until(all_have_their_plan)
         assert network.now - corrected_at <= 2 * cold_s
         assert network.status("1").cost == pytest.approx(cost, rel=1e-5)
+
+
+def test_no_provisional_plan_keeps_a_supply_back_once_a_shortage_is_over():
+    """The revision after a shortage starts with every supply optional, and keeping it would be cheaper."""
+    forced = otnode.Problem(
+        nodes=[{"id": "a", "supply": -9}, {"id": "b", "bids": [{"max": 6, "value": -3}]}],
+        arcs=[{"from": "a", "to": "b", "cost": 5, "efficiency": 0.9, "quadratic": 1}],
+    )
+    network = started(forced, track=0.05, balance="strict")
+    network.settle()
+    assert network.status("a").status == "infeasible"
+    network.change("a", SetSupply(supply=5))
+    while not (network["a"].current and network["a"].plan.supply == 5):
+        network.run(0.001)
+        assert network["a"].plan.supply != 5 or network["a"].plan.unmet == 0
+    assert network["a"].plan.flows[0].flow == pytest.approx(5, rel=1e-5)

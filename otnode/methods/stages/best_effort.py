@@ -121,7 +121,11 @@ class BestEffortJudge(ConvergenceJudge):
 
     def _provisional(self, info: ConvergenceInfo) -> bool:
         track = self.state.settings.track or 0.0
-        explained = not self._needs_proof or self._room(info) <= track
+        # With no proof of a shortage, a plan that leaves supply or demand behind is not the problem's.
+        all_moves = (
+            not self.state.params.open and info.unshipped - max(self._surplus, 0.0) <= track * info.shipped
+        )
+        explained = not self._needs_proof or all_moves or bool(self._proof())
         return super()._provisional(info) and self._ships_most(info, track) and explained
 
     def _change_course(self, info: ConvergenceInfo) -> Probe | StartAgain | None:
