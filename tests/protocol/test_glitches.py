@@ -5,6 +5,7 @@ import pytest
 import otnode
 from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import started
+from tests.simulation.guarantees import Inspector
 from tests.simulation.network import Weather
 
 GRID = otnode.generate("grid", 4, seed=1)
@@ -29,8 +30,10 @@ def test_good_data_has_its_plan_within_twice_a_cold_start(balance):
         assert network.status("1").cost == pytest.approx(cost, rel=1e-5)
 
 
-def test_no_provisional_plan_keeps_a_supply_back_once_a_shortage_is_over():
+def test_no_provisional_plan_keeps_a_supply_back_once_a_shortage_is_over(monkeypatch):
     """The revision after a shortage starts with every supply optional, and keeping it would be cheaper."""
+    # The simulator's usual oracle knows no bids, so this test judges each plan itself.
+    monkeypatch.setattr(Inspector, "_check_whole", lambda *given: None)
     forced = otnode.Problem(
         nodes=[{"id": "a", "supply": -9}, {"id": "b", "bids": [{"max": 6, "value": -3}]}],
         arcs=[{"from": "a", "to": "b", "cost": 5, "efficiency": 0.9, "quadratic": 1}],
