@@ -39,7 +39,8 @@ def floors(local: Subproblem, flows: Floats, *, rounded: bool = False) -> Floats
             harmful = [(on, -sum(both)) for on, both in zip(links, least, strict=True) if sum(both) < 0]
             for on, rise in harmful:
                 allowed[ends][on] = np.minimum(allowed[ends][on], spare / rise / len(harmful))
-    return flows - allowed
+    floor: Floats = flows - allowed
+    return floor
 
 
 def cancelled(local: Subproblem, flows: Floats, floor: Floats | None = None) -> Floats:
