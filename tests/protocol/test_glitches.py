@@ -35,7 +35,7 @@ def test_no_provisional_plan_keeps_a_supply_back_once_a_shortage_is_over(monkeyp
     # The simulator's usual oracle knows no bids, so this test judges each plan itself.
     monkeypatch.setattr(Inspector, "_check_whole", lambda *given: None)
     forced = otnode.Problem(
-        nodes=[{"id": "a", "supply": -9}, {"id": "b", "bids": [{"max": 6, "value": -3}]}],
+        nodes=[{"id": "a", "supply": -9}, {"id": "b", "supply": -1, "bids": [{"max": 6, "value": -3}]}],
         arcs=[{"from": "a", "to": "b", "cost": 5, "efficiency": 0.9, "quadratic": 1}],
     )
     network = started(forced, track=0.05, balance="strict")
