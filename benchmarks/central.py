@@ -22,7 +22,7 @@ from benchmarks.rounds import rounds_to_solve
 from otnode.protocol.data.changes import SetSupply
 from tests.protocol.support import started
 from tests.shared_data import DATA
-from tests.simulation.network import Weather
+from tests.simulation.network import Network, Weather
 
 METHODS = ("edge", "central")
 DELAY_S, MOVE, MONTH_S = 0.02, 0.03, 30 * 86_400
@@ -57,6 +57,33 @@ def on_real_daemons(problem: otnode.Problem) -> None:
         ["Method", "First plan", "After a change", "Over the bare script", "Median daemon", "Largest"],
         [*rows, ["bare script", "", spread(bare, " s"), "", "", ""]],
     )
+
+
+def on_the_simulators_clock(problem: otnode.Problem) -> None:
+    """The links' delay alone, which no load on this machine can blur."""
+    graph, supplies = (
+        nx.Graph((a.tail, a.head) for a in problem.arcs),
+        {n.id: n.supply for n in problem.nodes},
+    )
+    hops = nx.shortest_path_length(graph, min(nx.center(graph)))
+    bare, rows = [(hops[node] + max(hops.values())) * DELAY_S for node in CHANGED], []
+    for method in METHODS:
+        network = started(problem, weather=Weather(DELAY_S, 0.0), method=method)
+        times = [_next_plan_s(network)]
+        for node in CHANGED:
+            network.change(node, SetSupply(supply=supplies[node] * (1 + MOVE)))
+            times.append(_next_plan_s(network))
+        rows.append(
+            [method, f"{figure(times[0])} s", spread(times[1:], " s"), spread(ratios(times[1:], bare))]
+        )
+    print("Sioux Falls in the simulator, where computing takes no time.\n")
+    print_table(["Method", "First plan", "After a change", "Over the bare script's hops"], rows)
+
+
+def _next_plan_s(network: Network) -> float:
+    began, before = network.now, {node: network[node].plan for node in network.processes}
+    network.run_until(lambda: all(network[node].plan is not plan for node, plan in before.items()))
+    return network.now - began
 
 
 def following(problem: otnode.Problem, every_s: float, lasts_s: float, **settings: Any) -> list[str]:
@@ -134,6 +161,7 @@ def main() -> None:
         return
     sioux_falls = reference("SiouxFalls_origin10")
     rounds_a_hop()
+    on_the_simulators_clock(sioux_falls)
     while_supplies_move(sioux_falls)
     in_one_process()
     on_real_daemons(sioux_falls)
