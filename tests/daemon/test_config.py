@@ -18,7 +18,7 @@ def load(tmp_path, text, encoding="utf-8"):
     [
         ("suply = 2", "line 3: suply: unknown key 'suply'; did you mean 'supply'"),
         ("supply = nan", "line 3: supply: .*finite"),
-        ('[solver]\nmethod = "egde"', "line 4: solver.method: should be 'edge' or 'consensus'"),
+        ('[solver]\nmethod = "egde"', "line 4: solver.method: should be 'edge', 'consensus' or 'central'"),
         ('[[peers]]\nid = "b"\naddress = "7002"', "line 5: .*not an address"),
         ('[[peers]]\nid = "b"', "line 3: .*needs an 'address'"),
         ('[[peers]]\nid = "b"\naddress = "h:1"\n[[peers]]\nid = "b"\naddress = "h:2"', "line 7: .*same id"),

@@ -19,6 +19,7 @@ from otnode.methods.aggregate import (
 )
 from otnode.methods.checks.balance import SupplyTotals
 from otnode.methods.messages import HUGE, ArcBounds
+from otnode.methods.model.arrays import dot
 from otnode.methods.model.subproblem import Kind, Subproblem
 from otnode.methods.model.traits import Traits
 from otnode.methods.settings import Settings
@@ -150,20 +151,20 @@ def survey(local: Subproblem, gamma: float, warm: WarmStartSizes | None = None) 
     bounds = np.concatenate([local.lower, local.upper, *(limit.bounds for limit in local.limits.values())])
     return Survey(
         arcs=local.share.sum(),
-        quadratic=local.share.dot(np.maximum(local.cost.quadratic.curvature - gamma * local.on_arc, 0.0)),
+        quadratic=dot(local.share, np.maximum(local.cost.quadratic.curvature - gamma * local.on_arc, 0.0)),
         costly_arcs=local.share[costly].sum(),
-        cost=local.share[costly].dot(costs),
-        log_cost=local.share[costly].dot(np.log(costs)),
+        cost=dot(local.share[costly], costs),
+        log_cost=dot(local.share[costly], np.log(costs)),
         least_cost=costs.min(initial=HUGE),
         greatest_cost=dearest.max(initial=0),
         costly_nodes=len(cheapest),
         log_cheapest=np.log(cheapest).sum(),
         dearest_path=dearest.sum(),
-        forced_arcs=local.share.dot(forced > 0),
-        forced_flow=local.share.dot(forced),
+        forced_arcs=dot(local.share, forced > 0),
+        forced_flow=dot(local.share, forced),
         least_forced=forced[forced > 0].min(initial=HUGE),
-        paying_arcs=local.share.dot(paying > 0),
-        log_paying_flow=local.share[paying > 0].dot(np.log(paying[paying > 0])),
+        paying_arcs=dot(local.share, paying > 0),
+        log_paying_flow=dot(local.share[paying > 0], np.log(paying[paying > 0])),
         least_bound=np.abs(bounds[bounds != 0]).min(initial=HUGE),
         may_be_unbounded=float(((far < 0) & ~capped).any()),
         limited=bool(local.limits),
