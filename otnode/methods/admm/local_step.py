@@ -105,7 +105,7 @@ class Rows:
                 return self._finished_apart(pull, found)
             step = self._step(pull, found)
             if tries >= PLAIN_TRIES and last_step is not None:
-                step = np.where((step * last_step > 0) & (tries % 2), step + 2 * last_step, step)
+                step = np.where(np.sign(step) == np.sign(last_step), step + 2 * last_step, step)
             trial, last_step = t + step, step
             if tries:
                 low = np.where(excess > 0, t, -math.inf if low is None else low)
@@ -130,6 +130,12 @@ class Rows:
         t_there = (pull - self.weight * wanted - self.cost.slope(wanted)) / k
         distance = np.where(wanted != at.flows, np.sign(excess) * (t_there - at.t[self.row]), math.inf)
         nearest = np.minimum.reduceat(distance, self.first)
+        if not self._is_quadratic:
+            # Where there is a slope, an end that has next to nothing left to give must not hold t back.
+            suffices = (wanted > self.lower) & (wanted < self.upper)
+            enough = np.minimum.reduceat(np.where(suffices, distance, math.inf), self.first)
+            farthest = np.maximum.reduceat(np.where(distance < math.inf, distance, 0.0), self.first)
+            nearest = np.where(sloped, np.where(enough < math.inf, enough, farthest), nearest)
         # Beside a huge cost, round-off can swallow the whole range of an arc that is needed.
         reach = np.where(nearest < math.inf, np.maximum(nearest, np.spacing(np.abs(at.t))), 0.0)
         capped = np.copysign(np.where(sloped, np.minimum(np.abs(step), reach), reach), at.excess)
