@@ -1,6 +1,7 @@
 """Losses, offers, bids, curves, entropy, periods and storage, on real models and on small ones."""
 
 import json
+import random
 from statistics import geometric_mean
 
 import pytest
@@ -225,3 +226,23 @@ def test_a_trace_has_the_objective_and_how_good_each_plan_was():
     assert (last.objective, last.cost) == pytest.approx((result.objective, result.cost), rel=1e-4)
     assert max(last.imbalance, last.gap) <= 1e-6 < max(point.gap or 0 for point in result.trace)
     assert 0 == result.trace[0].time_s < last.time_s
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_storage_with_room_never_charges_and_discharges_at_once(seed):
+    """Free sun and a level that is worth nothing make it a tie, but it would wear a battery out."""
+    chance = random.Random(seed)
+    battery = {
+        "capacity": 100,
+        "level": 4,
+        "charge": 3,
+        "discharge": 3,
+        "charge_efficiency": 0.9,
+        "loss": 0.01,
+    }
+    loads = [-chance.randint(0, 3) for _ in range(6)]
+    problem = line({"offers": [{"max": 5}]}, {"supply": loads, "storage": battery}, 6, cost=0)
+    result = otnode.solve(problem)
+    storage = result.nodes[1].storage
+    assert max(map(min, storage.charge, storage.discharge)) == 0
+    assert (result.warnings, otnode.check(problem, result).verdict) == ((), "proved")

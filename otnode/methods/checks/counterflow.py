@@ -9,7 +9,7 @@ import numpy as np
 
 from otnode.methods.aggregate import CHECK_BITS, to_bits
 from otnode.methods.messages import finite
-from otnode.methods.model.arrays import Floats, Indices
+from otnode.methods.model.arrays import Floats, Indices, Mask
 from otnode.methods.model.subproblem import Kind, Subproblem
 
 NO_LIMIT = 1e150
@@ -60,7 +60,7 @@ def cancelled(local: Subproblem, flows: Floats, floor: Floats | None = None) -> 
         slopes = [local.cost.take(ends).slope(less) for ends, less in zip((out, back), after, strict=True)]
         free = slopes[0] + slopes[1] >= -SAME_COST * (np.abs(slopes[0]) + np.abs(slopes[1]))
         if not free.any():
-            return _without_idle_cycling(local, flows)
+            return _without_idle_cycling(local, flows) if local.storages else flows
         flows[out[free]], flows[back[free]] = after[0][free], after[1][free]
         spent = np.zeros(len(local.links) * local.periods)
         spent[group[out[free]]] = amount[free]
@@ -78,11 +78,34 @@ def _dearest_pairs(
 
 
 def _without_idle_cycling(local: Subproblem, flows: Floats) -> Floats:
-    """A lossless storage that charges and discharges at once does only the difference."""
-    charge, discharge = (np.flatnonzero(local.kind == kind) for kind in (Kind.CHARGE, Kind.DISCHARGE))
-    lossless = local.coefficient + local.mate_coefficient == 0
-    free = lossless[charge] & lossless[discharge] & (local.cost.quadratic.linear[discharge] >= 0)
-    both = np.minimum(flows[charge], flows[discharge]) * free
-    flows[charge] -= both
-    flows[discharge] -= both
+    """A storage that charges and discharges at once does only the difference, and keeps what that saves."""
+    in_node = local.row % local.rows_a_period < len(local.nodes)
+    is_level = (local.kind == Kind.LEVEL) & local.is_tail
+    charge, discharge = (_places(local, in_node & (local.kind == k)) for k in (Kind.CHARGE, Kind.DISCHARGE))
+    level = _places(local, is_level)
+    for place, taken, given, held in zip(local.storages, charge, discharge, level, strict=True):
+        storage, both = local.nodes[place].storage, np.minimum(flows[taken], flows[given])
+        if storage is None or storage.cost < 0 or not both.any():
+            continue
+        waste, kept = 1 / storage.discharge_efficiency - storage.charge_efficiency, 1 - storage.loss
+        room = (storage.capacity - flows[held]).tolist()
+        # What is saved must fit in every later period too, and must not count against the objective.
+        for period in reversed(range(local.periods - 1)):
+            room[period] = min(room[period], room[period + 1] / kept if kept else math.inf)
+        saved = 0.0
+        for period in range(local.periods if storage.value >= 0 or not waste else 0):
+            saved *= kept
+            less = min(both[period], max(room[period] - saved, 0.0) / waste) if waste else both[period]
+            saved += less * waste
+            flows[taken[period]] -= less
+            flows[given[period]] -= less
+            flows[held[period]] = min(flows[held[period]] + saved, storage.capacity)
+    ends, mates = local.inner
+    changed = (in_node | is_level)[ends]
+    flows[mates[changed]] = flows[ends[changed]]
     return flows
+
+
+def _places(local: Subproblem, ends: Mask) -> Indices:
+    """Of one end of each storage: a row for each storage, and a column for each period."""
+    return np.flatnonzero(ends).reshape(local.periods, len(local.storages)).T

@@ -140,11 +140,13 @@ def measure(local: Subproblem, plan: Snapshot, params: SolveParams, scale: float
     traffic = local.by_row(np.abs(x) * local.paired)
     more: OpenResiduals | Nothing = NOTHING
     if params.needs_rays:
-        fed = (
-            ~local.on_link & (local.kind != Kind.LEVEL) & (local.row % local.rows_a_period < len(local.nodes))
-        )
+        in_node, added = local.row % local.rows_a_period < len(local.nodes), -local.coefficient * x
+        stored = in_node & ((local.kind == Kind.CHARGE) | (local.kind == Kind.DISCHARGE))
+        # A storage that charges and discharges at once puts in only the difference.
+        given = np.maximum(local.by_row(added * stored), 0).sum()
+        put_in = given + dot(np.maximum(added, 0), in_node & ~stored & ~local.on_link)
         more = OpenResiduals(
-            put_in=np.maximum(local.supply, 0).sum() + dot(np.maximum(-local.coefficient * x, 0), fed),
+            put_in=np.maximum(local.supply, 0).sum() + put_in,
             misplaced=dot(
                 local.share, waste / (price_level + np.abs(cost.quadratic.linear) + params.least_price)
             ),
