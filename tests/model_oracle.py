@@ -36,15 +36,15 @@ class Answer:
     """A list by period for each ("node" | "store", node). They need not be unique."""
 
 
-def best(problem, balance="strict"):
-    """The answer under a `balance` rule, at the problem's own gamma and entropy."""
+def best(problem, balance="strict", more_unmet=0.0):
+    """The answer under a `balance` rule. In a shortage, each part may leave `more_unmet` beyond the least."""
     parts = parts_of(problem)
     closed = [node["supply"] for part in parts if not part.is_open for node in part.nodes]
     if balance == "strict" and abs(math.fsum(map(_first, closed))) > 1e-7 * sum(
         abs(_first(s)) for s in closed
     ):
         return Answer("unbalanced")
-    answers = [part.answer(balance) for part in parts]
+    answers = [part.answer(balance, more_unmet) for part in parts]
     status = max((answer.status for answer in answers), key=STATUSES.index)
     if any(answer.objective is None for answer in answers):
         return Answer(status)
@@ -98,7 +98,7 @@ class Part:
             value = value[(self.start + period - owner["start"]) % len(value)]
         return math.inf if value is None else value
 
-    def answer(self, balance):
+    def answer(self, balance, more_unmet=0.0):
         if balance != "most":
             programme = self.programme(balance)
             if programme.is_feasible():
@@ -106,7 +106,7 @@ class Part:
         programme = self.programme(balance, most=True)
         if not programme.is_feasible():
             return Answer("infeasible")
-        programme.hold_unmet_to_its_least()
+        programme.hold_unmet_to_its_least(more_unmet)
         answer = programme.solved("optimal" if balance == "most" else "infeasible")
         return Answer("infeasible") if balance != "most" and answer.status == "unbounded" else answer
 
@@ -232,11 +232,11 @@ class Programme:
         assert found.status in (0, 2), found.message
         return found.status == 0
 
-    def hold_unmet_to_its_least(self):
+    def hold_unmet_to_its_least(self, more=0.0):
         unmet = [bool(name and name[0] == "unmet") for name, _ in self.keys]
         least = self.linear(np.array(unmet, float)).fun
         weights = {key: 1 for key, counts in zip(self.keys, unmet, strict=True) if counts}
-        self.at_most += [(weights, least * (1 + 1e-12))] * bool(weights)
+        self.at_most += [(weights, least * (1 + 1e-12) + more)] * bool(weights)
 
     def best_ray(self):
         """The direction, of at most 1 on each column, that can be followed without end and gains most."""

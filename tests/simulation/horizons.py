@@ -157,6 +157,12 @@ def assert_right(plans, nodes, settings):
     allowed = 10 * tol * max(best.size, 1.0) + error * dearest
     # Demand that goes unmet within the tolerance saves what it would have cost to serve.
     saved = max(result.unmet - best.unmet, 0.0) * dearest
+    if saved and status != "provisional" and result.objective < best.objective - allowed - saved:
+        # The last units can cost more than the shortage price, so ask what serving this much costs at least.
+        saved = (
+            best.objective
+            - model_oracle.best(problem, settings.balance, result.unmet - best.unmet + error).objective
+        )
     assert -allowed - saved <= result.objective - best.objective <= allowed, (
         f"the objective is {result.objective}, not {best.objective}"
     )

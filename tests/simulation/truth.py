@@ -141,6 +141,13 @@ class Truth:
             )
             if not (ours and ours.stream and theirs) or ours.stream.unacknowledged:
                 continue
+            # Under `plan_every_s` a new supply waits its turn, and a crash meanwhile takes it along.
+            if (
+                agent.setup.settings.plan_every_s
+                and agent.phase != "left"
+                and ours in agent._life.publisher._owed
+            ):
+                continue
             if agent.phase == "left" or theirs.stream:
                 witnesses.add(self._network.processes[node])
         # Versions order two runs of a node only if the later one knows how far the earlier had counted.
