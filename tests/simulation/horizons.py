@@ -21,6 +21,8 @@ from tests.simulation.world import World
 
 ARC_TERMS = ("cost", "capacity", "efficiency", "curve")
 WRONG_CLOCK = 10**6
+LEAST_SCALE = 1e-6
+"""The stopping test's floor for amounts near 1, under which flows that die away count as balanced."""
 
 
 class ModelWorld(World):
@@ -148,8 +150,7 @@ def assert_right(plans, nodes, settings):
     assert all(plan.usable for plan in plans), f"the nodes have no plan, and say {status}"
     scale = max(1.0, sum(abs(in_period(node.supply, p)) for node in nodes for p in range(settings.periods)))
     scale += sum(sum(flow.schedule or [flow.flow]) for flow in flows)
-    error = sum(abs(_excess(plan, period)) for plan in plans for period in range(settings.periods))
-    assert error <= tol * scale, f"a usable plan is out by {error}"
+    error = _balance_error(plans, flows, settings.periods)
     result = assemble(plans, settings)
     assert abs(result.unmet - best.unmet) <= 3 * tol * scale, f"{result.unmet} is unmet, not {best.unmet}"
     assert status != "infeasible" or best.status == "infeasible", "the nodes say infeasible, and it is not"
@@ -168,9 +169,38 @@ def assert_right(plans, nodes, settings):
     )
 
 
-def _excess(plan, period):
+def _balance_error(plans, flows, periods):
+    """Guarantee 10: it is within the stated imbalance, of all that is put in or of the largest flow."""
+    rows = [(plan, period) for plan in plans for period in range(periods)]
+    error = sum(abs(_excess(*row)) + abs(_level_error(*row)) for row in rows)
+    largest = [amount for flow in flows for amount in flow.schedule or [flow.flow]]
+    scale = max([sum(_put_in(*row) for row in rows), *largest, LEAST_SCALE])
+    stated = min(plan.imbalance for plan in plans)
+    assert error <= (stated + 1e-9) * scale + 1e-12, f"a usable plan is out by {error}, and states {stated}"
+    return error
+
+
+def _moved_supply(plan, period):
     assigned = in_period(plan.assigned_by_period or plan.assigned, period)
-    total = math.copysign(in_period(plan.unmet_by_period or plan.unmet, period), assigned) - assigned
+    return assigned - math.copysign(in_period(plan.unmet_by_period or plan.unmet, period), assigned)
+
+
+def _put_in(plan, period):
+    given = plan.storage.discharge[period] - plan.storage.charge[period] if plan.storage else 0
+    return max(_moved_supply(plan, period), 0) + max(given, 0) + sum(o.schedule[period] for o in plan.offers)
+
+
+def _level_error(plan, period):
+    if not (storage := plan.storage):
+        return 0
+    terms, before = storage.terms, (storage.terms.level, *storage.level)[period]
+    taken, given = storage.charge[period], storage.discharge[period]
+    added = terms.charge_efficiency * taken - given / terms.discharge_efficiency
+    return (1 - terms.loss) * before + added - storage.level[period]
+
+
+def _excess(plan, period):
+    total = -_moved_supply(plan, period)
     for flow in plan.flows:
         amount = in_period(flow.schedule or flow.flow, period)
         efficiency = in_period(flow.terms().get("efficiency", 1), period)

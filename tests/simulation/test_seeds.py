@@ -33,6 +33,19 @@ def test_so_does_every_part_of_a_private_network(first):
         assert not error, f"{error}\nreplay it with: python -m tests.simulation --seed {seed} --private"
 
 
+RARE_STORIES = {
+    "a storage puts in all that moves": 383,
+    "a witness restarts before a goodbye is over": 391,
+    "an offer and a storage put in more than any arc carries": 599,
+}
+
+
+@pytest.mark.parametrize("story", RARE_STORIES)
+def test_so_it_does_in_private_stories_that_few_seeds_tell(story):
+    _, error, _ = attempt(RARE_STORIES[story], private=True)
+    assert not error
+
+
 @pytest.mark.parametrize(
     ("variant", "seed"), [*(("central", seed) for seed in range(9)), ("paced", 1), ("paced", 2)]
 )

@@ -141,6 +141,9 @@ class Truth:
             )
             if not (ours and ours.stream and theirs) or ours.stream.unacknowledged:
                 continue
+            # The run that acknowledged it may have been replaced by one that has heard nothing.
+            if ours.peer.session.incarnation != self._network[node].incarnation:
+                continue
             # Under `plan_every_s` a new supply waits its turn, and a crash meanwhile takes it along.
             if (
                 agent.setup.settings.plan_every_s
