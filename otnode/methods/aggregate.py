@@ -2,9 +2,8 @@
 
 An aggregate is a frozen dataclass. It travels as its bare numbers, since a parent has one of the same shape.
 
-Under `private` a node conceals its own part before it merges or sends it, and the type also says how. An
-extreme is some one node's number, and so is a leaf's total. So extremes, and totals that serve only as sizes,
-are rounded. Amounts that the root needs in full get masks, which cancel there.
+Under `private` no node's own part may be read on the way. An extreme is some one node's number, so each node
+rounds its own, as the type also says. The sums are taken out, travel masked, and are put back at the root.
 """
 
 import math
@@ -18,9 +17,6 @@ from otnode.methods.messages import Inconsistent, finite
 
 CHECK_BITS = 5
 """Significant bits of a rounded flow or price. With fewer, a search for a cut tries many levels in vain."""
-MASK_BITS = 44
-"""A masked amount is a whole number of steps, with this many bits at the size of the flows. That is finer
-than any tolerance, and leaves a double room to add up the masks exactly."""
 
 
 def to_bits(value: float, bits: int, direction: Callable[[float], int]) -> float:
@@ -29,12 +25,8 @@ def to_bits(value: float, bits: int, direction: Callable[[float], int]) -> float
     return math.ldexp(direction(fraction * 2**bits), exponent - bits)
 
 
-def _log_of_power_of_two(logarithm: float) -> float:
-    return round(logarithm / math.log(2)) * math.log(2)
-
-
-_up, _down = (partial(to_bits, bits=CHECK_BITS, direction=way) for way in (math.ceil, math.floor))
-_power_above, _power_below = (partial(to_bits, bits=1, direction=way) for way in (math.ceil, math.floor))
+round_up, _round_down = (partial(to_bits, bits=CHECK_BITS, direction=way) for way in (math.ceil, math.floor))
+power_above, _power_below = (partial(to_bits, bits=1, direction=way) for way in (math.ceil, math.floor))
 
 
 class Merge(NamedTuple):
@@ -42,33 +34,26 @@ class Merge(NamedTuple):
     least: float
     """No honest node sends less."""
     rounded: Callable[[float], float] = float
-    masked: Callable[[float], int] | None = None
-    """Which way it goes to a whole number of steps."""
+
+    @property
+    def is_sum(self) -> bool:
+        return self.combine is operator.add
 
 
+SIGNED_SUM = Merge(operator.add, -math.inf)
 Sum = Annotated[float, Merge(operator.add, 0.0)]
-SignedSum = Annotated[float, Merge(operator.add, -math.inf)]
-Max = Annotated[float, Merge(max, 0.0, _up)]
-SignedMax = Annotated[float, Merge(max, -math.inf, _up)]
-SignedMin = Annotated[float, Merge(min, -math.inf, _down)]
+SignedSum = Annotated[float, SIGNED_SUM]
+SignedSums = Annotated[Sequence[float], SIGNED_SUM]
 
 # Each is rounded the way that loosens no tolerance and proves nothing more.
-MaxFromBelow = Annotated[float, Merge(max, 0.0, _down)]
-SumFromBelow = Annotated[float, Merge(operator.add, 0.0, _down)]
-SignedSumFromBelow = Annotated[float, Merge(operator.add, -math.inf, _down)]
-SumFromAbove = Annotated[float, Merge(operator.add, 0.0, _up)]
+Max = Annotated[float, Merge(max, 0.0, round_up)]
+MaxFromBelow = Annotated[float, Merge(max, 0.0, _round_down)]
+SignedMax = Annotated[float, Merge(max, -math.inf, round_up)]
+SignedMin = Annotated[float, Merge(min, -math.inf, _round_down)]
 
-# Totals of goods, in which one node's part may be just its supply.
-AMOUNT_FROM_BELOW = Merge(operator.add, -math.inf, masked=math.floor)
-AmountFromBelow = Annotated[float, AMOUNT_FROM_BELOW]
-AmountsFromBelow = Annotated[Sequence[float], AMOUNT_FROM_BELOW]
-AmountFromAbove = Annotated[float, Merge(operator.add, -math.inf, masked=math.ceil)]
-
-# Sizes of the data, for which a power of two serves.
-MaxSize = Annotated[float, Merge(max, 0.0, _power_above)]
+# Extremes of the data, for which a power of two serves.
+MaxSize = Annotated[float, Merge(max, 0.0, power_above)]
 MinSize = Annotated[float, Merge(min, 0.0, _power_below)]
-SumOfSizes = Annotated[float, Merge(operator.add, 0.0, _power_above)]
-SumOfLogSizes = Annotated[float, Merge(operator.add, -math.inf, _log_of_power_of_two)]
 
 # For a figure that is the whole network's and no node's own, such as the present period.
 ExactMax = Annotated[float, Merge(max, 0.0)]
@@ -86,38 +71,32 @@ class Aggregate:
         """With the numbers of other aggregates of this shape merged in, and all of them finite."""
         return self._rebuilt(iter(self.merged_numbers(subtrees)))
 
-    def rounded(self) -> Self:
-        """One node's part, as it may leave that node under `private` if it has no amounts to mask."""
-        values: list[float] = []
-        rules: list[Merge] = []
-        self._flatten(values, rules)
-        return self._rebuilt(rule.rounded(value) for value, rule in zip(finite(values), rules, strict=True))
+    def without_sums(self) -> tuple[Self, list[float]]:
+        """One node's part with its extremes rounded and 0 for its sums, and then those sums."""
+        values, rules = self._flattened()
+        sums = [value for value, rule in zip(values, rules, strict=True) if rule.is_sum]
+        extremes = (0.0 if r.is_sum else r.rounded(x) for x, r in zip(values, rules, strict=True))
+        return self._rebuilt(extremes), sums
 
-    def concealed(self, draw_masks: Callable[[int], Iterable[float]], flow_scale: float) -> Self:
-        """Rounded, and with masks on its amounts. Every node must give the same `flow_scale`."""
-        values: list[float] = []
-        rules: list[Merge] = []
-        self.rounded()._flatten(values, rules)
-        step = max(math.ldexp(_power_above(flow_scale), -MASK_BITS), math.ulp(0.0))
-        amounts = [(place, rule.masked) for place, rule in enumerate(rules) if rule.masked]
-        for (place, to_steps), mask in zip(amounts, draw_masks(len(amounts)), strict=True):
-            # A number beyond this is a whole number of steps already, and to count them could overflow.
-            is_small = abs(values[place]) < 2**53 * step
-            values[place] = (
-                to_steps(values[place] / step) * step if is_small else values[place]
-            ) + mask * step
-        return self._rebuilt(iter(values))
+    def with_sums(self, sums: Sequence[float]) -> Self:
+        """Undoes `without_sums`, given the sums of the whole network."""
+        (values, rules), taken = self._flattened(), iter(sums)
+        whole = finite(next(taken) if r.is_sum else x for x, r in zip(values, rules, strict=True))
+        _check_fit(whole, rules)
+        return self._rebuilt(iter(whole))
 
     def merged_numbers(self, subtrees: Iterable[Sequence[float]]) -> list[float]:
+        values, rules = self._flattened()
+        for theirs in subtrees:
+            _check_fit(theirs, rules)
+            values = finite(r.combine(a, b) for a, b, r in zip(values, theirs, rules, strict=True))
+        return values
+
+    def _flattened(self) -> tuple[list[float], list[Merge]]:
         values: list[float] = []
         rules: list[Merge] = []
         self._flatten(values, rules)
-        values = finite(values)
-        for theirs in subtrees:
-            if len(theirs) != len(values) or any(x < r.least for x, r in zip(theirs, rules, strict=True)):
-                raise Inconsistent("its sums do not fit this check")
-            values = finite(r.combine(a, b) for a, b, r in zip(values, theirs, rules, strict=True))
-        return values
+        return finite(values), rules
 
     def _flatten(self, values: list[float], rules: list[Merge]) -> None:
         for name, rule in self._rules():
@@ -148,6 +127,11 @@ class Aggregate:
     def _rules(cls) -> list[tuple[str, Merge | None]]:
         hints = get_type_hints(cls, include_extras=True)
         return [(field.name, getattr(hints[field.name], "__metadata__", [None])[0]) for field in fields(cls)]
+
+
+def _check_fit(numbers: Sequence[float], rules: Sequence[Merge]) -> None:
+    if len(numbers) != len(rules) or any(x < r.least for x, r in zip(numbers, rules, strict=True)):
+        raise Inconsistent("its sums do not fit this check")
 
 
 @dataclass(frozen=True)

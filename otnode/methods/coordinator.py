@@ -25,7 +25,7 @@ from otnode.methods.settings import Settings
 from otnode.methods.stages.iteration import Iteration
 from otnode.methods.stages.registry import STAGES
 from otnode.methods.stages.shortage_price import first_price
-from otnode.methods.stages.stage import RootState, main_stage
+from otnode.methods.stages.stage import RootState, announced, main_stage
 
 MAX_CONSENSUS_ARCS = 20_000
 """A round of `consensus` is then about 180 kB on every link."""
@@ -93,7 +93,7 @@ class Coordinator:
             penalty=penalty,
             warm=warm,
             iterations=iterations,
-            flow_scale=five_digits(_first_flow_scale(scales)),
+            flow_scale=announced(five_digits(_first_flow_scale(scales)), settings),
             price_noise=five_digits(PRICE_NOISE * scales.cheap_cost),
             slack_side=balance.slack_side,
             trim=balance.trim,

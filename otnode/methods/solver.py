@@ -23,7 +23,12 @@ class Solver:
     _stage: Stage
 
     def __init__(
-        self, local: Subproblem, params: SolveParams, settings: Settings, warm_start: WarmStart | None = None
+        self,
+        local: Subproblem,
+        params: SolveParams,
+        settings: Settings,
+        warm_start: WarmStart | None = None,
+        secret: float = 0.0,
     ) -> None:
         """`local` is the problem as stated. The stages relax it as they need."""
         self.local, self.params = local, params
@@ -33,6 +38,7 @@ class Solver:
             settings,
             warm_start if params.warm else None,
             params.opening_rounds,
+            secret,
         )
         self.outcome: Outcome | None = None
         self.provisional: Outcome | None = None

@@ -21,7 +21,7 @@ from otnode.protocol.history import epoch_of
 from otnode.protocol.links.link import Link
 from otnode.protocol.links.manager import LinkManager
 from otnode.protocol.links.stream import Stream
-from otnode.protocol.masks import WIDTH, Masks, added, revealed
+from otnode.protocol.masks import MASKED_SUM, Masks, added, revealed
 from otnode.protocol.messages import Answer, Ask, PlanTotals, Share
 from otnode.result import Plan, Result
 from otnode.wording import some_of
@@ -33,6 +33,7 @@ REMEMBERED = 1024
 SECOND_WAVE = 2**61
 """The bit that tells a query's second wave from its first."""
 MAX_ANSWER_BYTES = wire.MAX_FRAME_BYTES - 64
+MASKED_TOTALS_BYTES = MASKED_SUM.size * len(PlanTotals._fields)
 TOO_LARGE = "has more to report than fits in one message; ask each node with --local"
 NO_TOTALS = "a link came or went while the totals were being added up"
 IN_A_BLANK_PLAN = ("id", "epoch", "members", "status", "usable", "stale", "start", "periods", "late_by")
@@ -93,7 +94,7 @@ class Gather:
         if wave and wave.awaited.pop(link, None):
             wave.shares += answer.shares
             wave.heard.append(link)
-            if answer.masked_totals and len(answer.masked_totals) == WIDTH * len(PlanTotals._fields):
+            if answer.masked_totals and len(answer.masked_totals) == MASKED_TOTALS_BYTES:
                 wave.masked_totals.append(answer.masked_totals)
             if not wave.awaited:
                 self._end(answer.query, now)
@@ -111,7 +112,7 @@ class Gather:
         masked_totals = None
         if (settings := self._links.setup.settings).private:
             own = shares[0]
-            masked = Masks(wave.heard, f"status {query}").hide(_own_totals(own.plan, settings))
+            masked = Masks(wave.heard, f"status {query}").hide(_own_totals(own.plan, settings), "totals")
             masked_totals, blank = (
                 added(masked, wave.masked_totals),
                 own.model_copy(update={"plan": _blank(own.plan)}),

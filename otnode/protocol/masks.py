@@ -1,25 +1,33 @@
-"""Masks for `private`: random numbers that one end of each link adds to a total, and the other takes off.
+"""Masks for `private`: random numbers that one end of each link adds to a sum, and the other takes off.
 
-They cancel in the total of a whole network. In that of a subtree, the mask of every link that leaves it is
+They cancel in the sum over a whole network. In that over a subtree, the mask of every link that leaves it is
 still there, so only someone at all of those links could read it.
+
+A sum travels as a fixed-point number, in which masks cancel exactly, and a double for whatever lies outside
+that number's range. So no sum loses a digit, and all from about 1e-24 to 1e24 are hidden.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
+import math
+import struct
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
-import numpy as np
-
-from otnode.methods.aggregate import MASK_BITS
-from otnode.methods.messages import Inconsistent
+from otnode.methods.aggregate import Aggregate
+from otnode.methods.messages import Inconsistent, finite
 from otnode.protocol.links.link import Link
 
+Part = TypeVar("Part", bound=Aggregate)
+
 SEED_BYTES = 16
-UNIT = 2**1074
-"""Times this, every double is a whole number, so masks cost an exact total no digit whatever its size."""
-WIDTH = 272
-"""Bytes for such a number. The top 78 bits stay empty, unless some mask has failed to cancel."""
-MODULUS, LARGEST = 2 ** (8 * WIDTH), 2**1023 * UNIT
+FRACTION_BITS = WHOLE_BITS = 80
+CARRY_BITS = 16
+"""Room for this many nodes' sums, each of the largest size."""
+EMPTY_BITS = 16
+"""The top bits of a whole network's sum, which stay empty unless some mask has failed to cancel."""
+MASK_BYTES = (FRACTION_BITS + WHOLE_BITS + CARRY_BITS + EMPTY_BITS) // 8
+MODULUS = 2 ** (8 * MASK_BYTES)
+MASKED_SUM = struct.Struct(f">{MASK_BYTES}sd")
 
 
 def seed_for(secret: bytes, incarnation: int, peer: str) -> bytes:
@@ -35,44 +43,52 @@ class Masks:
             for ours, theirs in ((link.our_seed, link.their_seed) for link in links)
         ]
 
-    def for_check(self, number: int, count: int) -> list[float]:
-        """Whole numbers, to which each link gives up to `MASK_BITS` bits."""
-        total = np.zeros(count, np.int64)
-        for sign, drawn in self._draw(f"check {number}", 8 * count):
-            total += sign * (np.frombuffer(drawn, "<i8") >> (63 - MASK_BITS))
-        masks: list[float] = total.astype(float).tolist()
-        return masks
+    def conceal(self, part: Part, purpose: str) -> tuple[Part, bytes]:
+        """A node's part of an aggregate as it may leave the node: rounded extremes, and masked sums."""
+        extremes, sums = part.without_sums()
+        return extremes, self.hide(sums, purpose)
 
-    def hide(self, totals: Sequence[float]) -> bytes:
-        """This node's part of some totals whose size is not known yet."""
-        numbers = [int(Fraction(total) * UNIT) for total in totals]
-        for sign, drawn in self._draw("totals", WIDTH * len(totals)):
-            numbers = [number + sign * mask for number, mask in zip(numbers, _split(drawn), strict=True)]
-        return _joined(numbers)
-
-    def _draw(self, purpose: str, size: int) -> Iterator[tuple[int, bytes]]:
+    def hide(self, sums: Sequence[float], purpose: str) -> bytes:
+        """A `purpose` must serve only once, or the difference of two sums could be read."""
+        steps = [int(math.ldexp(x, FRACTION_BITS)) if abs(x) < 2.0**WHOLE_BITS else 0 for x in sums]
+        rests = [x - math.ldexp(count, -FRACTION_BITS) for x, count in zip(sums, steps, strict=True)]
         for sign, key in self._keys:
-            yield sign, hashlib.shake_128(key + b"/" + purpose.encode()).digest(size)
+            drawn = hashlib.shake_128(key + b"/" + purpose.encode()).digest(MASK_BYTES * len(sums))
+            masks = (int.from_bytes(drawn[at : at + MASK_BYTES]) for at in range(0, len(drawn), MASK_BYTES))
+            steps = [count + sign * mask for count, mask in zip(steps, masks, strict=True)]
+        return _packed(steps, rests)
+
+    def secret_fraction(self) -> float:
+        """From 0 to 1. Only someone at all of the links could know it."""
+        digest = hashlib.blake2b(b"/".join(key for _, key in self._keys), digest_size=8).digest()
+        return int.from_bytes(digest) / 2**64
 
 
 def added(own: bytes, others: Iterable[bytes | None]) -> bytes:
-    parts = [own, *(other or b"" for other in others)]
-    if any(len(part) != len(own) for part in parts):
-        raise Inconsistent("its masked totals do not fit")
-    return _joined(map(sum, zip(*map(_split, parts), strict=True)))
+    steps, rests = _unpacked(own)
+    for other in others:
+        if other is None or len(other) != len(own):
+            raise Inconsistent("its masked sums do not fit")
+        more_steps, more_rests = _unpacked(other)
+        steps = [a + b for a, b in zip(steps, more_steps, strict=True)]
+        rests = [a + b for a, b in zip(rests, more_rests, strict=True)]
+    return _packed(steps, rests)
 
 
 def revealed(whole: bytes) -> list[float]:
-    """The totals, once every node's part has been added."""
-    numbers = [number - MODULUS * (2 * number >= MODULUS) for number in _split(whole)]
-    if any(abs(number) > LARGEST for number in numbers):
-        raise Inconsistent("the masks on its totals do not cancel")
-    return [number / UNIT for number in numbers]
+    """The sums, once every node's part has been added."""
+    steps, rests = _unpacked(whole)
+    steps = [count - MODULUS * (2 * count >= MODULUS) for count in steps]
+    if any(abs(count) > MODULUS >> EMPTY_BITS for count in steps):
+        raise Inconsistent("the masks on its sums do not cancel")
+    return [math.ldexp(count, -FRACTION_BITS) + rest for count, rest in zip(steps, rests, strict=True)]
 
 
-def _split(data: bytes) -> list[int]:
-    return [int.from_bytes(data[at : at + WIDTH]) for at in range(0, len(data), WIDTH)]
+def _unpacked(data: bytes) -> tuple[list[int], list[float]]:
+    pairs = list(MASKED_SUM.iter_unpack(data))
+    return [int.from_bytes(steps) for steps, _ in pairs], finite(rest for _, rest in pairs)
 
 
-def _joined(numbers: Iterable[int]) -> bytes:
-    return b"".join((number % MODULUS).to_bytes(WIDTH) for number in numbers)
+def _packed(steps: Iterable[int], rests: Iterable[float]) -> bytes:
+    pairs = zip(steps, rests, strict=True)
+    return b"".join(MASKED_SUM.pack((count % MODULUS).to_bytes(MASK_BYTES), rest) for count, rest in pairs)

@@ -248,8 +248,8 @@ class DataSummary:
     arcs: list[ArcBounds]
     model: list[Finite] | None = None
     """None if some node of the subtree is of a release that sends none."""
-    masked_totals: bytes | None = None
-    """Under `private`, in place of `totals`."""
+    masked_sums: bytes | None = None
+    """Under `private`, those of `survey`, `model` and `totals`, which hold 0 in their places."""
 
 
 class Assignment(NamedTuple):
@@ -426,6 +426,8 @@ class Piggyback:
     config: EpochConfig | None = None
     snapshot: list[Finite] | None = None
     """Under the loose barrier: the sender's flows and price for the check in flight."""
+    masked_sums: bytes | None = None
+    """Under `private`, those of the `aggregate`, which holds 0 in their places."""
 
     @property
     def is_of_election(self) -> bool:

@@ -3,6 +3,7 @@
 import math
 import random
 from bisect import bisect_left
+from functools import partial
 
 import msgpack
 
@@ -72,6 +73,57 @@ class Planter:
         return Problem(nodes=nodes, arcs=arcs, periods=periods)
 
 
+def _line(planter, supplies, changed=()):
+    """From a to g, with arcs both ways and no bounds. `changed` has other ranges for some arcs' terms."""
+    arcs = []
+    for ends in (way for link in LINKS[:6] for way in (link, link[::-1])):
+        ranges = {"cost": (4, 9)} | dict(changed).get(ends, {})
+        terms = {term: planter.number(term, ends, *within) for term, within in ranges.items()}
+        arcs.append(Arc(tail=ends[0], head=ends[1], **terms))
+    own = {node: planter.number("supply", [node], *within) for node, within in supplies.items()}
+    return Problem(nodes=[NodeSpec(id=node, supply=own.get(node, 0)) for node in "abcdefg"], arcs=arcs)
+
+
+def _stranded(planter):
+    """No arc leads to g, so all of its demand is its imbalance."""
+    line = _line(planter, BOTH_SIDES)
+    return Problem(nodes=line.nodes, arcs=[arc for arc in line.arcs if arc.head != "g"])
+
+
+BOTH_SIDES = {"a": (5, 6), "b": (5, 6), "f": (-4, -3), "g": (-4, -3)}
+ODD_NETWORKS = {
+    "a stranded node": (_stranded, {"balance": "most"}, "optimal"),
+    "an arc that pays": (
+        partial(_line, supplies=BOTH_SIDES, changed={"bc": {"cost": (-3, -2)}}),
+        {},
+        "optimal",
+    ),
+    "a cycle that pays": (
+        partial(_line, supplies=BOTH_SIDES, changed={"bc": {"cost": (-13, -12)}}),
+        {},
+        "unbounded",
+    ),
+    "bounds that no plan keeps": (
+        partial(_line, supplies=BOTH_SIDES, changed={"fg": {"lower": (20, 21)}, "gf": {"capacity": (1, 2)}}),
+        {},
+        "infeasible",
+    ),
+    "a sole source that falls short": (
+        partial(_line, supplies={"a": (2, 3), "f": (-4, -3), "g": (-4, -3)}),
+        {"balance": "strict"},
+        "unbalanced",
+    ),
+    "a sole source behind a bottleneck": (
+        partial(
+            _line, supplies={"a": (2, 3), "f": (-4, -3), "g": (-4, -3)}, changed={"ab": {"capacity": (1, 2)}}
+        ),
+        {"exact": True},
+        "infeasible",
+    ),
+}
+"""Each has how to plant it, its settings, and the status that it ends with."""
+
+
 class Eavesdropper:
     """A network's tap. It keeps every number and text, so that it can look for those planted later too."""
 
@@ -96,17 +148,20 @@ class Eavesdropper:
         elif isinstance(item, str):
             self._texts.add((item, path, link))
 
+    def numbers_in(self, *paths):
+        return {number for number, places in self._numbers.items() if any(p in paths for p, _ in places)}
+
     def sightings(self, planter):
         """Each planted number that is not on its own arc's link: whose it is, and where it was seen.
 
-        Its logarithm counts too, as do its first five digits in a text or in a solve's parameters.
+        Its logarithm counts too, as do its first five digits in a text or in a size from the root.
         """
         seen, found = sorted(self._numbers), set()
         for value, (what, owners) in planter.owners.items():
             for form in (value, abs(math.log(value))):
                 near = seen[bisect_left(seen, form * (1 - SAME)) : bisect_left(seen, form * (1 + SAME))]
                 found |= {(what, owners, *where) for number in near for where in self._numbers[number]}
-            in_params = self._numbers.get(float(f"{value:.5g}"), ())
-            found |= {(what, owners, path, link) for path, link in in_params if "params" in path}
+            shortened = self._numbers.get(float(f"{value:.5g}"), ())
+            found |= {(what, owners, p, link) for p, link in shortened if "params" in p or "scale" in p}
             found |= {(what, owners, *where) for text, *where in self._texts if f"{value:.12f}"[:6] in text}
         return {sighting for sighting in found if sighting[1] != sighting[3]}

@@ -1,19 +1,18 @@
 """Guarantee 15: under `private`, a node's data stays with it."""
 
+import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
 import otnode
 from otnode.errors import InputError
-from otnode.methods.messages import Inconsistent
+from otnode.methods.messages import HUGE
 from otnode.methods.settings import Settings
 from otnode.problem import Problem
-from otnode.protocol import masks
 from otnode.protocol.data.changes import SetArc, node_change
 from tests import model_oracle
-from tests.protocol.planted import Eavesdropper, Planter
+from tests.protocol.planted import ODD_NETWORKS, Eavesdropper, Planter
 from tests.protocol.support import (
     LINE,
     RING,
@@ -21,8 +20,10 @@ from tests.protocol.support import (
     depart,
     narrow,
     newcomer,
+    problem,
     settled,
     setups,
+    started,
     whole_result,
 )
 from tests.random_models import random_model_problem
@@ -93,6 +94,33 @@ def test_without_private_they_are_seen_even_on_links_that_their_owners_do_not_to
     } <= far
 
 
+@pytest.mark.parametrize("private", [True, False])
+@pytest.mark.parametrize("name", ODD_NETWORKS)
+def test_nor_in_the_frames_of_a_network_with_no_plan_or_an_odd_one(name, private):
+    (plant, settings, status), planter = ODD_NETWORKS[name], Planter(1)
+    network = started(plant(planter), private=private, **settings)
+    network.inspector.honest, network.inspector.limited = False, True
+    network.tap = ear = Eavesdropper()
+    network.settle()
+    assert network.status("d").status == status
+    # On a line, a flow is often just a supply, or the bound of another arc.
+    seen = {(what, path) for what, _, path, _ in ear.sightings(planter) if path != "values" or "cost" in what}
+    assert bool(seen) != private, seen
+
+
+def test_what_climbs_the_tree_in_the_clear_has_five_bits_at_most():
+    network = started(Planter(2).problem(2, rich=True), private=True, periods=2, tol=1e-3)
+    network.inspector.honest, network.inspector.limited = False, True
+    network.tap = ear = Eavesdropper()
+    network.settle()
+    network.change("g", node_change(supply=3.7))
+    network.settle()
+    parts = [f"{message}data.{part}" for message in ("census.", "") for part in ("survey", "model", "totals")]
+    numbers = ear.numbers_in("aggregate", *parts)
+    assert len(numbers) > 30
+    assert all((math.frexp(number)[0] * 2**5).is_integer() for number in numbers - {HUGE})
+
+
 def test_plans_are_as_right_in_about_as_many_rounds():
     problems = [random_problem(seed) for seed in range(4)]
     problems += [Problem(**short_network(seed, most_nodes=7)) for seed in range(4)]
@@ -100,16 +128,15 @@ def test_plans_are_as_right_in_about_as_many_rounds():
         random_model_problem(seed, ["efficiency", "devices", "periods", "storage"], most_nodes=4)
         for seed in range(4)
     ]
-    rounds = {False: 0, True: 0}
-    for problem in problems:
-        best = model_oracle.best(problem, "most")
-        for private in rounds:
-            result, _ = whole_result(problem, private=private, balance="most")
+    for each in problems:
+        best, rounds = model_oracle.best(each, "most"), {}
+        for private in (False, True):
+            result, _ = whole_result(each, private=private, balance="most")
             assert result.usable
             assert result.objective == pytest.approx(best.objective, abs=1e-5 * max(best.size, 1))
             assert result.unmet == pytest.approx(best.unmet, abs=1e-4)
-            rounds[private] += result.rounds
-    assert rounds[True] <= 1.1 * rounds[False]
+            rounds[private] = result.rounds
+        assert rounds[True] <= 1.1 * rounds[False]
 
 
 @pytest.mark.parametrize(
@@ -186,19 +213,7 @@ def test_a_private_node_names_no_heirs():
     assert network["a"].current
 
 
-def test_masks_cost_no_digit_and_hide_a_part_until_all_are_added():
-    def of(node, others):
-        return masks.Masks(
-            [SimpleNamespace(our_seed=(node + o).encode(), their_seed=(o + node).encode()) for o in others],
-            "now",
-        )
-
-    ends = [of("a", "bc"), of("b", "ac"), of("c", "ab")]
-    a, b, c = (end.hide(own) for end, own in zip(ends, ([5e-324, 1e50], [0, -1e50], [0, 0.1]), strict=True))
-    assert masks.revealed(masks.added(a, [b, c])) == [5e-324, 0.1]
-    with pytest.raises(Inconsistent, match="do not cancel"):
-        masks.revealed(masks.added(a, [b]))
-    drawn = [end.for_check(3, 2) for end in ends]
-    assert all(map(all, drawn))
-    assert list(map(sum, zip(*drawn, strict=True))) == [0, 0]
-    assert ends[0].for_check(4, 2) != drawn[0]
+def test_an_unbalanced_network_is_told_only_by_what_share():
+    network = settled(problem("a-b 1, b-c 1", a=3, b=0, c=-4), private=True, balance="strict")
+    assert network.status("b").message.startswith("total supply is 25% less than total demand; use")
+    assert "total supply is 3 but" in otnode.solve(problem("a-b 1", a=3, b=-4), private=True).message

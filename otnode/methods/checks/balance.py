@@ -74,7 +74,7 @@ def balance(
     factors = (smaller / supply if supply else 1.0, smaller / demand if demand else 1.0)
     round_off = mismatch <= ROUND_OFF * max(supply, demand) and not (settings.integer and mismatch > 0.5)
     if not round_off and settings.balance == "strict":
-        return Balance(dict(supplies), declared, complaint=unbalanced(supply, demand))
+        return Balance(dict(supplies), declared, complaint=_unbalanced(supply, demand, settings))
     if settings.balance == "most" or (settings.balance == "partial" and not round_off):
         kept = _in_whole_units(supplies, round(supply), round(demand)) if rounds else dict(supplies)
         kept_totals = SupplyTotals.of(kept) if rounds else declared
@@ -96,11 +96,16 @@ def trimmed(supply: Numbers, factors: tuple[float, float]) -> Numbers:
     return supply * factors[supply < 0] + 0.0
 
 
-def unbalanced(supply: float, demand: float) -> str:
+def _unbalanced(supply: float, demand: float, settings: Settings) -> str:
+    mismatch = f"total supply is {supply:.10g} but total demand is {demand:.10g}"
+    if settings.private:
+        # Every member hears this, and the total of a sole source is that node's supply.
+        smaller, larger = ("supply", "demand") if supply < demand else ("demand", "supply")
+        short_by = abs(supply - demand) / max(supply, demand)
+        mismatch = f"total {smaller} is {100 * short_by:.3g}% less than total {larger}"
     return (
-        f"total supply is {supply:.10g} but total demand is {demand:.10g}; use --balance partial to serve "
-        "the smaller side in full, --balance most to ship as much as the arcs allow, or --balance scale to "
-        "shrink the larger side in proportion"
+        f"{mismatch}; use --balance partial to serve the smaller side in full, --balance most to ship as "
+        "much as the arcs allow, or --balance scale to shrink the larger side in proportion"
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otnode.methods.aggregate import NOTHING, Aggregate, AmountFromAbove, Nothing, SignedMax, SignedSum, Sum
+from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedMax, SignedSum, Sum
 from otnode.methods.checks.stopping import OpenResiduals, Residuals, Snapshot, measure
 from otnode.methods.messages import MOST_PLACES, Grid, SolveParams
 from otnode.methods.model.arrays import Floats
@@ -51,7 +51,7 @@ class SnappedResiduals(Aggregate):
     slackness_at_raw_prices: SignedSum = 0.0
     cost: SignedSum = 0.0
     size: Sum = 0.0
-    unshipped: AmountFromAbove = 0.0
+    unshipped: Sum = 0.0
     open: OpenResiduals | Nothing = NOTHING
     open_at_raw_prices: OpenResiduals | Nothing = NOTHING
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otnode.methods.aggregate import Aggregate, Max, SignedSum, Sum, SumFromAbove
+from otnode.methods.aggregate import Aggregate, Max, SignedSum, Sum
 from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.model.subproblem import Subproblem
 
@@ -27,7 +27,7 @@ ROUND_OFF = 1e-12
 class PriceRayCheck(Aggregate):
     shortfall: SignedSum
     """If the amounts that have no bound stayed at 0."""
-    size: SumFromAbove
+    size: Sum
     offered: Sum
     """For a unit of each amount that has no bound."""
     most_offered: Max

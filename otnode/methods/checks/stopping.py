@@ -15,18 +15,13 @@ import numpy as np
 from otnode.methods.aggregate import (
     NOTHING,
     Aggregate,
-    AmountFromAbove,
-    AmountFromBelow,
     Max,
     MaxFromBelow,
     Nothing,
     SignedMax,
     SignedMin,
     SignedSum,
-    SignedSumFromBelow,
     Sum,
-    SumFromAbove,
-    SumFromBelow,
 )
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import HUGE, Progress, SolveParams
@@ -70,24 +65,24 @@ class Snapshot:
 class OpenResiduals(Aggregate):
     """What only an open part needs, or one with limits."""
 
-    put_in: SumFromBelow = 0.0
+    put_in: Sum = 0.0
     """By supplies, offers and storage."""
     misplaced: Sum = 0.0
     """Σ room·|d|, with each d relative to the prices round it. So large values cannot hide small ones."""
-    unmet: AmountFromAbove = 0.0
+    unmet: Sum = 0.0
     """The demand that is left unserved."""
-    served: AmountFromBelow = 0.0
+    served: Sum = 0.0
     """The rest of it, apart, since either may be too small to show beside the other."""
 
 
 @dataclass(frozen=True)
 class Residuals(Aggregate):
-    imbalance: SumFromAbove
+    imbalance: Sum
     worst_imbalance: Max
     excess: SignedSum
     priced_excess: SignedSum
-    traffic: SumFromBelow
-    priced_traffic: SignedSumFromBelow
+    traffic: Sum
+    priced_traffic: SignedSum
     slackness: SignedSum
     cost: SignedSum
     size: Sum
@@ -95,7 +90,7 @@ class Residuals(Aggregate):
     largest_flow: MaxFromBelow
     highest_price: SignedMax
     lowest_price: SignedMin
-    unshipped: AmountFromAbove
+    unshipped: Sum
     """What the sources keep."""
     open: OpenResiduals | Nothing = NOTHING
 

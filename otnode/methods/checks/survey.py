@@ -14,8 +14,6 @@ from otnode.methods.aggregate import (
     MinSize,
     SignedSum,
     Sum,
-    SumOfLogSizes,
-    SumOfSizes,
 )
 from otnode.methods.checks.balance import SupplyTotals
 from otnode.methods.messages import HUGE, ArcBounds
@@ -55,25 +53,25 @@ class Survey(Aggregate):
     """Each end counts for half an arc. Costs and bounds are taken without their signs."""
 
     arcs: Sum
-    quadratic: SumOfSizes
+    quadratic: Sum
     costly_arcs: Sum
     """Those whose cost is not zero. The next four are over these."""
-    cost: SumOfSizes
-    log_cost: SumOfLogSizes
+    cost: Sum
+    log_cost: SignedSum
     least_cost: MinSize
     greatest_cost: MaxSize
     costly_nodes: Sum
-    log_cheapest: SumOfLogSizes
+    log_cheapest: SignedSum
     """Of the cheapest costly arc at each node."""
-    dearest_path: SumOfSizes
+    dearest_path: Sum
     """The dearest arc at each node, which together cost more than any path."""
     forced_arcs: Sum
     """Those whose bounds rule out a flow of zero."""
-    forced_flow: SumOfSizes
+    forced_flow: Sum
     least_forced: MinSize
     paying_arcs: Sum
     """Those that save money by carrying a bounded amount."""
-    log_paying_flow: SumOfLogSizes
+    log_paying_flow: SignedSum
     least_bound: MinSize
     may_be_unbounded: Max
     limited: Max
@@ -95,10 +93,10 @@ class ModelSurvey(Aggregate):
     start: ExactSignedMax
     supplies: Sum
     """Those of a plausible size. The next is over these."""
-    log_supply: SumOfLogSizes
+    log_supply: SignedSum
     bounds: Sum
     """Likewise, of offers, bids and charging."""
-    log_bound: SumOfLogSizes
+    log_bound: SignedSum
 
     @classmethod
     def of(cls, local: Subproblem, start: int) -> "ModelSurvey":

@@ -11,7 +11,7 @@ from otnode.methods.messages import OVERFLOWED, Termination, five_digits
 from otnode.methods.stages.iteration_check import IterationCheck
 from otnode.methods.stages.proving import Prover, after_proof
 from otnode.methods.stages.restarting import rescaled, restart_after
-from otnode.methods.stages.stage import Judge, RootState
+from otnode.methods.stages.stage import Judge, RootState, announced
 from otnode.methods.stages.stopping_rule import StoppingRule
 from otnode.methods.stages.tolerances import flow_tol, passes
 from otnode.methods.stages.transitions import Finding
@@ -90,7 +90,7 @@ class ConvergenceJudge(Judge[IterationCheck]):
     def _accept(self, decision: Decision, info: ConvergenceInfo) -> Decision:
         state = self.state
         if state.settings.exact:
-            state.bound_test = bound_test(info, flow_tol(state, info), self._rule.grid)
+            state.bound_test = bound_test(info, flow_tol(state, info), self._rule.grid, state.settings)
             return decision.then(Polish, state.next_stage(Finding.NEEDS_VERTEX), state.bound_test)
         if state.settings.integer:
             return decision.then(Switch, state.next_stage(Finding.NEEDS_WHOLE_UNITS))
@@ -100,7 +100,7 @@ class ConvergenceJudge(Judge[IterationCheck]):
         least, most = FLOW_SCALE_RANGE
         if least <= info.flow_scale / self._flow_scale <= most:
             return None
-        self._flow_scale = five_digits(info.flow_scale)
+        self._flow_scale = announced(five_digits(info.flow_scale), self.state.settings)
         return self._flow_scale
 
 

@@ -1,7 +1,8 @@
 """Bellman–Ford over the arcs that could carry unlimited flow, one hop a round, in a closed part.
 
-Every node starts at distance 0. If distances still fall after as many rounds as there are nodes, a cycle
-of negative cost exists, and following each node's last improvement backwards leads into it.
+If distances still fall after as many rounds as there are nodes, a cycle of negative cost exists, and
+following each node's last improvement backwards leads into it. That holds wherever they start. From 0, a
+distance would pass an arc's very cost on, so under `private` each starts at a secret amount.
 """
 
 import math
@@ -48,7 +49,9 @@ class CycleSearch(Stage):
         self._open = np.isinf(local.upper) & np.isfinite(self._cost)
         for node, limit in local.limits.items():
             self._open[local.ends_of(node)] &= ~(limit.rows > 0).any(axis=0)
-        self._distance = np.zeros(len(local.ids))
+        # A start below the node's own costs takes none of their digits.
+        least_cost = np.abs(self._cost[self._open & (self._cost != 0)]).min(initial=state.params.big_cost)
+        self._distance = np.full(len(local.ids), state.secret * least_cost)
         self._came_by = np.full(len(local.ids), -1)
         self._fell = False
 

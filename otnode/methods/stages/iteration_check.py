@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from otnode.methods.aggregate import NOTHING, Aggregate, AmountsFromBelow, Nothing, Sum, SumFromBelow
+from otnode.methods.aggregate import NOTHING, Aggregate, Nothing, SignedSums, Sum
 from otnode.methods.checks.grid import DecimalPlaces, SnappedResiduals
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import Residuals
@@ -12,8 +12,8 @@ from otnode.methods.checks.stopping import Residuals
 class LocalFindings(Aggregate):
     """What nodes can see by themselves: what is impossible, and what grid their data is on."""
 
-    cannot_send: SumFromBelow
-    cannot_receive: SumFromBelow
+    cannot_send: Sum
+    cannot_receive: Sum
     stuck_nodes: Sum
     places: DecimalPlaces
 
@@ -27,11 +27,11 @@ class IterationCheck(Aggregate):
     """In a stage's first check."""
     snapped: SnappedResiduals | Nothing
     """If the last decision asked for it."""
-    shortfalls: AmountsFromBelow
+    shortfalls: SignedSums
     """By side and price level, if the last decision asked for a cut search."""
     motion: Aggregate
     """For the method's tuner."""
-    bottlenecks: AmountsFromBelow = ()
+    bottlenecks: SignedSums = ()
     """Under a shortage price: by price level, the shortfall if everything had to be shipped."""
     ray: PriceRayCheck | Nothing = NOTHING
     """Where cuts are not enough."""

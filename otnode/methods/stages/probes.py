@@ -12,7 +12,7 @@ import numpy as np
 
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
-from otnode.methods.aggregate import Aggregate, AmountFromBelow, Max
+from otnode.methods.aggregate import Aggregate, Max, Sum
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import FLOOR, OpenResiduals, Residuals, Snapshot, measure
 from otnode.methods.checks.survey import LAST_RESORT_RATIO
@@ -23,7 +23,7 @@ from otnode.methods.model.relaxing import directions, elastic, left_over, sinks
 from otnode.methods.model.subproblem import Blocks, Kind, Subproblem
 from otnode.methods.stages.iteration import SnapshotSwap
 from otnode.methods.stages.proving import after_proof, probe
-from otnode.methods.stages.stage import Judge, NodeState, RootState, Stage
+from otnode.methods.stages.stage import Judge, NodeState, RootState, Stage, announced
 from otnode.methods.stages.transitions import Finding
 
 FINER = 1e-2
@@ -41,7 +41,7 @@ PAYS = 1e-8
 @dataclass(frozen=True)
 class ProbeCheck(Aggregate):
     residuals: Residuals
-    broken: AmountFromBelow
+    broken: Sum
     """By how much the rows and limits are broken, or the demand is unmet."""
     moved: Max
     ray: PriceRayCheck
@@ -61,7 +61,7 @@ class ProbeJudge(Judge[ProbeCheck]):
 
     def decide(self, check: ProbeCheck, age: int) -> Decision:
         self._tuner.stuck_for = age - PATIENT_ROUNDS - PATIENT_CHECKS * self.state.params.period
-        period, scale = self.state.params.period, self._scale(check)
+        period, scale = self.state.params.period, announced(self._scale(check), self.state.settings)
         return self._verdict(check) or Continue(
             flow_scale=scale, restart=self._tuner.restart(check.motion, age, age + period)
         )

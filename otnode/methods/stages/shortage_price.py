@@ -2,6 +2,7 @@
 
 import math
 
+from otnode.methods.aggregate import power_above
 from otnode.methods.checks.survey import Scales
 from otnode.methods.messages import GREATEST_PENALTY
 from otnode.methods.settings import Settings
@@ -17,9 +18,10 @@ LIMITS_HEADROOM = 1e3
 
 def first_price(scales: Scales, settings: Settings, height: int) -> float:
     """Twice what a typical path across the network costs, from a dear offer in an open part."""
-    arc, offer = scales.usual_cost, min(scales.greatest_cost, scales.big_cost) * scales.traits.open
+    # Rounded as under `private`, which then takes the same rounds.
+    offer = min(power_above(scales.greatest_cost), scales.big_cost) * scales.traits.open
     curvature = settings.gamma + scales.mean_quadratic
-    return one_digit(2 * (height + 1) * (arc + curvature * scales.mean_flow) + 2 * offer)
+    return one_digit(2 * (height + 1) * (scales.usual_cost + curvature * scales.mean_flow) + 2 * offer)
 
 
 def sufficient_price(state: RootState, flow_scale: float) -> float:

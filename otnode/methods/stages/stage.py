@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from otnode.methods.admm.method import Method, Tuner, WarmStart
-from otnode.methods.aggregate import Aggregate
+from otnode.methods.aggregate import Aggregate, round_up
 from otnode.methods.checks import cuts
 from otnode.methods.checks.grid import nearest, snapped, snapped_prices
 from otnode.methods.checks.stopping import Snapshot
@@ -57,6 +57,8 @@ class NodeState:
     settings: Settings
     warm_start: WarmStart | None
     round: int
+    secret: float = 0.0
+    """Under `private`, a random number from 0 to 1 that no other node knows."""
     method: Method | None = None
     priced: bool = True
     """Whether `method` sees the costs. If not, its prices mean nothing."""
@@ -125,6 +127,11 @@ class RootState:
         self.tie_breaks = 0
         self.iterations += self.params.period
         return Switch(self.next_stage(Finding.NOT_NEAR_ENOUGH))
+
+
+def announced(size: float, settings: Settings) -> float:
+    """A size of the whole network, as the root may tell it to all. One node may be all that went into it."""
+    return round_up(size) if settings.private else size
 
 
 def main_stage(scales: Scales, shortage_price: float) -> StageName:

@@ -16,7 +16,8 @@ from otnode.methods.decisions import Continue, Decision, Finish, Keep, Polish, S
 from otnode.methods.messages import BoundTest, Grid, Inconsistent, Termination
 from otnode.methods.model.arrays import Floats, Mask
 from otnode.methods.model.subproblem import Blocks
-from otnode.methods.stages.stage import Judge, KeptPlan, NodeState, Stage
+from otnode.methods.settings import Settings
+from otnode.methods.stages.stage import Judge, KeptPlan, NodeState, Stage, announced
 from otnode.methods.stages.transitions import Finding
 
 BALANCED = 1e-12
@@ -40,8 +41,9 @@ class VertexCheck(Aggregate):
     snapped: SnappedResiduals
 
 
-def bound_test(info: ConvergenceInfo, tol: float, grid: Grid | None) -> BoundTest:
-    return BoundTest(MARGIN * tol * info.flow_scale, info.flow_scale, info.size / info.flow_scale, grid)
+def bound_test(info: ConvergenceInfo, tol: float, grid: Grid | None, settings: Settings) -> BoundTest:
+    scale = announced(info.flow_scale, settings)
+    return BoundTest(MARGIN * tol * scale, scale, info.size / scale, grid)
 
 
 class VertexJudge(Judge[VertexCheck]):

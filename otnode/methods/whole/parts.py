@@ -83,7 +83,8 @@ def strict_refusal(problem: Problem, settings: Settings) -> Result | None:
     parts = with_their_data(problem, connected_parts(neighbours(problem)))
     closed = [(part, nodes) for part, nodes, arcs in parts if not is_open(nodes, arcs, settings)]
     supplies = {node.id: first(node.supply) for _, nodes in closed for node in nodes}
-    if complaint := balance(supplies, settings).complaint:
+    # Whoever holds the whole problem may see its totals.
+    if complaint := balance(supplies, settings.model_copy(update={"private": False})).complaint:
         return _without_flows(problem, settings, {"status": "unbalanced", "reason": complaint}, set())
     total = max(totals(supplies))
     for part in sorted((part for part, _ in closed), key=lambda part: len(part.ids)):

@@ -1,13 +1,12 @@
 """A check's way up the tree, and its decision's way down."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import count
 
 from otnode.methods.aggregate import Aggregate
 from otnode.methods.decisions import Decision, PackedDecision
 from otnode.protocol.epochs.tree import Tree
-from otnode.protocol.masks import Masks
+from otnode.protocol.masks import Masks, added, revealed
 from otnode.protocol.messages import Piggyback
 
 Posts = list[tuple[str, Piggyback]]
@@ -22,11 +21,10 @@ class CheckRelay:
         data_waiting: Callable[[], bool],
         decide: Callable[[Aggregate, bool, float], Decision],
         masks: Masks | None,
-        flow_scale: float,
     ) -> None:
         """There are `masks` under `private`."""
         self._tree, self._data_waiting, self._decide = tree, data_waiting, decide
-        self._masks, self._flow_scale, self._checks = masks, flow_scale, count()
+        self._masks, self._checks = masks, count()
         self.own: Aggregate | None = None
         """This node's part of the check in flight, until it is passed up."""
         self.decision: Decision | None = None
@@ -46,16 +44,21 @@ class CheckRelay:
         if own is None or len(self._below) < len(tree.children):
             return []
         below = [self._below[child] for child in tree.children]
-        self.own, self._below = None, {}
+        self.own, self._below, masked = None, {}, None
         if self._masks:
-            own = own.concealed(partial(self._masks.for_check, next(self._checks)), self._flow_scale)
+            own, masked = self._masks.conceal(own, f"check {next(self._checks)}")
+            masked = added(masked, (child.masked_sums for child in below))
         subtrees = (child.aggregate or () for child in below)
         waiting = self._data_waiting() or any(child.data_waiting for child in below)
         if tree.parent is None:
-            return self._pass_down(PackedDecision.of(self._decide(own.merged(subtrees), waiting, now)))
-        return [(tree.parent, Piggyback(own.merged_numbers(subtrees), waiting or None))]
+            whole = own.merged(subtrees).with_sums(revealed(masked)) if masked else own.merged(subtrees)
+            return self._pass_down(PackedDecision.of(self._decide(whole, waiting, now)))
+        numbers = own.merged_numbers(subtrees)
+        if masked:
+            # The place of each sum then takes one byte, not nine.
+            numbers = [number or 0 for number in numbers]
+        return [(tree.parent, Piggyback(numbers, waiting or None, masked_sums=masked))]
 
     def _pass_down(self, decision: PackedDecision) -> Posts:
         self.decision, piggyback = decision.unpacked(), Piggyback(decision=decision)
-        self._flow_scale = decision.flow_scale or self._flow_scale
         return [(child, piggyback) for child in self._tree.children]

@@ -77,7 +77,7 @@ class Election:
         data = self._data.merged(subtree.data for subtree in self._subtrees.values())
         census = _merge(self._own, list(self._subtrees.values()), data)
         if self._parent is None:
-            root = Root(census, data, self._settings)
+            root = Root(census, data.unmasked(), self._settings)
             return self._adopt(root.config, root)
         outgoing[self._parent] = replace(outgoing.get(self._parent, Piggyback()), census=census)
         return outgoing

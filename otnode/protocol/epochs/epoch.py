@@ -28,7 +28,6 @@ from otnode.protocol.epochs.tree import Tree
 from otnode.protocol.epochs.warm_starts import WarmStarts
 from otnode.protocol.history import Publication, plan_label
 from otnode.protocol.links.link import Link
-from otnode.protocol.masks import Masks
 from otnode.protocol.messages import (
     Blocked,
     Census,
@@ -248,7 +247,7 @@ class Epoch:
             claims[link.id] = Claim(link.opened.rank, link.id, link.peer.session.incarnation, 0, False)
         self._first_reading = RevisionData(inputs.data, offers)
         data = self._first_reading.summary(
-            self._settings, self._host.warm_starts.latest, Masks(links, self.label), listed=False
+            self._settings, self._host.warm_starts.latest, self.revision_start.masks(links), listed=False
         )
         needs = dict.fromkeys(sorted(inputs.data.needs), inputs.member.id)
         older = older_neighbours(inputs.features, links)
@@ -382,7 +381,7 @@ class Epoch:
             self._host.warm_starts.best_for(config.topology, reading.identities),
             links,
             self.tree,
-            Masks(links, self.label),
+            self.revision_start.masks(links),
             data_waiting=self._revision_is_due,
             on_check=lambda number, progress: self.checks.append((number, progress)),
             on_round=self._trace if self._host.hooks.trace else None,

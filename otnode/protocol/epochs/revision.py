@@ -49,7 +49,7 @@ class RevisionInput:
     warm_start: WarmStart | None
     links: Sequence[Link]
     tree: Tree
-    masks: Masks
+    masks: Masks | None
     data_waiting: Callable[[], bool]
     """Whether this node has changes that the reading lacks."""
     on_check: Callable[[int, Progress], None]
@@ -68,14 +68,9 @@ class Revision:
             trimmed(self.assignment.supply, params.trim), params.start, given.settings
         )
         self.arcs = given.reading.arcs_from(params.start)
-        self.solver = Solver(local, params, given.settings, given.warm_start)
-        self._relay = CheckRelay(
-            given.tree,
-            given.data_waiting,
-            self._decide,
-            given.masks if given.settings.private else None,
-            params.flow_scale,
-        )
+        secret = given.masks.secret_fraction() if given.masks else 0.0
+        self.solver = Solver(local, params, given.settings, given.warm_start, secret)
+        self._relay = CheckRelay(given.tree, given.data_waiting, self._decide, given.masks)
         self.rounds: Rounds | None = None
         """From `start` on."""
 

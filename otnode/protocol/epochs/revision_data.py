@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 
 from otnode.fields import Numbers, rolled
 from otnode.methods.admm.registry import METHODS
-from otnode.methods.checks.balance import NO_SUPPLIES, SupplyTotals
+from otnode.methods.aggregate import Aggregate
+from otnode.methods.checks.balance import SupplyTotals
 from otnode.methods.checks.survey import ModelSurvey, Survey, WarmStartSizes, shared_bounds, survey
+from otnode.methods.messages import Inconsistent
 from otnode.methods.model.building import build_subproblem
 from otnode.methods.model.subproblem import Subproblem
 from otnode.methods.settings import Settings
@@ -67,16 +69,16 @@ class RevisionData:
         )
 
     def summary(
-        self, settings: Settings, warm: WarmStartSizes | None, masks: Masks, *, listed: bool
+        self, settings: Settings, warm: WarmStartSizes | None, masks: Masks | None, *, listed: bool
     ) -> "SubtreeData":
         node = self.own.node
         local, supplies = self.subproblem(self.supply, node.start, settings), {node.id: self.supply}
         sizes, model = survey(local, settings.gamma, warm), ModelSurvey.of(local, node.start)
         totals = SupplyTotals.of({} if listed else supplies, settings.periods)
-        masked_totals = None
-        if settings.private:
-            sizes, model = sizes.rounded(), model.rounded()
-            totals, masked_totals = NO_SUPPLIES, masks.hide(totals.numbers())
+        masked_sums = None
+        if masks:
+            shown, masked_sums = masks.conceal(_Figures(sizes, model, totals), "summary")
+            sizes, model, totals = shown.survey, shown.model, shown.totals
         digest = hashlib.blake2b(repr([node.id, *self.neighbours]).encode(), digest_size=8).digest()
         data = DataSummary(
             survey=sizes.numbers(),
@@ -85,9 +87,18 @@ class RevisionData:
             topology=int.from_bytes(digest) % HASH_RANGE,
             arcs=shared_bounds(local) if METHODS[settings.method].shares_arcs else [],
             model=model.numbers(),
-            masked_totals=masked_totals,
+            masked_sums=masked_sums,
         )
         return SubtreeData(sizes, model, totals, data)
+
+
+@dataclass(frozen=True)
+class _Figures(Aggregate):
+    """A summary's aggregates, which are masked as one."""
+
+    survey: Survey
+    model: ModelSurvey
+    totals: SupplyTotals
 
 
 @dataclass(frozen=True)
@@ -96,19 +107,22 @@ class SubtreeData:
 
     survey: Survey
     model: ModelSurvey | None
-    plain_totals: SupplyTotals
+    totals: SupplyTotals
     data: DataSummary
 
-    @property
-    def totals(self) -> SupplyTotals:
-        """Under `private`, only the root can read them."""
-        masked = self.data.masked_totals
-        return NO_SUPPLIES.merged([revealed(masked)]) if masked else self.plain_totals
+    def unmasked(self) -> "SubtreeData":
+        """Only the root, which has the whole network's summary, can read its sums under `private`."""
+        if not self.data.masked_sums:
+            return self
+        if self.model is None:
+            raise Inconsistent("its summary lacks a part")
+        whole = _Figures(self.survey, self.model, self.totals).with_sums(revealed(self.data.masked_sums))
+        return SubtreeData(whole.survey, whole.model, whole.totals, self.data)
 
     def merged(self, subtrees: Iterable[DataSummary]) -> "SubtreeData":
         others: Sequence[DataSummary] = list(subtrees)
         sizes = self.survey.merged(other.survey for other in others)
-        totals = self.plain_totals.merged(other.totals for other in others)
+        totals = self.totals.merged(other.totals for other in others)
         models = [other.model for other in others if other.model is not None]
         model = self.model.merged(models) if self.model and len(models) == len(others) else None
         parts = [self.data, *others]
@@ -119,7 +133,7 @@ class SubtreeData:
             topology=sum(part.topology for part in parts) % HASH_RANGE,
             arcs=[arc for part in parts for arc in part.arcs],
             model=model.numbers() if model else None,
-            masked_totals=self.data.masked_totals
-            and added(self.data.masked_totals, (other.masked_totals for other in others)),
+            masked_sums=self.data.masked_sums
+            and added(self.data.masked_sums, (other.masked_sums for other in others)),
         )
         return SubtreeData(sizes, model, totals, data)

@@ -69,6 +69,10 @@ class RevisionStart:
         assert self._own
         return RevisionData(self._own, {link.id: self._heard[link.id] for link in links})
 
+    def masks(self, links: Sequence[Link]) -> Masks | None:
+        """Under `private`, those of the revision in hand."""
+        return Masks(links, plan_label(str(self._epoch), self.revision)) if self._settings.private else None
+
     def awaited(self, links: Sequence[Link], tree: Tree) -> list[Link]:
         if self._reading:
             return [link for link in links if link.id == tree.parent]
@@ -83,11 +87,10 @@ class RevisionStart:
             if self._own is None or self.awaited(links, tree):
                 return None
             self._reading = self.reading(links)
-            masks = Masks(links, plan_label(str(self._epoch), self.revision))
-            own = self._reading.summary(self._settings, warm, masks, listed=listed)
+            own = self._reading.summary(self._settings, warm, self.masks(links), listed=listed)
             subtree = own.merged(self._summaries.pop(child).data for child in tree.children)
             if tree.root:
-                config = tree.root.revise(subtree)
+                config = tree.root.revise(subtree.unmasked())
             elif tree.parent is not None:
                 by_id[tree.parent].send(
                     Summary(epoch=self._epoch, revision=self.revision, data=subtree.data), now
