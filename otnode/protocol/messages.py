@@ -15,6 +15,7 @@ from otnode.problem import Arc, Limit, Model, NodeId, Number
 from otnode.result import Plan
 
 Address = Annotated[str, Field(max_length=300)]
+Seed = Annotated[bytes, Field(max_length=64)]
 MAX_WORDS = 1000
 MAX_LEAP = 2**40
 
@@ -159,6 +160,8 @@ class OpenEpoch(Model):
     bundles: Bundles
     rank: Count = 0
     """The sender's. The node of the lowest rank, and then the lowest id, becomes the root."""
+    seed: Seed = unless(b"")
+    """As in `Relink`. If one was damaged and the masks failed to cancel, the next epoch mends that."""
 
 
 class Goodbye(Model):
@@ -218,7 +221,7 @@ class Relink(Model):
 
     kind: Literal["relink"] = "relink"
     epoch: EpochName | None
-    seed: bytes = unless(b"", max_length=64)
+    seed: Seed = unless(b"")
     """Under `private`, the sender's half of the secret behind the link's masks."""
 
 

@@ -51,6 +51,8 @@ def altered(value, chance):
         place = chance.choices(range(len(value)), [_size(item) for item in value])[0]
         middle = chance.choices([[altered(value[place], chance)], [], [value[place]] * 2], [10, 1, 1])[0]
         return value[:place] + middle + value[place + 1 :]
+    if isinstance(value, bytes) and value and chance.random() < 0.9:
+        return garbled(value, chance)
     if isinstance(value, int | float | str) and chance.random() < 0.9:
         return chance.choice(ODD_WORDS if isinstance(value, str) else ODD_NUMBERS)
     return chance.choice(ODD_THINGS + ODD_NUMBERS + ODD_WORDS)

@@ -5,6 +5,7 @@ import math
 import pickle
 import random
 from functools import cache
+from itertools import product
 
 import msgpack
 import pytest
@@ -244,9 +245,11 @@ def test_a_flood_of_questions_is_answered_without_hoarding_them():
     assert_plan(network, 16, **SUPPLIES)
 
 
-def lie_for_a_while(seed):
+def lie_for_a_while(seed, private):
     chance = random.Random(seed)
     options = chance.choice([{}, {"method": "consensus"}, {"balance": "partial"}, {"integer": True}])
+    if private:
+        options = {"private": True} | chance.choice([{}, {"balance": "most"}, {"barrier": "loose"}])
     whole = problem("a-b 1, b-c 2, c-d 1", a=2, b=1, c=-3, d=0)
     network = started(whole, seed, tol=1e-3, max_rounds=2000, **options)
     network.inspector.honest = False
@@ -272,10 +275,10 @@ def lie_for_a_while(seed):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(16))
-def test_nodes_settle_again_after_their_neighbours_have_talked_nonsense(seed):
-    network = lie_for_a_while(seed)
+@pytest.mark.parametrize(("seed", "private"), [*product(range(16), [False]), *product(range(8), [True])])
+def test_nodes_settle_again_after_their_neighbours_have_talked_nonsense(seed, private):
+    network = lie_for_a_while(seed, private)
     network.change("a", SetSupply(supply=2))
     network.settle()
     result = network.status("a")
-    assert (result.status, result.stale, len(result.nodes)) == ("optimal", False, 3)
+    assert (result.status, result.stale, result.members or len(result.nodes)) == ("optimal", False, 3)

@@ -179,6 +179,17 @@ def test_the_balance_rule_works_from_the_totals_when_a_node_is_lost():
     assert network["a"].view(network.now).absent == ("b",)
 
 
+def test_masks_that_fail_to_cancel_cost_an_epoch_and_give_no_wrong_plan():
+    network = settled(RING, private=True)
+    network.inspector.honest = False
+    network["a"].link_manager.links["b"].their_seed = b"damaged"
+    assert not network.status("c").usable
+    network.change("a", node_change(supply=4))
+    network.settle()
+    assert any(network[node].outbox.dropped.get("inconsistent") for node in "abcd")
+    assert network.status("c").cost == pytest.approx(16)
+
+
 def test_records_from_before_the_network_was_private_are_not_passed_on():
     network = settled(LINE)
     network.crash("b")

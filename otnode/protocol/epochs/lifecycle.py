@@ -167,7 +167,7 @@ class Lifecycle:
             self.pacer.within(RECONNECT_GRACE_S if peer_lives else BATCH_S, cause, now)
 
     def on_open(self, link: Link, message: OpenEpoch, now: float) -> None:
-        link.opened = message
+        link.opened, link.their_seed = message, message.seed
         link.rounds.clear()
         self.counter = max(self.counter, message.epoch.counter)
         # Passed on at once, or a restarted node two hops from the running network would hold it all up.
@@ -282,11 +282,15 @@ class Lifecycle:
         store.unsaved = True
         for link in links:
             link.rounds.clear()
-            offer = data.offers[link.id]
-            link.send(
-                OpenEpoch(epoch=name, established=self.established, record=record, bundles=offer, rank=rank),
-                now,
+            opening = OpenEpoch(
+                epoch=name,
+                established=self.established,
+                record=record,
+                bundles=data.offers[link.id],
+                rank=rank,
+                seed=link.our_seed,
             )
+            link.send(opening, now)
         self.advance(now)
 
     def _abandon(self) -> None:
