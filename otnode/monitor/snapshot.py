@@ -131,7 +131,7 @@ def _nodes(observer: Observer, outcome: Outcome, now: float) -> list[Fields]:
         if view := presence.present.get(node):
             fields |= _details(view) | _share(view, plan, now)
         elif state == "unreported":
-            fields |= _as_neighbours_see_it(node, outcome)
+            fields |= _as_neighbours_see_it(node, outcome, has_reported=bool(last))
         elif plan:
             fields["heirs"] = [{"id": heir, "supply": x} for heir, x in plan.heirs.get(node, {}).items()]
         nodes.append(fields)
@@ -186,12 +186,15 @@ def _share(view: NodeView, shown: ShownPlan | None, now: float) -> Fields:
     }
 
 
-def _as_neighbours_see_it(node: str, outcome: Outcome) -> Fields:
+def _as_neighbours_see_it(node: str, outcome: Outcome, *, has_reported: bool) -> Fields:
     """A node that sends no reports: where it is dialled, and what it sends to those that do."""
     links = (link for view in outcome.presence.present.values() for link in view.links if link.id == node)
     fields: Fields = (
         {"address": address} if (address := next(filter(None, (k.address for k in links)), None)) else {}
     )
+    if any(view.settings.private for view in outcome.presence.present.values()):
+        # Its net flow may be its very supply, which it has not chosen to show.
+        return fields | {"withheld": not has_reported}
     if outcome.plan and outcome.usable:
         flows = outcome.plan.result.flows
         net = sum(arc.flow * (arc.tail == node) - arc.received * (arc.head == node) for arc in flows)

@@ -17,6 +17,7 @@ function wordings(node, unit) {
     const who = heirs.length > MOST_HEIRS_NAMED ? `${heirs.length} nodes` : heirs.join(", ");
     return heirs.length ? [`${node.state}\ntaken over by ${who}`, `${node.state}\n→ ${who}`, node.state] : [node.state];
   }
+  if (node.withheld) return ["private"];
   if (node.state === "unreported") return [`${node.net_flow ? `${signed(node.net_flow, brief)}, ` : ""}no reports`];
   const late = node.late_by ? [`behind by ${node.late_by}`] : [];
   const stored = node.stored ? [`holds ${brief(node.level)} of ${brief(node.stored.capacity)}`] : [];

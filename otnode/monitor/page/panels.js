@@ -80,7 +80,9 @@ function factsOfAbsent(node) {
     "Net flow": node.net_flow === undefined ? "" : `${signed(node.net_flow)}, as its neighbours report it`,
     Notes:
       node.state === "unreported" &&
-      "Its neighbours hear it, but no report comes. Start it with --monitor and this monitor's address.",
+      (node.withheld
+        ? "The network is private, and this node does not show its share here."
+        : "Its neighbours hear it, but no report comes. Start it with --monitor and this monitor's address."),
   };
 }
 
