@@ -19,6 +19,15 @@ def addresses():
     free.ports.close()
 
 
+@pytest.fixture
+def printed(capsys):
+    def lines(show, *arguments):
+        show(*arguments)
+        return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines() if line.strip("─")]
+
+    return lines
+
+
 def pytest_addoption(parser):
     parser.addoption(
         "--in-process", action="store_true", help="skip each test as soon as it starts a process"

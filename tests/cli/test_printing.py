@@ -16,15 +16,6 @@ from tests.checking.support import SHOPS, SHORT, by_highs, network
 from tests.daemons import OTNODE
 
 
-@pytest.fixture
-def printed(capsys):
-    def lines(show, *arguments):
-        show(*arguments)
-        return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines() if line.strip("─")]
-
-    return lines
-
-
 def test_a_shortage_shows_who_goes_short_and_the_bottleneck(printed):
     result = by_highs(SHORT, most=True).model_copy(update={"status": "infeasible", "message": "too narrow"})
     assert printed(print_result, result, False)[4:] == [

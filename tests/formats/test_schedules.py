@@ -38,15 +38,6 @@ MARKET = Problem(
 )
 
 
-@pytest.fixture
-def printed(capsys):
-    def lines(show, *arguments):
-        show(*arguments)
-        return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines() if line.strip("─")]
-
-    return lines
-
-
 def test_one_period_shows_losses_what_offers_and_bids_get_and_marginal_costs(printed):
     assert printed(print_result, by_oracle(MARKET), False)[:-1] == [
         *("from to sent received lost capacity unit cost cost", "well farm 10 9 1 1 10"),

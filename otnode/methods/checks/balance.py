@@ -24,7 +24,7 @@ class SupplyTotals(Aggregate):
     def of(cls, supplies: Mapping[str, Numbers], periods: int = 1) -> "SupplyTotals":
         """Over all periods."""
         amounts = [s for value in supplies.values() for s in each(value) * (periods // len(each(value)))]
-        return cls(*_totals(amounts), sum(map(bool, amounts)))
+        return cls(*totals_of(amounts), sum(map(bool, amounts)))
 
 
 NO_SUPPLIES = SupplyTotals()
@@ -47,10 +47,10 @@ class Balance:
 
 
 def totals(supplies: Mapping[str, float]) -> tuple[float, float]:
-    return _totals(supplies.values())
+    return totals_of(supplies.values())
 
 
-def _totals(amounts: Collection[float]) -> tuple[float, float]:
+def totals_of(amounts: Collection[float]) -> tuple[float, float]:
     return math.fsum(s for s in amounts if s > 0), math.fsum(-s for s in amounts if s < 0)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from otnode.methods.checks.balance import totals
+from otnode.methods.checks.balance import totals_of
 from otnode.methods.checks.stopping import FLOOR
 from otnode.methods.model.arrays import Floats
 from otnode.methods.model.building import arc_costs
@@ -45,11 +45,13 @@ def cost_and_objective(
     ]
     cost = arc_costs(terms, settings)
     x = np.array([_amounts(flow, settings.periods) for flow in used], float).T.ravel()
-    paid, smoothing = cost.money(x).tolist(), (cost.value(x) - cost.money(x)).tolist()
+    money = cost.money(x)
+    paid, smoothing = money.tolist(), (cost.value(x) - money).tolist()
     for linear, quadratic, amounts in _priced_devices(parts):
         paid += (linear * amounts).tolist()
         smoothing += (quadratic * amounts**2 / 2).tolist()
-    return clean_sum(paid), clean_sum(paid) + math.fsum(smoothing)
+    total = clean_sum(paid)
+    return total, total + math.fsum(smoothing)
 
 
 def _priced_devices(parts: Sequence[Plan]) -> Iterator[tuple[float | Floats, float, Floats]]:
@@ -90,7 +92,9 @@ def _own_terms(plan: Plan, periods: int) -> Iterator[Sequence[float]]:
     yield from ([-x for x in offer.schedule] for offer in plan.offers)
     yield from (bid.schedule for bid in plan.bids)
     if plan.storage:
-        yield from (plan.storage.charge, [-x for x in plan.storage.discharge])
+        # As in the stopping test, a storage that charges and discharges at once puts in only the difference.
+        both = zip(plan.storage.charge, plan.storage.discharge, strict=True)
+        yield [taken - given for taken, given in both]
 
 
 def _level_errors(storage: StorageResult) -> Iterator[float]:
@@ -103,8 +107,7 @@ def _level_errors(storage: StorageResult) -> Iterator[float]:
 
 def _flow_scale(parts: Sequence[Plan], flows: Sequence[Flow], put_in: float) -> float:
     """With nothing to ship, it has a floor, as in the stopping test."""
-    amounts = (value for plan in parts for value in plan.assigned_by_period or [plan.assigned])
-    supply, demand = totals({str(place): value for place, value in enumerate(amounts)})
+    supply, demand = totals_of([x for plan in parts for x in plan.assigned_by_period or [plan.assigned]])
     bounds = (abs(bound) for flow in flows for bound in (flow.lower, flow.capacity) if bound)
     floor = 0.0 if supply and demand else FLOOR * min([1.0, *bounds])
     largest = (abs(x) for flow in flows for x in flow.schedule or [flow.flow])

@@ -73,8 +73,12 @@ class BestEffortJudge(ConvergenceJudge):
     @property
     def _cut_holds_back(self) -> bool:
         """Whether the best cut leaves the sources more than a lack of demand would."""
-        round_off = self.state.absorbed + FINEST_ROOM * self.state.params.flow_scale
-        return self._bottleneck.shortfall > max(self._surplus, 0.0) + round_off
+        return self._bottleneck.shortfall > max(self._surplus, 0.0) + self._round_off
+
+    @property
+    def _round_off(self) -> float:
+        """A cut's shortfall up to this proves nothing."""
+        return self.state.absorbed + FINEST_ROOM * self.state.params.flow_scale
 
     @property
     def _surplus(self) -> float:
@@ -87,7 +91,7 @@ class BestEffortJudge(ConvergenceJudge):
         if state.params.open:
             return Termination("infeasible") if state.is_short else None
         spare = state.surplus if state.params.slack_side > 0 else 0.0
-        if cut.shortfall - spare <= state.absorbed + FINEST_ROOM * state.params.flow_scale:
+        if cut.shortfall - spare <= self._round_off:
             return None
         return Termination("infeasible", side="receive" if spare else "send", price=cut.level)
 

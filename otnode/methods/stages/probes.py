@@ -7,6 +7,7 @@ descent       finds the cheapest way for amounts to grow for ever. If that pays,
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from otnode.methods.checks.survey import LAST_RESORT_RATIO
 from otnode.methods.decisions import Continue, Decision, Keep, Probe, StartAgain, Switch
 from otnode.methods.messages import Inconsistent, Reset, Termination
 from otnode.methods.model.cost import linear_cost
-from otnode.methods.model.relaxing import directions, elastic, left_over, sinks
+from otnode.methods.model.relaxing import directions, elastic, sinks
 from otnode.methods.model.subproblem import Blocks, Kind, Subproblem
 from otnode.methods.stages.iteration import SnapshotSwap
 from otnode.methods.stages.proving import after_proof, probe
@@ -41,12 +42,7 @@ PAYS = 1e-8
 @dataclass(frozen=True)
 class ProbeCheck(Aggregate):
     residuals: Residuals
-    broken: Sum
-    """By how much the rows and limits are broken, or the demand is unmet."""
     moved: Max
-    ray: PriceRayCheck
-    """For the problem that the probe is to prove something of."""
-    own_ray: PriceRayCheck
     motion: EdgeMotion
 
     @property
@@ -54,12 +50,31 @@ class ProbeCheck(Aggregate):
         return self.residuals.slackness + abs(self.residuals.priced_excess)
 
 
-class ProbeJudge(Judge[ProbeCheck]):
+@dataclass(frozen=True)
+class ElasticCheck(ProbeCheck):
+    broken: Sum
+    """By how much the rows and limits are broken."""
+    ray: PriceRayCheck
+    """Against a plan that breaks none."""
+
+
+@dataclass(frozen=True)
+class LeastUnmetCheck(ProbeCheck):
+    ray: PriceRayCheck
+    """Against a plan that serves all the demand."""
+    own_ray: PriceRayCheck
+    """Against any plan at all."""
+
+
+Check = TypeVar("Check", bound=ProbeCheck)
+
+
+class ProbeJudge(Judge[Check]):
     def __init__(self, state: RootState) -> None:
         super().__init__(state)
         self._tuner = EdgeTuner(state.probe_penalty, 2 * state.scales.arcs)
 
-    def decide(self, check: ProbeCheck, age: int) -> Decision:
+    def decide(self, check: Check, age: int) -> Decision:
         self._tuner.stuck_for = age - PATIENT_ROUNDS - PATIENT_CHECKS * self.state.params.period
         period, scale = self.state.params.period, announced(self._scale(check), self.state.settings)
         return self._verdict(check) or Continue(
@@ -67,7 +82,7 @@ class ProbeJudge(Judge[ProbeCheck]):
         )
 
     @abstractmethod
-    def _verdict(self, check: ProbeCheck) -> Decision | None: ...
+    def _verdict(self, check: Check) -> Decision | None: ...
 
     def _scale(self, check: ProbeCheck) -> float:
         return max(check.moved, FLOOR * self.state.scales.least_flow, self.state.scales.mean_flow)
@@ -78,8 +93,8 @@ class ProbeJudge(Judge[ProbeCheck]):
         return max(FINER * self.state.settings.tol * min(scales.smaller_side or scale, scale), FINEST * scale)
 
 
-class ElasticJudge(ProbeJudge):
-    def _verdict(self, check: ProbeCheck) -> Decision | None:
+class ElasticJudge(ProbeJudge[ElasticCheck]):
+    def _verdict(self, check: ElasticCheck) -> Decision | None:
         state = self.state
         if (
             check.ray.proves(self._scale(check))
@@ -94,23 +109,23 @@ class ElasticJudge(ProbeJudge):
         return None
 
 
-class LeastUnmetJudge(ProbeJudge):
-    def _verdict(self, check: ProbeCheck) -> Decision | None:
+class LeastUnmetJudge(ProbeJudge[LeastUnmetCheck]):
+    def _verdict(self, check: LeastUnmetCheck) -> Decision | None:
         state, scale = self.state, self._scale(check)
         if not state.feasible and check.own_ray.suggests(scale):
             return probe(state, Finding.MAY_BE_INFEASIBLE)
-        negligible = self._negligible(check)
-        is_short = check.broken > negligible
+        negligible, demand = self._negligible(check), check.residuals.open
+        assert isinstance(demand, OpenResiduals)
+        is_short = demand.unmet > negligible
         if check.gap + check.residuals.imbalance > negligible or (is_short and not check.ray.proves(scale)):
             return None
-        assert isinstance(check.residuals.open, OpenResiduals)
-        state.feasible, state.most_served, state.is_short = True, check.residuals.open.served, is_short
+        state.feasible, state.most_served, state.is_short = True, demand.served, is_short
         # A closed part's sinks may be free to go short, so this ray need not prove what the first one did.
         is_kept = is_short and (state.params.open or not state.proven)
         return Switch(state.next_stage(Finding.LEAST_UNMET_KNOWN), keep=Keep() if is_kept else None)
 
 
-class DescentJudge(ProbeJudge):
+class DescentJudge(ProbeJudge[ProbeCheck]):
     def _scale(self, check: ProbeCheck) -> float:
         return 1.0
 
@@ -142,9 +157,9 @@ class ProbeStage(Stage):
     @abstractmethod
     def _problem(self, stated: Subproblem) -> Subproblem: ...
 
-    def _refuted(self) -> Subproblem:
-        """The problem, on the same ends, that the prices should show to have no plan."""
-        return self.local
+    def _with_proof(self, check: ProbeCheck, plan: Snapshot, scale: float) -> ProbeCheck:
+        """Add what this stage's judge needs beyond any probe's check."""
+        return check
 
     def send(self) -> Blocks:
         return self._method.send()
@@ -166,17 +181,10 @@ class ProbeStage(Stage):
         local, scale = self.local, decision.flow_scale or self._params.flow_scale
         self._judged: Snapshot = self._latest
         self._method.end_check(decision.restart)
-        plan, elastic_ends = self._judged, local.kind == Kind.ELASTIC
-        return ProbeCheck(
-            residuals=measure(local, plan, self._params, scale),
-            broken=plan.flows[elastic_ends].sum()
-            if elastic_ends.any()
-            else left_over(local, plan.flows, sinks).sum(),
-            moved=np.abs(plan.flows[local.kind != Kind.LEVEL]).max(initial=0),
-            ray=PriceRayCheck.of(self._refuted(), plan, scale),
-            own_ray=PriceRayCheck.of(local, plan, scale),
-            motion=self._motion,
-        )
+        plan = self._judged
+        moved = np.abs(plan.flows[local.kind != Kind.LEVEL]).max(initial=0)
+        check = ProbeCheck(measure(local, plan, self._params, scale), moved, self._motion)
+        return self._with_proof(check, plan, scale)
 
 
 class Elastic(ProbeStage):
@@ -185,8 +193,11 @@ class Elastic(ProbeStage):
     def _problem(self, stated: Subproblem) -> Subproblem:
         return elastic(stated)
 
-    def _refuted(self) -> Subproblem:
-        return replace(self.local, upper=np.where(self.local.kind == Kind.ELASTIC, 0.0, self.local.upper))
+    def _with_proof(self, check: ProbeCheck, plan: Snapshot, scale: float) -> ElasticCheck:
+        breaks = self.local.kind == Kind.ELASTIC
+        unbroken = replace(self.local, upper=np.where(breaks, 0.0, self.local.upper))
+        ray = PriceRayCheck.of(unbroken, plan, scale)
+        return ElasticCheck(**vars(check), broken=plan.flows[breaks].sum(), ray=ray)
 
 
 class LeastUnmet(ProbeStage):
@@ -195,8 +206,11 @@ class LeastUnmet(ProbeStage):
     def _problem(self, stated: Subproblem) -> Subproblem:
         return replace(stated, cost=linear_cost(np.where(sinks(stated), -1.0, 0.0)))
 
-    def _refuted(self) -> Subproblem:
-        return replace(self.local, lower=np.where(sinks(self.local), self.local.upper, self.local.lower))
+    def _with_proof(self, check: ProbeCheck, plan: Snapshot, scale: float) -> LeastUnmetCheck:
+        local = self.local
+        all_served = replace(local, lower=np.where(sinks(local), local.upper, local.lower))
+        ray, own_ray = (PriceRayCheck.of(each, plan, scale) for each in (all_served, local))
+        return LeastUnmetCheck(**vars(check), ray=ray, own_ray=own_ray)
 
 
 class Descent(ProbeStage):
