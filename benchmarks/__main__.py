@@ -18,6 +18,7 @@ BENCHMARKS = {
     "release": "`solve` against the last release",
     "rolling": "Rolling a day",
     "central": "The central method",
+    "private": "The cost of privacy",
     "following": "Following moving data",
     "loose": "The loose barrier",
     "exact": "Exact plans and shortages",
