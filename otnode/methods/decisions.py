@@ -41,7 +41,7 @@ class Decision:
     proof: Termination | None = None
     """Not everything can be shipped. Whatever plan the solve goes on to find is published with this."""
     bottleneck: float | None = None
-    """Under `private`: the arcs that lead down across this price in the kept plan cause its shortage."""
+    """Under `private`: the arcs that lead down across this price in what was checked cause a shortage."""
     round: int | None = None
     """Under the loose barrier, the root's. A node that stops stepping loosely takes it for its own."""
 

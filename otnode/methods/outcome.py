@@ -102,8 +102,8 @@ def outcome_of(
 
 def _bottleneck(state: NodeState, plan: Snapshot) -> Mask | None:
     local = state.local
-    if state.bottleneck_level is not None:
-        return bottleneck.across_cut(local, plan, state.bottleneck_level)[local.stated]
+    if state.bottleneck is not None:
+        return state.bottleneck[local.stated]
     if state.price_ray and state.params.shortage_price:
         return bottleneck.weighed_by_ray(local, plan, state.price_ray)[local.stated]
     return None

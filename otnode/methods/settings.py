@@ -1,8 +1,9 @@
 """The choices that every node of a network must share."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from otnode.errors import first_fault
 from otnode.fields import Periods, unless
@@ -52,8 +53,15 @@ class Settings(Model):
     @model_validator(mode="before")
     @classmethod
     def _private_reassigns_nothing(cls, keys: Any) -> Any:
-        is_private = isinstance(keys, dict) and keys.get("private") in (True, "true")
-        return {"reassign": "none"} | keys if is_private else keys
+        # A `private` that is no flag at all is left for its own field to refuse.
+        with suppress(ValidationError):
+            if (
+                isinstance(keys, dict)
+                and "private" in keys
+                and TypeAdapter(bool).validate_python(keys["private"])
+            ):
+                return {"reassign": "none"} | keys
+        return keys
 
     @model_validator(mode="after")
     def _can_be_private(self) -> Self:

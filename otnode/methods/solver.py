@@ -106,7 +106,7 @@ class Solver:
         if decision.keep:
             self._stage.keep(decision.keep)
         if decision.bottleneck is not None:
-            state.bottleneck_level = decision.bottleneck
+            state.bottleneck = self._stage.bottleneck(decision.bottleneck)
         if decision.proof:
             self._proof = Proof(decision.proof, self._stage.cut(decision.proof))
         ending = decision.termination if isinstance(decision, Finish) else None
@@ -154,7 +154,7 @@ class Solver:
         state.warm_start = state.method.warm_start() if state.method and reset.warm else None
         state.params = state.params.after(reset)
         state.local = relaxed(self.local, state.params)
-        state.method = state.best = state.latest = state.bottleneck_level = None
+        state.method = state.best = state.latest = state.bottleneck = None
 
     def _outcome(self, termination: Termination, rounds: int) -> Outcome:
         return outcome_of(self.state, self.local.supply, termination, self._proof, rounds)

@@ -166,6 +166,21 @@ def test_a_node_learns_whether_it_goes_short_and_which_of_its_arcs_are_the_bottl
     assert network.status("b").message == "the bottleneck includes b → c"
 
 
+# In 104, a price is snapped across the level of the cut.
+@pytest.mark.parametrize("seed", [*range(12), 104])
+def test_the_arcs_that_nodes_name_are_full_and_are_all_that_holds_the_demand_back(seed):
+    short = Problem(**short_network(seed, most_nodes=9))
+    result, network = whole_result(short, private=True, balance="most")
+    named = {key for node in network.processes for key in network[node].plan.bottleneck}
+    flows = {(flow.tail, flow.head, flow.index): flow for flow in result.flows}
+    assert all(flows[key].flow == pytest.approx(flows[key].capacity, abs=1e-4) for key in named)
+    others_widened = [
+        flow.terms() | ({} if key in named else {"capacity": None}) for key, flow in flows.items()
+    ]
+    best = model_oracle.best(Problem(nodes=short.nodes, arcs=others_widened), "most")
+    assert best.unmet == pytest.approx(result.unmet, abs=1e-4)
+
+
 def test_a_lack_of_supply_has_no_bottleneck():
     _, network = whole_result(narrow(supply=1.5), private=True, balance="most")
     assert network.status("b").unmet == pytest.approx(3.5, abs=1e-4)
@@ -215,6 +230,11 @@ def test_records_from_before_the_network_was_private_are_not_passed_on():
 def test_settings_that_cannot_be_private_are_refused(options, reason):
     with pytest.raises(InputError, match=reason):
         otnode.solve(RING, private=True, **options)
+
+
+@pytest.mark.parametrize("spelling", [True, 1, "true", "True", "yes"])
+def test_private_reassigns_nothing_however_it_is_spelt(spelling):
+    assert Settings(private=spelling).reassign == "none"
 
 
 def test_a_private_node_names_no_heirs():

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otnode.methods.checks import cuts
+from otnode.methods.checks.bottleneck import across_cut
 from otnode.methods.checks.stopping import MOST_KEPT, ConvergenceInfo, Residuals, counted_supplies
 from otnode.methods.decisions import Continue, Decision, Finish, Polish, Probe, StartAgain, Switch
 from otnode.methods.messages import Reset, Termination, five_digits
@@ -168,3 +169,7 @@ class BestEffort(Iteration):
 
     def cut(self, proof: Termination) -> Mask:
         return cuts.members(self._local, proof, self._judged.prices if self._judged else None)
+
+    def bottleneck(self, level: float) -> Mask | None:
+        # By the prices in which the cut was weighed. The kept plan's may have been snapped across the level.
+        return across_cut(self._local, self._judged, level) if self._judged else None

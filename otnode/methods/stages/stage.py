@@ -68,7 +68,8 @@ class NodeState:
     """The plan that the root last said to keep."""
     searched: Floats | None = None
     """The prices in which a cut was last looked for."""
-    bottleneck_level: float | None = None
+    bottleneck: Mask | None = None
+    """By end: the arcs of the cut that causes a shortage, if the root has named one."""
     predecessors: list[str | None] | None = None
     """By node: the way back towards a negative cycle."""
     price_ray: Snapshot | None = None
@@ -183,6 +184,10 @@ class Stage(ABC):
     def cut(self, proof: Termination) -> Mask:
         """Which nodes are in the cut of a `Decision.proof`."""
         return cuts.members(self.state.local, proof, self.state.searched)
+
+    def bottleneck(self, level: float) -> Mask | None:
+        """Which ends are in the cut of a `Decision.bottleneck`."""
+        return None
 
     @abstractmethod
     def check(self, decision: Continue) -> Aggregate:
