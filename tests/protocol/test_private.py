@@ -20,6 +20,7 @@ from tests.protocol.support import (
     depart,
     narrow,
     newcomer,
+    notes,
     problem,
     settled,
     setups,
@@ -106,6 +107,17 @@ def test_nor_in_the_frames_of_a_network_with_no_plan_or_an_odd_one(name, private
     # On a line, a flow is often just a supply, or the bound of another arc.
     seen = {(what, path) for what, _, path, _ in ear.sightings(planter) if path != "values" or "cost" in what}
     assert bool(seen) != private, seen
+
+
+def test_a_neighbour_that_is_not_private_is_refused_and_hears_no_data():
+    planter, network = Planter(3), Network()
+    network.tap = ear = Eavesdropper()
+    for node, setup in setups(planter.problem(), private=True).items():
+        network.start(replace(setup, settings=Settings(reassign="none")) if node == "g" else setup)
+    network.settle(apart=["g"])
+    assert "private is True here and False there" in notes(network, "f")
+    assert {node.id for node in network.status("f").nodes} == set("abcdef")
+    assert ear.sightings(planter) == set()
 
 
 def test_what_climbs_the_tree_in_the_clear_has_five_bits_at_most():
