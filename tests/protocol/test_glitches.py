@@ -4,7 +4,7 @@ import pytest
 
 import otnode
 from otnode.protocol.data.changes import SetSupply
-from tests.protocol.support import started
+from tests.protocol.support import RING, started
 from tests.simulation.guarantees import Inspector
 from tests.simulation.network import Weather
 
@@ -28,6 +28,22 @@ def test_good_data_has_its_plan_within_twice_a_cold_start(balance):
         network.run_until(all_have_their_plan)
         assert network.now - corrected_at <= 2 * cold_s
         assert network.status("1").cost == pytest.approx(cost, rel=1e-5)
+
+
+@pytest.mark.parametrize("periods", [2, 120])
+def test_an_ordinary_change_is_not_taken_for_a_bad_reading_however_many_periods_it_spans(periods):
+    network = started(RING, weather=Weather(0.01, 0.002), periods=periods)
+    network.inspector.honest, network.inspector.limited = False, True
+    network.settle()
+    network.change("a", SetSupply(supply=3))
+    network.run(0.15)
+    assert not network["a"].current
+    network.change("a", SetSupply(supply=2))
+    planned_for = set()
+    while not network["a"].current:
+        network.run(0.001)
+        planned_for.add(network["a"].plan.supply)
+    assert planned_for == {4, 3, 2}
 
 
 def test_no_provisional_plan_keeps_a_supply_back_once_a_shortage_is_over(monkeypatch):

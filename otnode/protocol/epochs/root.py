@@ -85,13 +85,12 @@ class Root:
     ) -> RevisionConfig:
         shares = reassign(self._members, self._absent, self._settings.reassign)
         is_open = bool(data.model and data.model.open)
-        balanced = balance(
-            {node: shares[node].supply for node in known}, self._settings, others, is_open=is_open
-        )
+        supplies = {node: shares[node].supply for node in known}
+        balanced = balance(supplies, self._settings, others, is_open=is_open)
         self._coordinator = Coordinator(
             self._settings, balanced, data.survey, tree, data.data.arcs, self._loose, data.model
         )
-        declared = SupplyTotals.of({node: shares[node].supply for node in known}).merged([others.numbers()])
+        declared = SupplyTotals.of(supplies, self._settings.periods).merged([others.numbers()])
         self._sizes = [declared.supply, declared.demand, data.survey.greatest_cost, data.survey.forced_flow]
         assignments = {node: shares[node]._replace(supply=balanced.assigned[node]) for node in self._listed}
         return RevisionConfig(self._coordinator.params, balanced.scale, assignments, data.data.topology)
