@@ -175,27 +175,32 @@ class Control:
     async def _serve(self, caller: Caller, request: Request) -> None:
         operation = request.operation
         try:
-            if not caller.is_operator and not isinstance(operation, Question):
-                self.agent.outbox.drop(
-                    PeerError("forbidden", "a node's key was used for an operator's command")
-                )
-                raise RunError("that needs an operator's key, and this key is a node's")
-            if (
-                not caller.is_operator
-                and self.agent.setup.settings.private
-                and not isinstance(operation, Ping)
-            ):
-                self.agent.outbox.drop(PeerError("forbidden", "a node's key was used to ask a private node"))
-                raise InputError(
-                    f"node {self.agent.id!r} is private, so that needs a key that it lists as an operator's"
-                )
+            self._authorise(caller, operation)
             fields = await self._carry_out(caller, operation)
+            if isinstance(operation, Question):
+                # The key may have been taken off the list while the question waited for a plan.
+                self._authorise(caller, operation)
         except OtnodeError as error:
             self._reply(caller, request.serial, error=str(error), bad_input=isinstance(error, InputError))
             return
         self._reply(caller, request.serial, **fields)
         if isinstance(operation, Leave) or (isinstance(operation, Fault) and operation.halt):
             self.shell.close(save=isinstance(operation, Leave))
+
+    def _authorise(self, caller: Caller, operation: Operation) -> None:
+        agent = self.agent
+        if self.shell.is_operator(caller.key):
+            return
+        if not self.shell.admits(caller.key):
+            raise RunError(f"this key is no longer in the peer list of node {agent.id!r}")
+        if not isinstance(operation, Question):
+            agent.outbox.drop(PeerError("forbidden", "a node's key was used for an operator's command"))
+            raise RunError("that needs an operator's key, and this key is a node's")
+        if agent.setup.settings.private and not isinstance(operation, Ping):
+            agent.outbox.drop(PeerError("forbidden", "a node's key was used to ask a private node"))
+            raise InputError(
+                f"node {agent.id!r} is private, so that needs a key that it lists as an operator's"
+            )
 
     async def _carry_out(self, caller: Caller, operation: Operation) -> dict[str, Any]:
         agent, transport = self.agent, self.shell.transport

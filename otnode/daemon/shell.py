@@ -35,7 +35,8 @@ MIN_REDIAL_S = 2.0
 
 class Caller(NamedTuple):
     route: Route
-    is_operator: bool
+    key: str | None
+    """None where the node has no keys."""
     version: int
     """Of its request, and so of the reply."""
 
@@ -74,7 +75,7 @@ class Shell:
             if context is None or self._keys:
                 context = new_context()
                 resources.callback(context.term)
-            self._authenticator = Authenticator(context, self._admits) if self._keys else None
+            self._authenticator = Authenticator(context, self.admits) if self._keys else None
             if self._authenticator:
                 resources.callback(self._authenticator.stop)
             self.transport = Transport(context, config.listen, self._keys, self._on_frame, self._key_for)
@@ -177,18 +178,20 @@ class Shell:
         if self._reporter and route == self._reporter.route:
             return
         # A key that was removed from the list may still hold a connection, so each frame is checked.
-        if wire.kind_of(data) == wire.REQUEST and (key is None or self._admits(key)):
-            is_operator = key is None or key in self._roster.operators
-            self._on_request(Caller(route, is_operator, encoding.version_of(data)), data)
+        if wire.kind_of(data) == wire.REQUEST and self.admits(key):
+            self._on_request(Caller(route, key, encoding.version_of(data)), data)
         elif key is None or key in self._roster.ids:
             self.agent.receive(route, data, self._loop.time(), key and self._roster.ids[key])
         else:
             self.agent.outbox.drop(PeerError("unlisted", "its key is not in the peer list"))
         self.flush()
 
-    def _admits(self, key: str) -> bool:
-        roster = self._roster
-        return key in roster.ids or key in roster.operators or bool(self._keys and key == self._keys.public)
+    def is_operator(self, key: str | None) -> bool:
+        return key is None or key in self._roster.operators
+
+    def admits(self, key: str | None) -> bool:
+        is_own = bool(self._keys and key == self._keys.public)
+        return is_own or self.is_operator(key) or key in self._roster.ids
 
     def _key_for(self, dial: Dial) -> str | None:
         return self._roster.monitor_key if dial.peer == MONITOR else self._roster.keys.get(dial.peer or "")

@@ -11,6 +11,7 @@ import zmq
 
 import otnode
 from otnode.daemon.keys import ensure_key, load_key
+from otnode.daemon.requests import NextPlan
 from otnode.protocol import wire
 from tests.daemons import assigned, line
 from tests.daemons import otnode as command
@@ -98,6 +99,25 @@ async def test_a_removed_key_cannot_use_a_connection_that_it_already_has(fleet):
                 while True:
                     await asyncio.to_thread(thief.local)
         await fleet.dropped("depot", "unlisted")
+
+
+@in_loop
+async def test_a_removed_key_does_not_get_the_plan_that_it_was_waiting_for(fleet):
+    fleet.admit("depot", "pump", "late")
+    async with fleet.node("depot") as depot, fleet.node("pump"):
+        await settled(depot, ["depot", "pump"])
+        with otnode.Client(
+            "depot", key_file=fleet.key_file("late"), peers_file=fleet.peers_file, timeout_s=60
+        ) as watcher:
+            seen = (await asyncio.to_thread(watcher.request, NextPlan(after=None, patience_s=30))).plan
+            next_plan = NextPlan(after=seen.epoch, patience_s=30)
+            waiting = asyncio.create_task(asyncio.to_thread(watcher.request, next_plan))
+            await until(lambda: depot._running._watchers)
+            fleet.admit("depot", "pump")
+            await until(lambda: not depot._running.shell.admits(fleet.keys["late"].public))
+            await depot.set_supply(1000)
+            with pytest.raises(otnode.RunError, match="no longer in the peer list"):
+                await waiting
 
 
 @in_loop
