@@ -87,6 +87,11 @@ def deploy(
         printing.print_result(refused, as_json)
         raise typer.Exit(refused.exit_code)
     # The file has to balance, but a running fleet must carry on when it loses or gains a node.
+    if solver.get("private") and solver.get("integer") and "balance" not in solver:
+        raise typer.BadParameter(
+            "a fleet scales its supplies by default, which --private cannot do in whole units; "
+            "give --balance partial, most or strict"
+        )
     settings = file_settings(problem, {"balance": "scale"} | solver)
     options = layout.Options(
         hosts=read_hosts(hosts or (), [node.id for node in problem.nodes]),
@@ -128,7 +133,11 @@ def _report(deployment: "Deployment", target: str, out: Path, as_json: bool) -> 
         say(f"  and {len(nodes) - MAX_NODES_SHOWN:,} more, listed in {deployment.peers_file}")
     if nodes[0].operator:
         say(f"Give each node's owner its {out / 'nodes' / 'NAME' / OPERATOR_KEY}, for that node alone.")
-        say(f"The fleet's key reads every node until you take it out of {deployment.peers_file}.")
-    say(f"Keep {out / OPERATOR_KEY} to yourself: it steers every node. Next:")
+    if not deployment.operator_is_listed:
+        say(f"{out / OPERATOR_KEY} is off the peer list, so ask with a key that the node lists. Next:")
+    else:
+        if nodes[0].operator:
+            say(f"The fleet's key reads every node until you take it out of {deployment.peers_file}.")
+        say(f"Keep {out / OPERATOR_KEY} to yourself: it steers every node. Next:")
     for step in deployment.next_steps:
         say(f"  {step}")

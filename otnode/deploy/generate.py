@@ -56,6 +56,8 @@ class Deployment:
     fleet: Fleet
     peers_file: Path
     next_steps: list[str]
+    operator_is_listed: bool = True
+    """False once its owner has taken the fleet's key off the peer list."""
 
 
 def deploy(
@@ -104,7 +106,8 @@ def deploy(
             f"{some_of(gone, quoted=True)}: no longer in the problem or the peer list; "
             "stop them, then run otnode forget"
         )
-    return Deployment(fleet, out / target.PEERS_PATH, target.next_steps(fleet, out))
+    is_listed = operator.public in peers.operators
+    return Deployment(fleet, out / target.PEERS_PATH, target.next_steps(fleet, out), is_listed)
 
 
 def place(ids: list[str], target: Target, options: Options, earlier: Mapping[str, str]) -> dict[str, Member]:

@@ -4,8 +4,10 @@ import json
 import re
 import stat
 import sys
+import tomllib
 
 import pytest
+import tomli_w
 import yaml
 
 from otnode.daemon.config import load_config
@@ -250,3 +252,20 @@ def test_a_config_holds_all_of_its_nodes_data_and_the_solver_settings(tmp_path, 
         config = load_config(tmp_path / member.folder / "node.toml")
         assert {key: getattr(config, key) for key in NodeSpec.model_fields} == dict(node)
         assert (list(config.arcs), config.solver) == (own_arcs(problem)[node.id], settings)
+
+
+def test_private_whole_units_need_a_balance_rule_other_than_the_fleets_default(tmp_path):
+    refused = otnode("deploy", "--private", "--integer", cwd=tmp_path, check=False)
+    assert refused.returncode == 2
+    assert "a fleet scales its supplies by default" in refused.stderr
+    assert not (tmp_path / "fleet").exists()
+    otnode("deploy", "--private", "--integer", "--balance", "most", cwd=tmp_path)
+
+
+def test_a_fleets_key_that_is_off_the_peer_list_is_no_longer_said_to_steer(tmp_path):
+    assert "steers every node" in otnode("deploy", "--private", cwd=tmp_path).stdout
+    peers = tmp_path / "fleet" / "peers.toml"
+    peers.write_text(tomli_w.dumps(tomllib.loads(peers.read_text()) | {"operators": []}))
+    said = otnode("deploy", "--private", cwd=tmp_path).stdout
+    assert "is off the peer list, so ask with a key that the node lists" in said
+    assert "every node" not in said
