@@ -81,7 +81,8 @@ def bottleneck_periods(result: Result, digits: Digits) -> dict[ArcEnds, list[int
     """Those arcs, each with the periods in which it does, counting from the plan's first."""
     if result.members:
         named = (arc for arc in result.flows if (arc.tail, arc.head, arc.index) in result.bottleneck)
-        return {(arc.tail, arc.head, arc.index): _full_in(arc) for arc in named}
+        # With no plan the periods are not known, and only the message names the arcs.
+        return {(arc.tail, arc.head, arc.index): _full_in(arc) for arc in named if result.usable}
     if result.price_ray or schedule.is_open(result):
         return _weighed_by_the_ray(result) or {key: [0] for key in _in_the_cut(result)}
     return {key: [0] for key in _in_the_cut(result) | _between_spare_and_unmet(result, digits)}

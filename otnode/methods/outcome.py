@@ -60,6 +60,11 @@ def outcome_of(
         plan, termination = None, OVERFLOWED
     usable = plan is not None and termination.status in SOLVED
     in_cut = cuts.members(local, termination, state.searched)
+    held_back = None
+    if state.settings.private and plan and usable:
+        held_back = _holding_back(state, plan.snapshot)
+    elif state.settings.private and (proof or termination.status == "infeasible"):
+        held_back = _ruling_out(state, termination)
     if proof and termination.status == "unfinished" and not proof.termination.side:
         proof = proof._replace(termination=Termination("infeasible", termination.reason))
     if proof:
@@ -96,16 +101,24 @@ def outcome_of(
         flow_ray=state.flow_ray if termination.status == "unbounded" else None,
         start=params.start,
         open=params.open,
-        bottleneck=_bottleneck(state, plan.snapshot) if plan and usable and state.settings.private else None,
+        bottleneck=held_back,
     )
 
 
-def _bottleneck(state: NodeState, plan: Snapshot) -> Mask | None:
-    local = state.local
+def _ruling_out(state: NodeState, ending: Termination) -> Mask | None:
+    """By stated end: the arcs whose capacities leave no plan to act on."""
+    if ending.side:
+        return bottleneck.in_proof(state.local, ending, state.searched)[state.local.stated]
+    return state.weighed_by_ray
+
+
+def _holding_back(state: NodeState, plan: Snapshot) -> Mask | None:
+    """By stated end: the arcs whose capacities keep this plan from shipping more."""
+    local, weighed = state.local, state.weighed_by_ray
     if state.bottleneck is not None:
         return state.bottleneck[local.stated]
-    if state.price_ray and state.params.shortage_price:
-        return bottleneck.weighed_by_ray(local, plan, state.price_ray)[local.stated]
+    if weighed is not None and state.params.shortage_price:
+        return weighed & bottleneck.full(local, plan.flows)[local.stated]
     return None
 
 

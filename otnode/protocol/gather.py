@@ -117,7 +117,7 @@ class Gather:
                 added(masked, wave.masked_totals),
                 own.model_copy(update={"plan": _blank(own.plan)}),
             )
-            shares[0] = blank if wave.asker else _with_totals(own, masked_totals)
+            shares[0] = blank if wave.asker else _with_totals(shares, masked_totals)
         if wave.asker is None:
             if label := _common_plan(wave.ask, shares):
                 self._flood(
@@ -141,7 +141,11 @@ def _own_totals(plan: Plan, settings: Settings) -> list[float]:
     return finite([*costs, sum(unmet_demand(plan))])
 
 
-def _with_totals(own: Share, masked_totals: bytes) -> Share:
+def _with_totals(shares: Sequence[Share], masked_totals: bytes) -> Share:
+    own = shares[0]
+    if not is_whole(shares):
+        # Taken from the whole network's totals, these would give the missing nodes' own.
+        return own.model_copy(update={"totals": PlanTotals(0, 0, 0)})
     try:
         return own.model_copy(
             update={"totals": PlanTotals(*(clean_sum([x]) for x in revealed(masked_totals)))}
@@ -210,7 +214,8 @@ def _own_result(shares: Sequence[Share], totals: PlanTotals, settings: Settings)
     """The share of the node that was asked, with the status and the totals of its private network."""
     plans = sorted((share.plan for share in shares), key=lambda plan: _natural(plan.id))
     own = shares[0].plan
-    result = assemble_some([own], settings, len(plans)) if len(plans) > 1 else assemble([own], settings)
+    members = max(own.members, len(plans))
+    result = assemble_some([own], settings, members) if members > 1 else assemble([own], settings)
     of_all = {"stale": any(plan.stale for plan in plans), "behind": tuple(p.id for p in plans if p.late_by)}
     return result.model_copy(update=of_all | (totals._asdict() if own.usable else {}))
 

@@ -193,6 +193,76 @@ def test_the_arcs_that_nodes_name_are_full_and_are_all_that_holds_the_demand_bac
     assert best.unmet == pytest.approx(result.unmet, abs=1e-4)
 
 
+def _through(capacity, source, sink, lower=0, loops=(), **keys):
+    """From a by b and c to d. Only b → c is narrow, and `lower` is forced into b."""
+    arcs = [("a", "b", 9, lower), ("b", "c", capacity, 0), ("c", "d", 9, 0)]
+    return Problem(
+        nodes=[{"id": "a", **source}, {"id": "b"}, {"id": "c"}, {"id": "d", **sink}],
+        arcs=[dict(zip(("from", "to", "capacity", "lower"), arc, strict=True), cost=1) for arc in arcs]
+        + list(loops),
+        **keys,
+    )
+
+
+OFFER, BID = {"offers": [{"cost": 1, "max": 9}]}, {"bids": [{"value": 9, "max": 9}]}
+FIRM_BID = {"bids": [{"value": 9, "min": 5, "max": 9}]}
+NO_PLAN = "no plan keeps every bound and limit; "
+
+
+@pytest.mark.parametrize(
+    ("blocked", "usable", "naming"),
+    [
+        (_through(2, {"supply": 5}, BID), True, "bc"),
+        (_through([9, 2], {"supply": 5}, BID, periods=2), True, "bc"),
+        (_through(2, OFFER, FIRM_BID), False, "bc"),
+        (_through(2, OFFER, BID, lower=4), False, "bc"),
+        (_through(2, OFFER, {"supply": -5}, loops=[{"from": "d", "to": "d", "cost": -1}]), False, "bc"),
+        # Here b is a cut by itself, which it finds without a price that c could read.
+        (_through(2, {"supply": 5}, {"supply": -5}, lower=4), False, "b"),
+    ],
+)
+def test_the_bottleneck_is_named_for_a_surplus_and_where_there_is_no_plan(blocked, usable, naming):
+    _, network = whole_result(blocked, private=True)
+    for node in "abcd":
+        result = network.status(node)
+        assert (result.status, result.usable) == ("infeasible", usable)
+        assert result.bottleneck == (("b", "c", 0),) * (node in naming)
+    assert network.status("b").message == NO_PLAN * (not usable) + "the bottleneck includes b → c"
+
+
+def test_a_lossy_loop_that_is_too_small_to_burn_off_a_surplus_is_a_bottleneck():
+    loop = {"from": "b", "to": "b", "cost": 1, "capacity": 2, "efficiency": 0.5}
+    forced = Problem(
+        nodes=[{"id": "a", "offers": [{"cost": 1, "min": 5, "max": 5}]}, {"id": "b"}],
+        arcs=[{"from": "a", "to": "b", "cost": 1}, loop],
+    )
+    _, network = whole_result(forced, private=True)
+    assert network.status("b").bottleneck == (("b", "b", 0),)
+
+
+def test_a_cut_that_lower_bounds_overfill_is_named_at_both_ends():
+    arcs = [("a", "b", 9, 4), ("b", "c", 9, 0), ("c", "b", 9, 0), ("c", "d", 2, 0), ("d", "a", 9, 0)]
+    forced = Problem(
+        nodes=[{"id": node} for node in "abcd"],
+        arcs=[dict(zip(("from", "to", "capacity", "lower"), arc, strict=True), cost=1) for arc in arcs]
+        + [{"from": "d", "to": "c", "cost": 1}, {"from": "a", "to": "d", "cost": 1}],
+    )
+    _, network = whole_result(forced, private=True)
+    assert {node: network.status(node).bottleneck for node in "abcd"} == {
+        node: (("c", "d", 0),) * (node in "cd") for node in "abcd"
+    }
+
+
+def test_status_gives_no_totals_that_lack_a_silent_nodes_part():
+    """Taken from the last whole totals, they would give that part."""
+    network = settled(RING, private=True)
+    assert network.status("a").cost == pytest.approx(16)
+    network.pause("c")
+    result = network.status("a")
+    assert (result.status, result.usable, result.members) == ("unfinished", False, 4)
+    assert (result.cost, result.objective, result.unmet) == (0, 0, 0)
+
+
 def test_a_lack_of_supply_has_no_bottleneck():
     _, network = whole_result(narrow(supply=1.5), private=True, balance="most")
     assert network.status("b").unmet == pytest.approx(3.5, abs=1e-4)

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from otnode.methods.checks import cuts
 from otnode.methods.checks.stopping import Snapshot
-from otnode.methods.model.arrays import Mask
+from otnode.methods.messages import Termination
+from otnode.methods.model.arrays import Floats, Mask
 from otnode.methods.model.subproblem import Subproblem
 
 NOTICEABLE = 1e-4
-"""Of a ray's price at a sink that goes short, which is −1. Anything less is the solver's own error."""
+"""Of a ray's price of ±1 where goods are short or left over. Anything less is the solver's own error."""
 
 
 def across_cut(local: Subproblem, plan: Snapshot, level: float) -> Mask:
@@ -16,14 +18,26 @@ def across_cut(local: Subproblem, plan: Snapshot, level: float) -> Mask:
     return _capped_arcs(local) & np.where(local.is_tail, here & ~there, there & ~here)
 
 
-def weighed_by_ray(local: Subproblem, plan: Snapshot, ray: Snapshot) -> Mask:
-    """The ends of the full arcs on which more flow would weaken the proof that no more can be served."""
-    # The ray of an elastic problem has other ends, and is not about what is served.
-    if len(ray.flows) != len(plan.flows):
-        return np.zeros(len(plan.flows), bool)
-    is_full = plan.flows >= local.upper * (1 - NOTICEABLE)
-    return _capped_arcs(local) & is_full & (ray.worth(local) > NOTICEABLE)
+def in_proof(local: Subproblem, proof: Termination, searched: Snapshot | None) -> Mask:
+    """The ends of the arcs of a proof's cut. A node that is a cut by itself is the only one to know."""
+    if searched and proof.price is not None:
+        return across_cut(local, searched, proof.price)
+    is_lone_cut = cuts.members(local, proof, None)[local.row]
+    along = local.is_tail if proof.side == "send" else ~local.is_tail
+    return _capped_arcs(local) & is_lone_cut & along
+
+
+def weighed_by_ray(local: Subproblem, ray: Snapshot) -> Mask:
+    """The ends of the arcs on which more flow would weaken the ray's proof."""
+    worth, capacity = ray.worth(local), np.where(_capped_arcs(local), local.upper, 0.0)
+    # A probe can end before it has converged. Of an arc's price and its spare share, the smaller is error.
+    is_tight = worth * np.abs(capacity) >= capacity - ray.flows
+    return _capped_arcs(local) & (worth > NOTICEABLE) & is_tight
+
+
+def full(local: Subproblem, flows: Floats) -> Mask:
+    return flows >= local.upper * (1 - NOTICEABLE)
 
 
 def _capped_arcs(local: Subproblem) -> Mask:
-    return local.on_link & np.isfinite(local.upper)
+    return local.on_arc & np.isfinite(local.upper)

@@ -6,6 +6,7 @@ Only a closed part has cuts, so here a row is a node.
 
 import numpy as np
 
+from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.messages import Side, Termination
 from otnode.methods.model.arrays import Floats, Mask
 from otnode.methods.model.subproblem import Subproblem
@@ -26,12 +27,12 @@ def beyond(prices: Floats, side: Side, threshold: float | Floats) -> Mask:
     return prices > threshold if side == "send" else prices <= threshold
 
 
-def members(local: Subproblem, proof: Termination, prices: Floats | None) -> Mask:
-    """Which of these nodes are in the proof's cut. `prices` are those in which it was found."""
+def members(local: Subproblem, proof: Termination, searched: Snapshot | None) -> Mask:
+    """Which of these nodes are in the proof's cut. It was found in the prices of `searched`."""
     if proof.side and proof.price is None:
         return lone_shortfalls(local, proof.side) > 0
-    if proof.side and proof.price is not None and prices is not None:
-        return beyond(prices, proof.side, proof.price)
+    if proof.side and proof.price is not None and searched:
+        return beyond(searched.prices, proof.side, proof.price)
     return np.zeros(len(local.ids), bool)
 
 

@@ -111,14 +111,15 @@ def describe_own_part(parts: Sequence[Plan], status: Status) -> str:
     """What some nodes of a private network know of why it has no plan, or one that leaves demand unmet."""
     if status == "unbounded":
         return "it pays to move ever more; some arc, offer or bid needs a capacity or a max"
-    if arcs := list(dict.fromkeys(arc_name(*key) for plan in parts for key in plan.bottleneck)):
-        return f"the bottleneck includes {some_of(arcs)}"
+    arcs = list(dict.fromkeys(arc_name(*key) for plan in parts for key in plan.bottleneck))
+    held_back = f"the bottleneck includes {some_of(arcs)}" * bool(arcs)
     if status != "infeasible":
-        return ""
+        return held_back
     if all(plan.usable for plan in parts):
-        return "not everything can be shipped"
+        return held_back or "not everything can be shipped"
     named = [plan.id for plan in parts if plan.cut_side or (plan.price_ray and _is_weighed(plan.price_ray))]
-    return "no plan keeps every bound and limit" + f"; see {some_of(named)}" * bool(named)
+    cause = held_back or f"see {some_of(named)}" * bool(named)
+    return "no plan keeps every bound and limit" + f"; {cause}" * bool(cause)
 
 
 def _is_weighed(ray: PriceRay) -> bool:

@@ -168,7 +168,7 @@ class BestEffort(Iteration):
         return replace(check, bottlenecks=weighed.tolist())
 
     def cut(self, proof: Termination) -> Mask:
-        return cuts.members(self._local, proof, self._judged.prices if self._judged else None)
+        return cuts.members(self._local, proof, self._judged)
 
     def bottleneck(self, level: float) -> Mask | None:
         # By the prices in which the cut was weighed. The kept plan's may have been snapped across the level.

@@ -137,7 +137,7 @@ class Iteration(Stage):
     def _shortfalls(self, lowest: float, highest: float) -> list[float]:
         if (plan := self._judged) is None:
             return []
-        self.state.searched = plan.prices
+        self.state.searched = plan
         levels = cuts.thresholds(lowest, highest)
         return [
             shortfall

@@ -14,6 +14,7 @@ import numpy as np
 from otnode.methods.admm.edge import Edge
 from otnode.methods.admm.penalties import EdgeMotion, EdgeTuner
 from otnode.methods.aggregate import Aggregate, Max, Sum
+from otnode.methods.checks.bottleneck import weighed_by_ray
 from otnode.methods.checks.rays import PriceRayCheck
 from otnode.methods.checks.stopping import FLOOR, OpenResiduals, Residuals, Snapshot, measure
 from otnode.methods.checks.survey import LAST_RESORT_RATIO
@@ -176,6 +177,7 @@ class ProbeStage(Stage):
 
     def keep(self, keep: Keep) -> None:
         self.state.price_ray = self._judged
+        self.state.weighed_by_ray = weighed_by_ray(self.local, self._judged)[self.local.stated]
 
     def check(self, decision: Continue) -> ProbeCheck:
         local, scale = self.local, decision.flow_scale or self._params.flow_scale

@@ -66,13 +66,15 @@ class NodeState:
     latest: Snapshot | None = None
     best: KeptPlan | None = None
     """The plan that the root last said to keep."""
-    searched: Floats | None = None
-    """The prices in which a cut was last looked for."""
+    searched: Snapshot | None = None
+    """The plan in whose prices a cut was last looked for."""
     bottleneck: Mask | None = None
     """By end: the arcs of the cut that causes a shortage, if the root has named one."""
     predecessors: list[str | None] | None = None
     """By node: the way back towards a negative cycle."""
     price_ray: Snapshot | None = None
+    weighed_by_ray: Mask | None = None
+    """By stated end: the arcs whose capacities count in `price_ray`."""
     flow_ray: Floats | None = None
 
 
