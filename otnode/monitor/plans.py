@@ -122,7 +122,8 @@ class PlanStore:
             or self._holders[epoch] >= shares[0].plan.members
             or self._common.get(shares[0].plan.id) == epoch
         ]
-        newest = max(whole, key=lambda shares: min(share.arrival for share in shares), default=[])
+        # Each node's reports come in order, but one node's backlog may follow another's news.
+        newest = max(whole, key=lambda shares: max(share.arrival for share in shares), default=[])
         self._common.update((share.plan.id, share.plan.epoch) for share in newest)
         return newest
 

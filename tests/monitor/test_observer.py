@@ -44,6 +44,18 @@ def test_plans_of_different_epochs_are_not_called_a_result():
     assert (snapshot["status"], snapshot["stale"]) == ("solving", True)
 
 
+def test_a_backlog_of_reports_that_follows_a_newcomers_does_not_bring_an_old_plan_back():
+    observer, onward = Observer(), (Flow(tail="b", head="c", flow=2, cost=1),)
+    old, new = {"members": 2}, {"members": 3, "counter": 2}
+    observer.take(report("c", supply=-2, flows=onward, links={"b": "up"}, **new), 0)
+    observer.take(report("a", supply=2, flows=SHIPMENT, links={"b": "up"}, **old), 0)
+    observer.take(report("b", supply=-2, flows=SHIPMENT, links={"a": "up"}, **old), 0)
+    observer.take(report("a", supply=2, flows=SHIPMENT, links={"b": "up"}, **new), 0)
+    observer.take(report("b", flows=SHIPMENT + onward, links={"a": "up", "c": "up"}, **new), 0)
+    snapshot = seen(observer, 0)
+    assert (snapshot["status"], snapshot["cost"], snapshot["stale"]) == ("optimal", 5, False)
+
+
 def test_a_member_that_does_not_report_makes_the_picture_incomplete():
     observer = Observer()
     observer.take(report("a", supply=2, flows=SHIPMENT, links={"b": "up"}, members=2), 0)
