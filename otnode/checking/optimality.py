@@ -23,6 +23,10 @@ PRICE_ROUND_OFF = 2e-14
 """A difference of two prices is unsure by this share of their size."""
 MOST_PRICE_NOISE = 2e-9
 """But by no more than this share of an ordinary cost, or huge prices would prove anything."""
+FLOW_ROUND_OFF = 2e-12
+"""A row's balance is unsure by this share of the flows' scale, which the row's price magnifies."""
+NEXT_TO_NOTHING = 2e-9
+"""Of that scale at the least cost: the most that this may excuse, and only in a plan that pays no more."""
 SECANT_STEPS = tuple(4.0**-power for power in range(12))
 """The shares of its room over which a curved cost's slope is taken, in the search for multipliers."""
 POLISHING_PASSES = 3
@@ -125,6 +129,10 @@ def prove_optimal(plan: PlannedPart, prices: Prices, leeway: float = 0.0) -> Pro
     )
     least_cost = min(filter(None, costs), default=1.0)
     size = part.size(amounts) + FLOOR * max(plan.scale, plan.least_flow) * least_cost
+    dearest = max(abs(prices[row]) for row in plan.outflows)
+    round_off = plan.scale * min(FLOW_ROUND_OFF * dearest, NEXT_TO_NOTHING * least_cost)
+    if part.is_open and part.size(amounts) <= round_off:
+        size = max(size, round_off / plan.standard.allowed)
     allowed = plan.standard.allowed * size
     by_rows = _row_terms(plan, prices)
     savings, gap = pricing.terms(by_rows)

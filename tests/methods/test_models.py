@@ -246,3 +246,40 @@ def test_a_storage_with_room_never_charges_and_discharges_at_once(seed):
     storage = result.nodes[1].storage
     assert max(map(min, storage.charge, storage.discharge)) == 0
     assert (result.warnings, otnode.check(problem, result).verdict) == ((), "proved")
+
+
+@pytest.mark.parametrize("method", ["edge", "central"])
+@pytest.mark.parametrize(("demand", "value"), [(5.5, 40), (6, 70)])
+def test_a_shortage_in_which_nothing_is_paid_has_a_plan(method, demand, value):
+    """Each storage serves its own node. The optimum is 0, beside the round-off of a shortage's prices."""
+    battery = {"capacity": 6, "charge_efficiency": 0.9}
+    curve = [[0, 0], [2, 1], [2, 3], [5, 4]]
+    problem = Problem(
+        nodes=[
+            {"id": "a", "supply": [-1.75, -3.25], "storage": battery | {"level": 0.5, "charge": [4, 1]}},
+            {
+                "id": "b",
+                "supply": -demand,
+                "bids": [{"max": 2}],
+                "storage": battery | {"level": 4.75, "charge": 3},
+            },
+            {"id": "c"},
+            {"id": "d", "bids": [{"max": 4, "value": [11, 0]}, {"max": [4, 0], "value": value}]},
+        ],
+        arcs=[
+            {"from": "a", "to": "c", "cost": 5},
+            {"from": "a", "to": "d", "cost": [4, 3], "efficiency": 0.5},
+            {"from": "a", "to": "b", "cost": [8, 2], "efficiency": 0.9},
+            {"from": "b", "to": "a", "cost": 7, "efficiency": 0.9},
+            {"from": "c", "to": "a", "cost": [9, 2], "efficiency": [0.9, 0.5]},
+            {"from": "c", "to": "d", "cost": [9, 1], "curve": curve},
+            {"from": "d", "to": "c", "cost": 1, "curve": curve},
+            {"from": "d", "to": "a", "cost": [3, 9]},
+        ],
+        gamma=1,
+        periods=2,
+    )
+    result, best = otnode.solve(problem, method=method, max_rounds=2_000), model_oracle.best(problem)
+    assert (result.status, result.usable) == ("infeasible", True)
+    assert (result.objective, result.unmet) == pytest.approx((best.objective, best.unmet), abs=1e-6)
+    assert otnode.check(problem, result, compare=False).verdict == "proved"

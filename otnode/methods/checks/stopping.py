@@ -35,6 +35,8 @@ FLOW_ROUND_OFF = 1e-12
 """What adding up the flows of a large hub can lose."""
 FLOOR = 1e-6
 """Of the smallest flow and cost in the data. It lets a problem stop whose optimum is 0."""
+NEXT_TO_NOTHING = 1e-9
+"""Of the flows' scale at the smallest cost. A plan that pays less than this pays nothing."""
 WORST_PROGRESS = 1e9
 """A relative error says nothing more beyond this, and must stay finite on the wire."""
 MOST_KEPT = 1e3
@@ -201,6 +203,8 @@ class ConvergenceInfo:
         stretch = max(flow_scale / scale_used, 1.0)
         slackness = found.slackness * stretch
         gap = cls.gap(found, params, slackness)
+        if params.open and max(gap, found.size) <= _priced_round_off(found, scales) * flow_scale:
+            gap = 0.0
         size = found.size + FLOOR * max(flow_scale, scales.least_flow) * scales.least_cost or 1 / HUGE
         # A huge circulation must not hide a small shipment that goes unserved beside it.
         shipped = min(scales.smaller_side or scales.least_forced or flow_scale, flow_scale)
@@ -225,6 +229,12 @@ class ConvergenceInfo:
     @property
     def error(self) -> float:
         return max(self.progress.imbalance, self.progress.gap)
+
+
+def _priced_round_off(found: Residuals, scales: Scales) -> float:
+    """For a unit of flow. At a shortage's prices it can be more than the floor lets an optimum of 0 have."""
+    dearest = max(abs(found.highest_price), abs(found.lowest_price))
+    return min(FLOW_ROUND_OFF * dearest, NEXT_TO_NOTHING * scales.least_cost)
 
 
 def _capped(error: float) -> float:
