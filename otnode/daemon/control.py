@@ -177,9 +177,6 @@ class Control:
         try:
             self._authorise(caller, operation)
             fields = await self._carry_out(caller, operation)
-            if isinstance(operation, Question):
-                # The key may have been taken off the list while the question waited for a plan.
-                self._authorise(caller, operation)
         except OtnodeError as error:
             self._reply(caller, request.serial, error=str(error), bad_input=isinstance(error, InputError))
             return
@@ -191,8 +188,6 @@ class Control:
         agent = self.agent
         if self.shell.is_operator(caller.key):
             return
-        if not self.shell.admits(caller.key):
-            raise RunError(f"this key is no longer in the peer list of node {agent.id!r}")
         if not isinstance(operation, Question):
             agent.outbox.drop(PeerError("forbidden", "a node's key was used for an operator's command"))
             raise RunError("that needs an operator's key, and this key is a node's")
@@ -231,6 +226,10 @@ class Control:
         return {"trace": points[operation.start : operation.start + TRACE_PAGE]}
 
     def _reply(self, caller: Caller, serial: int, **fields: Any) -> None:
+        # A question can wait a minute for its plan.
+        if not self.shell.admits(caller.key):
+            self.agent.outbox.drop(PeerError("unlisted", "its key left the peer list before the answer"))
+            return
         data = encoding.pack_reply(Reply(serial=serial, node=self.agent.id, **fields), caller.version)
         if len(data) > wire.MAX_FRAME_BYTES:
             self._reply(caller, serial, error="the result is too large to send; ask each node with --local")

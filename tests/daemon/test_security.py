@@ -116,7 +116,9 @@ async def test_a_removed_key_does_not_get_the_plan_that_it_was_waiting_for(fleet
             fleet.admit("depot", "pump")
             await until(lambda: not depot._running.shell.admits(fleet.keys["late"].public))
             await depot.set_supply(1000)
-            with pytest.raises(otnode.RunError, match="no longer in the peer list"):
+            await until(lambda: not depot._running._watchers)
+            watcher.timeout_s = 1
+            with pytest.raises(otnode.RunError, match="no answer"):
                 await waiting
 
 
