@@ -21,6 +21,8 @@ SPARE_VISITS = 10
 """Beyond one for each row, which is the most that a search with no cycle needs."""
 HUGE_BOUND = 1e3
 """Times all that a part is forced to move."""
+NEARLY_ALL = 1 - 1e-6
+"""Of a multiplier. The rest is more than a ray's noise, and too little to matter to its proof."""
 
 
 def weigh_price_ray(
@@ -48,15 +50,24 @@ def least_unmet(part: Part, rule: Rule, ray: Sequence[PriceRay], periods: Period
 def _weighings(
     part: Part, rule: Rule, ray: Sequence[PriceRay], periods: Periods, unmet_weight: float
 ) -> Iterator[tuple[list[Row], list[float]]]:
-    """The rows that the ray weighs, and the terms of its lower bound on the weighed unmet demand.
-
-    It is weighed as it is given, and then with huge bounds taken for none, since they magnify its noise.
-    """
+    """The rows that the ray weighs, and the terms of its lower bound on the weighed unmet demand."""
     shares, step = {share.id: share for share in ray}, {period: at for at, period in enumerate(periods)}
     prices = {row: _price(shares.get(row.node), row, step[row.period]) for row in part.supplies}
     multipliers = [
         _multiplier(shares.get(each.row.node), each, step[each.row.period]) for each in part.limits
     ]
+    yield from _weighings_at(part, rule, dict(prices), multipliers, unmet_weight)
+    # A minimum pays for flow. No shrinking of prices makes up for noise in that, on an arc with no capacity.
+    pays = [min(limit.weights.values(), default=0.0) < 0 for limit in part.limits]
+    eased = [m * NEARLY_ALL if is_paid else m for m, is_paid in zip(multipliers, pays, strict=True)]
+    if eased != multipliers:
+        yield from _weighings_at(part, rule, prices, eased, unmet_weight)
+
+
+def _weighings_at(
+    part: Part, rule: Rule, prices: dict[Row, float], multipliers: Sequence[float], unmet_weight: float
+) -> Iterator[tuple[list[Row], list[float]]]:
+    """With the bounds as given, and then with huge ones taken for none, since they magnify a ray's noise."""
     limit_costs = part.limit_costs(multipliers)
     forced = [*part.supplies.values(), *(column.lower for column in part.columns.values())]
     for endless in (math.inf, HUGE_BOUND * math.fsum(map(abs, forced))):

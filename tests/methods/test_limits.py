@@ -25,8 +25,12 @@ def test_one_truck_serves_two_routes(method):
     assert_optimal(solve(problem, method=method, gamma=0.5), problem)
 
 
+QUICK_SEEDS = (*range(30), 351, 376)
+"""In the last two, the proof that there is no plan weighs a minimum on an arc with no capacity."""
+
+
 @pytest.mark.parametrize(
-    "seed", [*range(30), *(pytest.param(s, marks=pytest.mark.slow) for s in range(30, 400))]
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed not in QUICK_SEEDS)) for seed in range(400)]
 )
 def test_random_limits_agree_with_the_oracle(seed):
     problem = Problem(**with_limits(random_document(seed), seed))
