@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from otnode.fields import Numbers, each, first, in_period
@@ -44,6 +44,8 @@ class Balance:
     """The mismatch that `trim` removes."""
     complaint: str = ""
     """Why `strict` allows no plan."""
+    declared: SupplyTotals = NO_SUPPLIES
+    """Of all the supplies, before the rule."""
 
 
 def totals(supplies: Mapping[str, float]) -> tuple[float, float]:
@@ -63,6 +65,12 @@ def balance(
 ) -> Balance:
     """`others` stands for nodes that are known only by their totals. Their supplies are never rounded."""
     declared = SupplyTotals.of(given, settings.periods).merged([others.numbers()])
+    return replace(_by_the_rule(given, settings, declared, is_open=is_open), declared=declared)
+
+
+def _by_the_rule(
+    given: Mapping[str, Numbers], settings: Settings, declared: SupplyTotals, *, is_open: bool
+) -> Balance:
     # Under `private` nothing is handed on or scaled with whole units, so the supplies are whole already.
     rounds = settings.integer and not settings.private
     if is_open:
@@ -74,7 +82,8 @@ def balance(
     factors = (smaller / supply if supply else 1.0, smaller / demand if demand else 1.0)
     round_off = mismatch <= ROUND_OFF * max(supply, demand) and not (settings.integer and mismatch > 0.5)
     if not round_off and settings.balance == "strict":
-        return Balance(dict(supplies), declared, complaint=_unbalanced(supply, demand, settings))
+        complaint = unbalanced(supply, demand, private=settings.private)
+        return Balance(dict(supplies), declared, complaint=complaint)
     if settings.balance == "most" or (settings.balance == "partial" and not round_off):
         kept = _in_whole_units(supplies, round(supply), round(demand)) if rounds else dict(supplies)
         kept_totals = SupplyTotals.of(kept) if rounds else declared
@@ -96,9 +105,9 @@ def trimmed(supply: Numbers, factors: tuple[float, float]) -> Numbers:
     return supply * factors[supply < 0] + 0.0
 
 
-def _unbalanced(supply: float, demand: float, settings: Settings) -> str:
+def unbalanced(supply: float, demand: float, *, private: bool = False) -> str:
     mismatch = f"total supply is {supply:.10g} but total demand is {demand:.10g}"
-    if settings.private:
+    if private:
         # Every member hears this, and the total of a sole source is that node's supply.
         smaller, larger = ("supply", "demand") if supply < demand else ("demand", "supply")
         short_by = abs(supply - demand) / max(supply, demand)

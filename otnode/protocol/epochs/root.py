@@ -90,7 +90,7 @@ class Root:
         self._coordinator = Coordinator(
             self._settings, balanced, data.survey, tree, data.data.arcs, self._loose, data.model
         )
-        declared = SupplyTotals.of(supplies, self._settings.periods).merged([others.numbers()])
+        declared = balanced.declared
         self._sizes = [declared.supply, declared.demand, data.survey.greatest_cost, data.survey.forced_flow]
         assignments = {node: shares[node]._replace(supply=balanced.assigned[node]) for node in self._listed}
         return RevisionConfig(self._coordinator.params, balanced.scale, assignments, data.data.topology)
