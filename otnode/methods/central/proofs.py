@@ -12,7 +12,7 @@ from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.decisions import Continue, Switch
 from otnode.methods.messages import Side, Termination, five_digits
 from otnode.methods.model.arrays import dot
-from otnode.methods.model.relaxing import directions, elastic
+from otnode.methods.model.relaxing import directions, elastic, unbroken
 from otnode.methods.model.subproblem import Kind, Subproblem
 from otnode.methods.outcome import Proof
 from otnode.methods.stages.cycles import CycleSearch
@@ -40,8 +40,7 @@ def infeasibility(state: NodeState, root: RootState, optimiser: Optimiser) -> Pr
     if cut := lone_cut(state, root) or _cut(state, root, optimiser):
         return cut
     local, prices = _least_broken(state.local, root, optimiser)
-    unbroken = replace(local, upper=np.where(local.kind == Kind.ELASTIC, 0.0, local.upper))
-    if not (state.params.needs_rays and refutes(prices, unbroken, root)):
+    if not (state.params.needs_rays and refutes(prices, unbroken(local), root)):
         raise NotSolved
     state.price_ray = prices
     return Proof(Termination("infeasible"), np.zeros(len(local.nodes), bool))

@@ -15,7 +15,7 @@ from otnode.methods.central.proofs import refutes
 from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.messages import GREATEST_PENALTY
 from otnode.methods.model.cost import linear_cost
-from otnode.methods.model.relaxing import left_over, sinks, with_optional_supplies
+from otnode.methods.model.relaxing import all_served, left_over, sinks, with_optional_supplies
 from otnode.methods.model.subproblem import Subproblem
 from otnode.methods.stages.probes import FINEST
 from otnode.methods.stages.shortage_price import first_price, one_digit
@@ -33,8 +33,7 @@ class Shortage:
         if most:
             unmet, served = left_over(local, most.flows, sinks).sum(), most.flows[sinks(local)].sum()
             self.is_short = bool(unmet > FINEST * served + root.absorbed)
-            all_served = replace(local, lower=np.where(sinks(local), local.upper, local.lower))
-            if self.is_short and not refutes(most, all_served, root):
+            if self.is_short and not refutes(most, all_served(local), root):
                 raise NotSolved
             if not unmet:
                 idle = {row: 0.0 * each for row, each in most.multipliers.items()}

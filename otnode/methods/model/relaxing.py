@@ -56,6 +56,16 @@ def elastic(local: Subproblem) -> Subproblem:
     return relaxed
 
 
+def unbroken(relaxed: Subproblem) -> Subproblem:
+    """An `elastic` problem with the same ends, in which nothing may be broken."""
+    return replace(relaxed, upper=np.where(relaxed.kind == Kind.ELASTIC, 0.0, relaxed.upper))
+
+
+def all_served(local: Subproblem) -> Subproblem:
+    """With the same ends, and no sink free to go short."""
+    return replace(local, lower=np.where(sinks(local), local.upper, local.lower))
+
+
 def directions(local: Subproblem) -> Subproblem:
     """The ways in which amounts can grow together for ever, by up to 1 each, at what they cost far out."""
     slope = local.cost.far_slope()

@@ -21,7 +21,7 @@ from otnode.methods.checks.survey import LAST_RESORT_RATIO
 from otnode.methods.decisions import Continue, Decision, Keep, Probe, StartAgain, Switch
 from otnode.methods.messages import Inconsistent, Reset, Termination
 from otnode.methods.model.cost import linear_cost
-from otnode.methods.model.relaxing import directions, elastic, sinks
+from otnode.methods.model.relaxing import all_served, directions, elastic, sinks, unbroken
 from otnode.methods.model.subproblem import Blocks, Kind, Subproblem
 from otnode.methods.stages.iteration import SnapshotSwap
 from otnode.methods.stages.proving import after_proof, probe
@@ -196,10 +196,9 @@ class Elastic(ProbeStage):
         return elastic(stated)
 
     def _with_proof(self, check: ProbeCheck, plan: Snapshot, scale: float) -> ElasticCheck:
-        breaks = self.local.kind == Kind.ELASTIC
-        unbroken = replace(self.local, upper=np.where(breaks, 0.0, self.local.upper))
-        ray = PriceRayCheck.of(unbroken, plan, scale)
-        return ElasticCheck(**vars(check), broken=plan.flows[breaks].sum(), ray=ray)
+        broken = plan.flows[self.local.kind == Kind.ELASTIC].sum()
+        ray = PriceRayCheck.of(unbroken(self.local), plan, scale)
+        return ElasticCheck(**vars(check), broken=broken, ray=ray)
 
 
 class LeastUnmet(ProbeStage):
@@ -209,9 +208,7 @@ class LeastUnmet(ProbeStage):
         return replace(stated, cost=linear_cost(np.where(sinks(stated), -1.0, 0.0)))
 
     def _with_proof(self, check: ProbeCheck, plan: Snapshot, scale: float) -> LeastUnmetCheck:
-        local = self.local
-        all_served = replace(local, lower=np.where(sinks(local), local.upper, local.lower))
-        ray, own_ray = (PriceRayCheck.of(each, plan, scale) for each in (all_served, local))
+        ray, own_ray = (PriceRayCheck.of(each, plan, scale) for each in (all_served(self.local), self.local))
         return LeastUnmetCheck(**vars(check), ray=ray, own_ray=own_ray)
 
 
