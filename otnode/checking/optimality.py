@@ -123,16 +123,12 @@ class _Pricing:
 
 def prove_optimal(plan: PlannedPart, prices: Prices, leeway: float = 0.0) -> Proof:
     """With a `leeway` of 1, prove that each flow is within one unit of an optimum, as a rounded plan's is."""
-    part, amounts, pricing = plan.part, plan.amounts, _Pricing(plan, prices, leeway)
+    part, pricing = plan.part, _Pricing(plan, prices, leeway)
     costs = (
         abs(cost) for c in part.columns.values() for cost in (c.cost, c.entropy, *(y for _, y in c.curve))
     )
     least_cost = min(filter(None, costs), default=1.0)
-    size = part.size(amounts) + FLOOR * max(plan.scale, plan.least_flow) * least_cost
-    dearest = max(abs(prices[row]) for row in plan.outflows)
-    round_off = plan.scale * min(FLOW_ROUND_OFF * dearest, NEXT_TO_NOTHING * least_cost)
-    if part.is_open and part.size(amounts) <= round_off:
-        size = max(size, round_off / plan.standard.allowed)
+    size = _size(plan, prices, least_cost)
     allowed = plan.standard.allowed * size
     by_rows = _row_terms(plan, prices)
     savings, gap = pricing.terms(by_rows)
@@ -143,6 +139,17 @@ def prove_optimal(plan: PlannedPart, prices: Prices, leeway: float = 0.0) -> Pro
     if abs(gap) > allowed:
         return Proof(abs(gap) / size, [_why_not(plan, gap, savings)])
     return Proof(abs(gap) / size, _wide_cycle(plan, allowed) or _lesser_amounts(pricing))
+
+
+def _size(plan: PlannedPart, prices: Prices, least_cost: float) -> float:
+    """What the gap is relative to."""
+    paid = plan.part.size(plan.amounts)
+    size = paid + FLOOR * max(plan.scale, plan.least_flow) * least_cost
+    if not plan.part.is_open:
+        return size
+    dearest = max(abs(prices[row]) for row in plan.outflows)
+    round_off = plan.scale * min(FLOW_ROUND_OFF * dearest, NEXT_TO_NOTHING * least_cost)
+    return max(size, round_off / plan.standard.allowed) if paid <= round_off else size
 
 
 def _ordinary_cost(plan: PlannedPart) -> float:

@@ -29,10 +29,11 @@ def in_proof(local: Subproblem, proof: Termination, searched: Snapshot | None) -
 
 def weighed_by_ray(local: Subproblem, ray: Snapshot) -> Mask:
     """The ends of the arcs on which more flow would weaken the ray's proof."""
-    worth, capacity = ray.worth(local), np.where(_capped_arcs(local), local.upper, 0.0)
+    worth, capped = ray.worth(local), _capped_arcs(local)
+    capacity = np.where(capped, local.upper, 0.0)
     # A probe can end before it has converged. Of an arc's price and its spare share, the smaller is error.
     is_tight = worth * np.abs(capacity) >= capacity - ray.flows
-    return _capped_arcs(local) & (worth > NOTICEABLE) & is_tight
+    return capped & (worth > NOTICEABLE) & is_tight
 
 
 def full(local: Subproblem, flows: Floats) -> Mask:
