@@ -86,12 +86,12 @@ def deploy(
     if refused:
         printing.print_result(refused, as_json)
         raise typer.Exit(refused.exit_code)
-    # The file has to balance, but a running fleet must carry on when it loses or gains a node.
     if solver.get("private") and solver.get("integer") and "balance" not in solver:
         raise typer.BadParameter(
             "a fleet scales its supplies by default, which --private cannot do in whole units; "
             "give --balance partial, most or strict"
         )
+    # The file has to balance, but a running fleet must carry on when it loses or gains a node.
     settings = file_settings(problem, {"balance": "scale"} | solver)
     options = layout.Options(
         hosts=read_hosts(hosts or (), [node.id for node in problem.nodes]),
