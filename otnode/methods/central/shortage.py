@@ -14,8 +14,7 @@ from otnode.methods.central.programmes import Optimiser
 from otnode.methods.central.proofs import refutes
 from otnode.methods.checks.stopping import Snapshot
 from otnode.methods.messages import GREATEST_PENALTY
-from otnode.methods.model.cost import linear_cost
-from otnode.methods.model.relaxing import all_served, left_over, sinks, with_optional_supplies
+from otnode.methods.model.relaxing import all_served, left_over, serving_most, sinks, with_optional_supplies
 from otnode.methods.model.subproblem import Subproblem
 from otnode.methods.stages.probes import FINEST
 from otnode.methods.stages.shortage_price import first_price, one_digit
@@ -26,7 +25,7 @@ class Shortage:
     def __init__(self, stated: Subproblem, root: RootState, optimiser: Optimiser) -> None:
         self._local = local = with_optional_supplies(stated, 0.0, 0.0)
         self._root, self._optimiser = root, optimiser
-        self._serving = replace(local, cost=linear_cost(np.where(sinks(local), -1.0, 0.0)))
+        self._serving = serving_most(local)
         self.most = most = optimiser.best(self._serving, root.scales.mean_flow, 1.0)
         """A plan that serves the most. None if the bounds and limits rule out every plan."""
         self.is_short = False

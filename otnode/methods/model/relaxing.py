@@ -61,6 +61,11 @@ def unbroken(relaxed: Subproblem) -> Subproblem:
     return replace(relaxed, upper=np.where(relaxed.kind == Kind.ELASTIC, 0.0, relaxed.upper))
 
 
+def serving_most(local: Subproblem) -> Subproblem:
+    """With the same ends, a gain of 1 for each unit that a sink is served, and no other cost."""
+    return replace(local, cost=linear_cost(np.where(sinks(local), -1.0, 0.0)))
+
+
 def all_served(local: Subproblem) -> Subproblem:
     """With the same ends, and no sink free to go short."""
     return replace(local, lower=np.where(sinks(local), local.upper, local.lower))

@@ -20,8 +20,7 @@ from otnode.methods.checks.stopping import FLOOR, OpenResiduals, Residuals, Snap
 from otnode.methods.checks.survey import LAST_RESORT_RATIO
 from otnode.methods.decisions import Continue, Decision, Keep, Probe, StartAgain, Switch
 from otnode.methods.messages import Inconsistent, Reset, Termination
-from otnode.methods.model.cost import linear_cost
-from otnode.methods.model.relaxing import all_served, directions, elastic, sinks, unbroken
+from otnode.methods.model.relaxing import all_served, directions, elastic, serving_most, unbroken
 from otnode.methods.model.subproblem import Blocks, Kind, Subproblem
 from otnode.methods.stages.iteration import SnapshotSwap
 from otnode.methods.stages.proving import after_proof, probe
@@ -205,7 +204,7 @@ class LeastUnmet(ProbeStage):
     judge = LeastUnmetJudge
 
     def _problem(self, stated: Subproblem) -> Subproblem:
-        return replace(stated, cost=linear_cost(np.where(sinks(stated), -1.0, 0.0)))
+        return serving_most(stated)
 
     def _with_proof(self, check: ProbeCheck, plan: Snapshot, scale: float) -> LeastUnmetCheck:
         ray, own_ray = (PriceRayCheck.of(each, plan, scale) for each in (all_served(self.local), self.local))
